@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.18)
+project(gpudecode LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*/*.cpp)
+nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} kernels/cpu/bindings.cpp ${ENGINE_SOURCES})
+target_include_directories(_native PRIVATE kernels/cpu)
+target_link_libraries(_native PRIVATE Threads::Threads)
+# Fused multiply-adds would round merged probabilities differently from one processor to another.
+target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+
+install(TARGETS _native LIBRARY DESTINATION gpudecode)

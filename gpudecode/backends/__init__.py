@@ -1,0 +1,1 @@
+"""The engines that decode shots, behind one protocol."""

@@ -1,0 +1,107 @@
+"""The C++ engine as a back end."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode import _native
+from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.graph.decoding_graph import DecodingGraph
+from gpudecode.options import usable_cores
+from gpudecode.results import STAT_NAMES
+from gpudecode.shot_arrays import bad_value, byte_chunks, no_correction, packed_width
+
+_NOT_A_BIT = 1
+
+
+class CpuBackend:
+    """The two switches change speed only. They let tests show that."""
+
+    name = "cpu"
+
+    def __init__(
+        self,
+        graph: DecodingGraph,
+        *,
+        threads: int | None = None,
+        use_shortcuts: bool = True,
+        use_vectors: bool = True,
+    ) -> None:
+        self.graph = graph
+        self._threads = threads
+        self._switches = (use_shortcuts, use_vectors)
+        flipped = np.packbits(graph.flipped_detectors, bitorder="little")
+        self.engine = _native.Engine(
+            graph.num_detectors,
+            graph.edges,
+            graph.labels,
+            np.packbits(graph.decoded, bitorder="little"),
+            flipped if flipped.any() else flipped[:0],
+            graph.flipped_observables,
+        )
+
+    @cached_property
+    def observable_plan(self) -> _native.GapPlan:
+        return self.engine.plan_observable_gaps()
+
+    @property
+    def threads(self) -> int:
+        return min(int(self._threads), 1024) if self._threads else usable_cores()
+
+    def plan_for(self, request: Request) -> _native.GapPlan | None:
+        return None if request.gap is None else self.observable_plan
+
+    def native_request(self, request: Request) -> _native.Request:
+        return _native.Request(
+            request.gap_code,
+            self.plan_for(request),
+            request.bound_steps,
+            self.graph.step_db,
+            *self._switches,
+        )
+
+    def allocate(self, count: int, request: Request, arrays: Any = np) -> Decoded:
+        """Room for the results of `count` shots. `arrays` is NumPy or CuPy."""
+        width, plan = self.graph.num_observables, self.plan_for(request)
+        if request.packed_predictions:
+            width = packed_width(width)
+        return Decoded(
+            arrays.empty((count, width), dtype=np.uint8),
+            None if plan is None else arrays.empty((count, plan.num_answers), dtype=np.float64),
+            arrays.empty((count, len(STAT_NAMES)), dtype=np.int64) if request.stats else None,
+        )
+
+    def decode(self, shots: NDArray[Any], request: Request) -> Decoded:
+        results = self.allocate(len(shots), request)
+        native_request = self.native_request(request)
+        observables = self.graph.num_observables
+        repack = request.packed_predictions and observables > 1
+        for first, chunk in byte_chunks(
+            shots, packed=request.packed_shots, extra_bytes_per_shot=observables * repack
+        ):
+            rows = slice(first, first + len(chunk))
+            predictions = (
+                np.empty((len(chunk), observables), np.uint8)
+                if repack
+                else results.predictions[rows]
+            )
+            cause, shot = self.engine.decode(
+                native_request,
+                chunk,
+                request.packed_shots,
+                predictions,
+                None if results.gaps_db is None else results.gaps_db[rows],
+                None if results.stats is None else results.stats[rows],
+                self.threads if len(chunk) > 1 else 1,
+            )
+            if cause == _NOT_A_BIT:
+                raise bad_value(first + shot, packed=False)
+            if cause:
+                raise no_correction(first + shot)
+            if repack:
+                results.predictions[rows] = np.packbits(predictions, axis=1, bitorder="little")
+        return results

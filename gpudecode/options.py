@@ -1,0 +1,58 @@
+"""Checks on the options that users pass."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+GAPS = ("cluster", "bounded", "extra", "extra_graph")
+BACKENDS = ("auto", "cpu", "cuda")
+
+# Stands in for an infinite bound. No gap comes near it.
+_MOST_BOUND_STEPS = 2**40
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoderOptions:
+    backend: str = "auto"
+    step_db: float = 0.1
+    threads: int | None = None
+    skip_unobserved: bool = True
+    ignore_hyperedges: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("backend", self.backend, BACKENDS)
+        if not (_is_number(self.step_db) and 0 < self.step_db < math.inf):
+            raise ValueError(f"step_db must be a finite number above 0, not {self.step_db!r}.")
+        if self.threads is not None:
+            check_count("threads", self.threads, least=1)
+
+
+def check_choice(name: str, value: object, allowed: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def check_count(name: str, value: object, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def bound_steps(max_gap_db: float, step_db: float) -> int:
+    if not (_is_number(max_gap_db) and max_gap_db >= 0):
+        raise ValueError(f"max_gap_db must be a number of at least 0, not {max_gap_db!r}.")
+    return math.floor(min(float(max_gap_db) / step_db + 1e-9, _MOST_BOUND_STEPS))
+
+
+def usable_cores() -> int:
+    """Read at each call, because sinter pins a worker after its decoder is made."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,115 @@
+"""Checks on arrays of shots, and their conversion to the bytes that the engines read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Bounds the copies made while converting, whatever the number of shots.
+CHUNK_BYTES = 1 << 24
+
+
+class ShotError(ValueError):
+    """One shot cannot be decoded. Callers that cut a batch up renumber it with `moved_by`."""
+
+    def __init__(self, shot: int, problem: str) -> None:
+        super().__init__(shot, problem)
+        self.shot = shot
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"Shot {self.shot} {self.problem}"
+
+    def moved_by(self, offset: int) -> ShotError:
+        return ShotError(self.shot + offset, self.problem)
+
+
+def no_correction(shot: int) -> ShotError:
+    return ShotError(
+        shot,
+        "has no correction: an odd number of its detection events lie in a part of the graph "
+        "that has no boundary. Check that the shots come from this model.",
+    )
+
+
+def bad_value(shot: int, *, packed: bool) -> ShotError:
+    if packed:
+        return ShotError(shot, "holds a value that is not a byte. Packed shots hold 0 to 255.")
+    return ShotError(
+        shot, "holds a value other than 0 and 1. If it is bit-packed, pass bit_packed_shots=True."
+    )
+
+
+def packed_width(bits: int) -> int:
+    return (bits + 7) // 8
+
+
+def as_host_array(shots: Any) -> NDArray[Any]:
+    if isinstance(shots, np.ma.MaskedArray) and np.ma.is_masked(shots):
+        raise ValueError("The shots have masked entries. Fill them in, or drop those shots.")
+    try:
+        return np.asarray(shots)
+    except ValueError as error:
+        raise ValueError("The shots differ in length. Give each the same width.") from error
+
+
+def check_layout(shots: Any, num_detectors: int, *, packed: bool) -> Any:
+    """Checks the shape and type of a NumPy or CuPy array, but not its values."""
+    expected = packed_width(num_detectors) if packed else num_detectors
+    if shots.shape == (0,):
+        return shots.reshape(0, expected)
+    if shots.ndim != 2:
+        raise ValueError(
+            f"Shots must be a 2D array of shape (shots, {expected}), not of shape {shots.shape}. "
+            "For one shot, use decode(shot) or pass [shot]."
+        )
+    found = shots.shape[1]
+    if found != expected:
+        fits_other = found == (num_detectors if packed else packed_width(num_detectors))
+        fix = (
+            f"That width fits bit_packed_shots={not packed}."
+            if fits_other
+            else "Check that they come from this model, with no observables appended."
+        )
+        raise ValueError(
+            f"Expected shots of width {expected} ({num_detectors} detectors, "
+            f"bit_packed_shots={packed}), and found width {found}. {fix}"
+        )
+    if shots.dtype.kind not in "biufO":
+        raise ValueError(f"Shots must be booleans or integers, not of type {shots.dtype}.")
+    if packed and shots.dtype.kind == "b" and num_detectors > 1:
+        raise ValueError("Packed shots are bytes, not booleans. Pass an array of uint8.")
+    return shots
+
+
+def byte_chunks(
+    shots: NDArray[Any], *, packed: bool, extra_bytes_per_shot: int = 0
+) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """Yields each chunk's first shot number, and the chunk as contiguous bytes.
+
+    Values in one-byte arrays are left for the engine to check, which it does as it packs them.
+    """
+    is_bytes = shots.dtype.itemsize == 1
+    copied_bytes = 0 if is_bytes and shots.flags.c_contiguous else shots[:1].nbytes
+    per_shot = copied_bytes + extra_bytes_per_shot
+    rows = max(1, CHUNK_BYTES // per_shot if per_shot else len(shots))
+    for first in range(0, len(shots), rows):
+        chunk = shots[first : first + rows]
+        if not is_bytes:
+            chunk = _narrowed(chunk, first, packed)
+        yield first, np.ascontiguousarray(chunk).view(np.uint8)
+
+
+def _narrowed(chunk: NDArray[Any], first: int, packed: bool) -> NDArray[np.uint8]:
+    if chunk.dtype.kind == "O":
+        valid = np.vectorize(range(256 if packed else 2).__contains__, otypes=[bool])(chunk)
+    else:
+        valid = (chunk >= 0) & (chunk <= (255 if packed else 1))
+        if chunk.dtype.kind == "f":
+            valid &= chunk == np.floor(chunk)
+    if not valid.all():
+        raise bad_value(first + int(np.argmin(valid.all(axis=1))), packed=packed)
+    return chunk.astype(np.uint8)

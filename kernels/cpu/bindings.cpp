@@ -1,0 +1,156 @@
+// Converts between Python's types and the engine's. Python has already checked the values.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/shared_ptr.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "cpu_features.h"
+#include "model/model_edges.h"
+#include "run/engine.h"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+using namespace gpudecode;
+
+namespace {
+
+template <class T, size_t kDims>
+using Array = nb::ndarray<T, nb::ndim<kDims>, nb::c_contig, nb::device::cpu>;
+using NoGil = nb::call_guard<nb::gil_scoped_release>;
+
+template <class T>
+std::vector<T> to_vector(const Array<const T, 1>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+// Copies items, or structs made of them, into a flat array.
+template <class Item, class T>
+nb::object to_numpy(const std::vector<T>& values) {
+  const size_t size = values.size() * sizeof(T) / sizeof(Item);
+  static Item none{};
+  Item* data = values.empty() ? &none : reinterpret_cast<Item*>(const_cast<T*>(values.data()));
+  return nb::cast(nb::ndarray<nb::numpy, Item, nb::ndim<1>>(data, {size}), nb::rv_policy::copy);
+}
+
+void check_interrupt() {
+  const nb::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+// Instructions point into the text, so the two live together.
+struct Model {
+  const std::string text;
+  const std::vector<Instruction> instructions;
+  explicit Model(std::string source) : text(std::move(source)), instructions(parse_model(text)) {}
+};
+
+void bind_model(nb::module_& module) {
+  nb::class_<Model>(module, "Model")
+      .def(nb::init<std::string>(), NoGil())
+      .def("size",
+           [](const Model& model) {
+             const ModelSize size = measure_model(model.instructions);
+             return std::tuple(size.detectors, size.observables, size.instructions);
+           })
+      .def("edges", [](const Model& model) { return merge_edges(model.instructions); }, NoGil());
+  using Edges = const ModelEdges&;
+  nb::class_<ModelEdges>(module, "ModelEdges")
+      .def("low", [](Edges edges) { return to_numpy<int32_t>(edges.low); })
+      .def("high", [](Edges edges) { return to_numpy<int32_t>(edges.high); })
+      .def("label", [](Edges edges) { return to_numpy<int32_t>(edges.label); })
+      .def("probability", [](Edges edges) { return to_numpy<double>(edges.probability); })
+      .def_ro("labels", &ModelEdges::labels)
+      .def_ro("first_hyperedge", &ModelEdges::first_hyperedge);
+}
+
+void bind_plan(nb::module_& module) {
+  using Asked = const Question&;
+  nb::class_<Question>(module, "Question")
+      .def_ro("asks_loop", &Question::asks_loop)
+      .def_ro("num_boundaries", &Question::num_boundaries)
+      .def("bare", [](Asked asked) { return to_numpy<Steps>(asked.bare); })
+      .def("potentials", [](Asked asked) { return to_numpy<Steps>(asked.potentials); })
+      .def("boundary_of_edge",
+           [](Asked asked) { return to_numpy<int32_t>(asked.boundary_of_edge); });
+  nb::class_<GapPlan>(module, "GapPlan")
+      .def_prop_ro("num_answers", &GapPlan::num_answers)
+      .def_prop_ro("num_questions", [](const GapPlan& plan) { return plan.questions.size(); })
+      .def(
+          "question", [](const GapPlan& plan, size_t at) { return plan.questions.at(at).get(); },
+          nb::rv_policy::reference_internal)
+      .def("boundary_distance",
+           [](const GapPlan& plan) { return to_numpy<Steps>(plan.boundary_distance); });
+  nb::class_<Request>(module, "Request")
+      .def(
+          "__init__",
+          [](Request* self, int gap, const GapPlan* plan, int64_t bound_steps, double step_db,
+             bool use_shortcuts, bool use_vectors) {
+            new (self) Request{GapKind(gap), plan,          bound_steps,
+                               step_db,      use_shortcuts, use_vectors && cpu_has_avx2()};
+          },
+          "gap"_a, "plan"_a.none(), "bound_steps"_a, "step_db"_a, "use_shortcuts"_a,
+          "use_vectors"_a, nb::keep_alive<1, 3>());
+}
+
+void make_engine(Engine* self, Node num_detectors, Array<const int32_t, 2> edges,
+                 std::vector<std::vector<uint32_t>> labels, Array<const uint8_t, 1> decoded_mask,
+                 Array<const uint8_t, 1> flipped_detectors,
+                 Array<const uint8_t, 1> flipped_observables) {
+  Graph graph{};
+  graph.num_detectors = num_detectors;
+  graph.num_observables = uint32_t(flipped_observables.size());
+  const auto* rows = reinterpret_cast<const Edge*>(edges.data());
+  graph.edges.assign(rows, rows + edges.shape(0));
+  graph.labels = std::move(labels);
+  graph.decoded_mask = to_vector(decoded_mask);
+  graph.flipped_detectors = to_vector(flipped_detectors);
+  graph.flipped_observables = to_vector(flipped_observables);
+  const nb::gil_scoped_release no_gil;
+  new (self) Engine(std::move(graph));
+}
+
+std::pair<int, size_t> decode(Engine& engine, const Request& request, Array<const uint8_t, 2> shots,
+                              bool packed, Array<uint8_t, 2> predictions,
+                              std::optional<Array<double, 2>> gaps_db,
+                              std::optional<Array<int64_t, 2>> stats, unsigned threads) {
+  const Results results{predictions.data(), gaps_db ? gaps_db->data() : nullptr,
+                        stats ? reinterpret_cast<ShotStats*>(stats->data()) : nullptr};
+  const nb::gil_scoped_release no_gil;
+  const Failure failure =
+      engine.decode(request, {shots.data(), shots.shape(0), shots.shape(1), packed}, results,
+                    threads, check_interrupt);
+  return {int(failure.cause), failure.shot};
+}
+
+void bind_engine(nb::module_& module) {
+  using Of = const Engine&;
+  nb::class_<Engine>(module, "Engine")
+      .def("__init__", make_engine)
+      .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
+           "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a)
+      .def(
+          "plan_observable_gaps", [](Of engine) { return plan_observable_gaps(engine.graph()); },
+          NoGil())
+      .def("plan_pair_gaps",
+           [](Of engine, Array<const int32_t, 1> boundary_of_edge, uint32_t num_boundaries) {
+             return plan_pair_gaps(engine.graph(), to_vector(boundary_of_edge), num_boundaries);
+           })
+      .def_prop_ro("span", [](Of engine) { return engine.graph().span; })
+      .def("first_arc", [](Of engine) { return to_numpy<int32_t>(engine.graph().first_arc); })
+      .def("arcs", [](Of engine) { return to_numpy<int32_t>(engine.graph().arcs); });
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+  module.attr("FAR") = kFar;
+  module.def("cpu_has_avx2", cpu_has_avx2);
+  bind_model(module);
+  bind_plan(module);
+  bind_engine(module);
+}

@@ -1,0 +1,99 @@
+#pragma once
+
+#include "gaps/cluster_graph.h"
+#include "gaps/extra_gap.h"
+#include "gaps/guided_search.h"
+#include "gaps/open_slabs.h"
+#include "run/request.h"
+
+namespace gpudecode {
+
+// Answers one question about one shot, by the cheapest search that is exact for it.
+template <class Block>
+class GapFinder {
+ public:
+  GapFinder(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
+      : graph_(graph), clusters_(clusters), guided_(blocks, clusters) {}
+
+  // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
+  int64_t find(const Request& request, const Question& question, bool count_visited,
+               std::span<Steps> gaps) {
+    const Steps limit = request.limit();
+    const bool guided = request.use_shortcuts && !question.potentials.empty();
+    if (request.gap == GapKind::kCluster || request.gap == GapKind::kBounded) {
+      return guided ? guided_cluster_gap(question, limit, count_visited, gaps)
+                    : plain_cluster_gap(question, limit, count_visited, gaps);
+    }
+    if (guided && question.num_boundaries == 2) {
+      gaps[0] = kFar;
+      if (question.bare[0] == kFar || OpenSlabs(question, clusters_).adjoin_for(limit)) return 0;
+      if (!guided_.hops_join(question, limit)) return 0;
+      if (request.gap == GapKind::kExtraGraph) {
+        guided_.find(question, 0, limit, gaps.data());
+        if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
+      }
+    }
+    const GrownGraph grown(graph_, question, clusters_);
+    if (request.gap == GapKind::kExtra) {
+      extra_.find(grown, limit, gaps);
+    } else {
+      extra_graph_.find(grown, limit, gaps);
+    }
+    return 0;
+  }
+
+  int64_t count_extra_nodes(const Request& request) {
+    const auto reach = Steps(std::min<int64_t>(request.bound_steps / 2, kFar - 1));
+    return extra_.count_extra_nodes(graph_, *request.plan, clusters_, reach);
+  }
+
+ private:
+  int64_t plain_cluster_gap(const Question& question, Steps limit, bool count_visited,
+                            std::span<Steps> gaps) {
+    const GrownGraph grown(graph_, question, clusters_);
+    cluster_.find(grown, limit, gaps);
+    return count_visited ? cluster_.count_visited(grown, std::min(limit, gaps[0])) : 0;
+  }
+
+  int64_t guided_cluster_gap(const Question& question, Steps limit, bool count_visited,
+                             std::span<Steps> gaps) {
+    if (question.num_boundaries > 2) {
+      guided_pair_gaps(question, limit, gaps);
+      return 0;
+    }
+    if (!count_visited &&
+        (question.bare[0] == kFar || OpenSlabs(question, clusters_).add_up_to(limit))) {
+      gaps[0] = kFar;
+      return 0;
+    }
+    guided_.find(question, 0, limit, gaps.data());
+    return count_visited ? guided_.count_visited(question, std::min(limit, gaps[0])) : 0;
+  }
+
+  void guided_pair_gaps(const Question& question, Steps limit, std::span<Steps> gaps) {
+    const uint32_t count = question.num_boundaries;
+    for (uint32_t from = 0; from + 1 < count; from++) {
+      guided_.find(question, from, limit, &gaps[question.answer_of(from, from + 1)]);
+    }
+    for (uint32_t via = 0; via < count; via++) {
+      for (uint32_t a = 0; a < count; a++) {
+        if (a == via || gaps[question.answer_of(a, via)] == kFar) continue;
+        for (uint32_t b = a + 1; b < count; b++) {
+          if (b == via) continue;
+          const Steps length = gaps[question.answer_of(a, via)] + gaps[question.answer_of(via, b)];
+          Steps& gap = gaps[question.answer_of(a, b)];
+          if (length < limit) gap = std::min(gap, length);
+        }
+      }
+    }
+  }
+
+  const Graph& graph_;
+  const Clusters& clusters_;
+  GuidedSearch<Block> guided_;
+  ClusterGapSearch cluster_;
+  ExtraGapSearch extra_;
+  ExtraGraphSearch extra_graph_;
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "gaps/question.h"
+#include "growth/clusters.h"
+
+namespace gpudecode {
+
+// The graph as one question sees it after growth: an arc's length is what is left of its edge.
+class GrownGraph {
+ public:
+  const Graph& graph;
+  const Question& question;
+  const Clusters& clusters;
+
+  GrownGraph(const Graph& graph, const Question& question, const Clusters& clusters)
+      : graph(graph), question(question), clusters(clusters) {
+    for (const Slot& event : clusters.events()) widest_ = std::max(widest_, event.base);
+  }
+
+  size_t num_nodes() const { return size_t{graph.num_detectors} + question.num_boundaries; }
+
+  // Calls `visit(to, left, flips)` for the arcs with at most `budget` left.
+  template <class Visit>
+  void for_each_arc(Node from, Steps budget, Visit&& visit) const {
+    const bool is_detector = from < graph.boundary();
+    const Steps radius = clusters.radius(from);
+    for (const Arc& arc :
+         is_detector ? graph.arcs_of(from) : question.boundary_arcs[from - graph.boundary()]) {
+      if (arc.length - radius - widest_ > budget) break;
+      const Steps left = std::max(0, arc.length - radius - clusters.radius(arc.to));
+      if (left > budget) continue;
+      Node to = arc.to;
+      if (is_detector && to == graph.boundary()) to += question.boundary_of_edge[arc.edge];
+      visit(to, left, question.asks_loop && graph.flips(arc.edge, question.observable));
+    }
+  }
+
+  bool covers(Node detector) const { return question.covers_component[graph.component[detector]]; }
+
+  // The boundaries first, in order, and then the clusters' nodes in the question's components.
+  template <class Visit>
+  void for_each_source(Visit&& visit) const {
+    for (Node node = graph.boundary(); node < num_nodes(); node++) visit(node);
+    for (const Slot& source : clusters.sources()) {
+      if (covers(source.node)) visit(source.node);
+    }
+  }
+
+ private:
+  Steps widest_ = 0;
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,156 @@
+#include "gaps/lane_sweeps.h"
+
+#include <algorithm>
+
+#include "cpu_features.h"
+
+namespace gpudecode {
+
+// The detectors that the first boundary reaches, nearest first, and the arcs between them.
+struct SweepTable {
+  struct SweepArc {
+    uint32_t to;
+    int16_t length[2];  // Twice, because a 32-bit broadcast is a plain load.
+  };
+  std::vector<Node> nodes;
+  std::vector<uint32_t> place_of, first_arc;
+  std::vector<SweepArc> arcs;
+};
+
+namespace {
+
+using Lanes = LaneSweeps::Lanes;
+using Vector = int16_t __attribute__((vector_size(32), may_alias));
+using PairVector = int32_t __attribute__((vector_size(32)));
+
+std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question& question) {
+  auto table = std::make_shared<SweepTable>();
+  for (Node node = 0; node < graph.num_detectors; node++) {
+    if (question.potential(node, 0) < kFar) table->nodes.push_back(node);
+  }
+  std::stable_sort(table->nodes.begin(), table->nodes.end(), [&](Node a, Node b) {
+    return question.potential(a, 0) < question.potential(b, 0);
+  });
+  table->place_of.assign(graph.num_detectors, kNoNode);
+  for (uint32_t at = 0; at < table->nodes.size(); at++) table->place_of[table->nodes[at]] = at;
+  table->first_arc.push_back(0);
+  for (Node node : table->nodes) {
+    for (const Arc& arc : graph.arcs_of(node)) {
+      if (arc.to == graph.boundary()) continue;
+      const auto length = int16_t(arc.length);
+      table->arcs.push_back({table->place_of[arc.to], {length, length}});
+    }
+    table->first_arc.push_back(uint32_t(table->arcs.size()));
+  }
+  return table;
+}
+
+// Returns whether any distance fell to below its shot's `reach`.
+[[gnu::always_inline]] inline bool sweep(const SweepTable& table, Lanes* lanes, const Lanes& reach,
+                                         bool outward) {
+  Vector* state = reinterpret_cast<Vector*>(lanes);
+  const Vector limit = *reinterpret_cast<const Vector*>(&reach), zero{};
+  const size_t count = table.nodes.size();
+  const SweepTable::SweepArc* arcs = table.arcs.data();
+  const uint32_t* first_arc = table.first_arc.data();
+  Vector changed{};
+  for (size_t step = 0; step < count; step++) {
+    const size_t place = outward ? step : count - 1 - step;
+    const Vector radius = state[2 * place + 1];
+    const Vector before = state[2 * place] < limit ? state[2 * place] : limit;
+    Vector best = before;
+    for (auto *arc = arcs + first_arc[place], *end = arcs + first_arc[place + 1]; arc < end;
+         arc++) {
+      int32_t lengths;
+      __builtin_memcpy(&lengths, arc->length, sizeof lengths);
+      const Vector* other = state + 2 * size_t{arc->to};
+      const Vector left = Vector(PairVector{} + lengths) - radius - other[1];
+      const Vector through = other[0] + (left > zero ? left : zero);
+      best = through < best ? through : best;
+    }
+    changed |= best ^ before;
+    state[2 * place] = best;
+  }
+  int any = 0;
+  for (size_t lane = 0; lane < LaneSweeps::kShots; lane++) any |= changed[lane];
+  return any != 0;
+}
+
+bool sweep_portable(const SweepTable& table, Lanes* state, const Lanes& reach, bool outward) {
+  return sweep(table, state, reach, outward);
+}
+
+GPUDECODE_AVX2 bool sweep_avx2(const SweepTable& table, Lanes* state, const Lanes& reach,
+                               bool outward) {
+  return sweep(table, state, reach, outward);
+}
+
+}  // namespace
+
+bool LaneSweeps::suits(const Graph& graph, const Question& question) {
+  return question.num_boundaries == 2 && !question.potentials.empty() &&
+         question.bare[0] + 2 * graph.longest_edge <= INT16_MAX;
+}
+
+void LaneSweeps::clear() {
+  grown_.clear();
+  num_shots_ = 0;
+}
+
+void LaneSweeps::add_shot(const Clusters& clusters) {
+  for (const Slot& source : clusters.sources()) {
+    grown_.push_back({source.node, source.base, num_shots_});
+  }
+  num_shots_++;
+}
+
+std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
+                                                                    const Question& question,
+                                                                    Steps limit, bool count_visited,
+                                                                    bool use_vectors) {
+  std::call_once(question.sweep_table_made,
+                 [&] { question.sweep_table = make_table(graph, question); });
+  const SweepTable& table = *question.sweep_table;
+  const size_t count = table.nodes.size();
+
+  // Distances are cut off at `reach`, the best gap so far, beyond which they cannot matter.
+  const Steps start = std::min(limit, question.bare[0]);
+  Lanes reach;
+  std::fill_n(reach.shot, kShots, start);
+  if (state_.size() < 2 * count) state_.resize(2 * count);
+  for (size_t place = 0; place < count; place++) {
+    std::fill_n(state_[2 * place].shot, kShots, std::min(question.sorted_potentials[place], start));
+    state_[2 * place + 1] = {};
+  }
+  for (const auto [node, radius, lane] : grown_) {
+    const size_t place = table.place_of[node];
+    if (place == kNoNode) continue;
+    state_[2 * place].shot[lane] = int16_t(std::min(question.potential(node, 0) - radius, start));
+    state_[2 * place + 1].shot[lane] = int16_t(std::min(radius, graph.longest_edge));
+  }
+
+  for (bool outward = true, changed = true; changed; outward = !outward) {
+    changed = (use_vectors ? sweep_avx2 : sweep_portable)(table, state_.data(), reach, outward);
+    for (const auto [node, radius, lane] : grown_) {
+      const size_t place = table.place_of[node];
+      if (place == kNoNode) continue;
+      const Steps gap = state_[2 * place].shot[lane] + question.potential(node, 1) - radius;
+      reach.shot[lane] = int16_t(std::min<Steps>(reach.shot[lane], gap));
+    }
+  }
+
+  std::array<uint32_t, kShots> nearer{};
+  for (size_t place = 0; count_visited && place < count; place++) {
+    for (size_t lane = 0; lane < kShots; lane++) {
+      nearer[lane] += state_[2 * place].shot[lane] < reach.shot[lane];
+    }
+  }
+  std::array<Answer, kShots> answers;
+  for (size_t lane = 0; lane < kShots; lane++) {
+    const Steps gap = reach.shot[lane];
+    answers[lane] = {gap < limit ? gap : kFar, 1 + (gap > 0) + int64_t{nearer[lane]}};
+  }
+  return answers;
+}
+
+}  // namespace gpudecode

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "gaps/question.h"
+#include "growth/clusters.h"
+
+namespace gpudecode {
+
+// The cluster gap between two boundaries for sixteen shots at once, one in each vector lane.
+// Where a search would cover much of the graph anyway, relaxing every arc in sweeps, out from
+// the first boundary and back until nothing changes, is several times as fast.
+class LaneSweeps {
+ public:
+  static constexpr size_t kShots = 16;
+  struct Answer {
+    Steps gap;  // kFar if it is `limit` or more.
+    int64_t visited_nodes;
+  };
+  struct alignas(32) Lanes {
+    int16_t shot[kShots];
+  };
+
+  // Lanes are 16 bits wide.
+  static bool suits(const Graph& graph, const Question& question);
+
+  void clear();
+  void add_shot(const Clusters& clusters);
+  std::array<Answer, kShots> find(const Graph& graph, const Question& question, Steps limit,
+                                  bool count_visited, bool use_vectors);
+
+ private:
+  struct Grown {
+    Node node;
+    Steps radius;
+    uint32_t lane;
+  };
+
+  std::vector<Grown> grown_;
+  uint32_t num_shots_ = 0;
+  std::vector<Lanes> state_;  // For each place in the sweep, its distances and then its radii.
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include "types.h"
+
+namespace gpudecode {
+
+// The layout of a row of DecodingGraph.edges. An end of -1 is the boundary.
+struct Edge {
+  int32_t low, high;
+  Steps length;
+  int32_t label;
+};
+
+struct Arc {
+  Node to;
+  Steps length;
+  EdgeId edge;
+};
+
+// The decoding graph. Edges are sorted by their ends, so those at the boundary come first.
+struct Graph {
+  Node num_detectors;
+  uint32_t num_observables;
+  std::vector<Edge> edges;
+  std::vector<std::vector<uint32_t>> labels;  // The sorted observables of each label.
+  std::vector<uint8_t> decoded_mask;          // Packed: detectors whose events are decoded.
+  std::vector<uint8_t> flipped_detectors;     // Packed: flipped in every shot. Empty if none are.
+  std::vector<uint8_t> flipped_observables;   // A byte each: flipped in every prediction.
+
+  // Filled by `index`.
+  std::vector<uint32_t> first_arc;
+  std::vector<Arc> arcs;  // By detector, then length, then edge. The boundary is `boundary()`.
+  std::vector<FlipMask> label_masks;
+  std::vector<uint32_t> component;
+  uint32_t num_components = 0;
+  EdgeId num_boundary_edges = 0;
+  Steps longest_edge = 0;
+  int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
+
+  void index();
+
+  Node boundary() const { return num_detectors; }
+  size_t shot_bytes() const { return (size_t{num_detectors} + 7) / 8; }
+
+  std::span<const Arc> arcs_of(Node detector) const {
+    return {arcs.data() + first_arc[detector], arcs.data() + first_arc[detector + 1]};
+  }
+
+  bool flips(EdgeId edge, uint32_t observable) const {
+    const int32_t label = edges[edge].label;
+    if (observable < kMaskBits) return label_masks[label] >> observable & 1;
+    return std::binary_search(labels[label].begin(), labels[label].end(), observable);
+  }
+
+  FlipMask flip_mask(EdgeId edge) const { return label_masks[edges[edge].label]; }
+
+  // Of the edges between two nodes, the one that completes first and wins ties.
+  EdgeId first_edge_between(Node detector, Node other) const;
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,77 @@
+#include "graph/neighbor_blocks.h"
+
+namespace gpudecode {
+namespace {
+
+template <class Block>
+Block empty_block() {
+  Block block{};
+  std::fill_n(block.length, kLanes, Block::kNoEdge);
+  block.boundary_length = Block::kNoEdge;
+  return block;
+}
+
+template <class Block>
+void fill_lanes(const Graph& graph, Node detector, std::vector<Node>& last_seen_from,
+                std::vector<Block>& blocks) {
+  size_t at = detector;
+  int lane = 0;
+  for (const Arc& arc : graph.arcs_of(detector)) {
+    if (last_seen_from[arc.to] == detector) continue;
+    last_seen_from[arc.to] = detector;
+    if (arc.to == graph.boundary()) {
+      blocks[detector].boundary_length = arc.length;
+      blocks[detector].boundary_label = graph.edges[arc.edge].label;
+      continue;
+    }
+    if (lane == kLanes) {
+      blocks[at].more = uint32_t(blocks.size());
+      at = blocks.size();
+      blocks.push_back(empty_block<Block>());
+      lane = 0;
+    }
+    blocks[at].offset[lane] = int32_t(arc.to - detector);
+    blocks[at].length[lane] = arc.length;
+    blocks[at].used_lanes |= 1 << lane;
+    blocks[at].flags |= (graph.flip_mask(arc.edge) != 0) << lane;
+    lane++;
+  }
+}
+
+template <class Block>
+void set_shortcut_limits(Node detector, std::vector<Block>& blocks) {
+  Block& block = blocks[detector];
+  // Nothing outside the first block's lanes is nearer than this.
+  Steps horizon = block.more ? Steps(blocks[block.more].length[0]) : Block::kNoEdge;
+  for (int lane = 0; block.used_lanes >> lane & 1; lane++) {
+    const Block& neighbor = blocks[block.neighbor(detector, lane)];
+    horizon = std::min<Steps>(horizon, block.length[lane] + neighbor.length[0]);
+  }
+  block.pair_limit = std::min<Steps>(horizon, 2 * block.boundary_length);
+  if (2 * block.boundary_length < horizon) block.flags |= Block::kLoneEventExits;
+}
+
+}  // namespace
+
+bool fits_narrow_blocks(const Graph& graph) {
+  return graph.longest_edge < NarrowBlock::kNoEdge &&
+         std::all_of(
+             graph.edges.begin(), graph.edges.end(),
+             [](const Edge& edge) { return edge.low < 0 || edge.high - edge.low <= INT16_MAX; });
+}
+
+template <class Block>
+std::vector<Block> make_neighbor_blocks(const Graph& graph) {
+  std::vector<Block> blocks(graph.num_detectors, empty_block<Block>());
+  std::vector<Node> last_seen_from(size_t{graph.num_detectors} + 1, kNoNode);
+  for (Node node = 0; node < graph.num_detectors; node++) {
+    fill_lanes(graph, node, last_seen_from, blocks);
+  }
+  for (Node node = 0; node < graph.num_detectors; node++) set_shortcut_limits(node, blocks);
+  return blocks;
+}
+
+template std::vector<NarrowBlock> make_neighbor_blocks(const Graph&);
+template std::vector<WideBlock> make_neighbor_blocks(const Graph&);
+
+}  // namespace gpudecode

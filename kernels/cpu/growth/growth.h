@@ -1,0 +1,310 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include "graph/neighbor_blocks.h"
+#include "growth/clusters.h"
+#include "step_queue.h"
+
+namespace gpudecode {
+
+// Synchronous Union-Find growth, jumping from one round in which an edge completes to the next.
+template <class Block>
+class Growth {
+ public:
+  Clusters clusters;
+  Steps rounds = 0;
+  // The edges that joined two clusters. Kept only when a mask cannot hold the observables.
+  std::vector<std::pair<SlotId, SlotId>> forest;
+
+  Growth(const Graph& graph, const std::vector<Block>& blocks)
+      : clusters(graph.num_detectors),
+        graph_(graph),
+        blocks_(blocks.data()),
+        keeps_forest_(graph.num_observables > kMaskBits) {}
+
+  // Returns false if no correction explains the events.
+  bool run(std::span<const Node> events, bool use_shortcuts) {
+    clusters.clear();
+    forest.clear();
+    rounds = 0;
+    if (events.empty()) return true;
+    place(events);
+    if (use_shortcuts && !keeps_forest_) {
+      settle_isolated();
+    } else {
+      for (SlotId id = 1; id <= events.size(); id++) unsettled_[num_unsettled_++] = id;
+    }
+    return num_unsettled_ == 0 || grow();
+  }
+
+  FlipMask prediction() const {
+    FlipMask flipped = 0;
+    for (const Slot& event : clusters.events()) flipped ^= event.parity;
+    return flipped;
+  }
+
+ private:
+  struct Completed {
+    uint64_t order;  // Sorts as the edges do: by their ends, the boundary first.
+    SlotId from;
+    Node to;
+    FlipMask flips;
+  };
+  struct Changed {
+    SlotId head;
+    uint32_t size;
+  };
+  struct Nearest {
+    SlotId partner;  // The slot itself if it has none.
+    int lane;        // kLanes if no neighbor is an event.
+  };
+
+  static Slot lone_slot(SlotId id, Node node, bool is_event) {
+    return {node, 0, id, id, 0, id, 1, kFar, is_event, is_event, false, false};
+  }
+
+  void place(std::span<const Node> events) {
+    clusters.reserve(events.size() + 1);
+    if (unsettled_.size() <= events.size()) {
+      unsettled_.resize(2 * events.size() + 1);
+      nearest_.resize(unsettled_.size());
+    }
+    uint8_t* touched = clusters.touched.data();
+    SlotId* slot_of = clusters.slot_of.data();
+    Slot* slots = clusters.slots.data();
+    SlotId id = 1;
+    for (Node event : events) {
+      __builtin_prefetch(blocks_ + event);
+      touched[event] = 1;
+      slot_of[event] = id;
+      slots[id] = lone_slot(id, event, true);
+      id++;
+    }
+    clusters.num_slots = id;
+    clusters.num_events = id - 1;
+    num_unsettled_ = 0;
+  }
+
+  FlipMask lane_flips(const Block& block, Node node, int lane) const {
+    if (!(block.flags >> lane & 1)) return 0;
+    return graph_.flip_mask(graph_.first_edge_between(node, block.neighbor(node, lane)));
+  }
+
+  // By round t nothing has grown further than t from an event. So two events w apart, with no
+  // other event within w of either and no boundary within w / 2, meet undisturbed at w / 2. And
+  // an event b from the boundary, with no other within 2 b, gets there undisturbed. Both can
+  // start in their final state. `pair_limit` and kLoneEventExits rule out events beyond the lanes.
+  void settle_isolated() {
+    const SlotId end = clusters.num_slots;
+    const uint8_t* touched = clusters.touched.data();
+    const SlotId* slot_of = clusters.slot_of.data();
+    Slot* slots = clusters.slots.data();
+    Nearest* nearest = nearest_.data();
+    for (SlotId id = 1; id < end; id++) {
+      const Node node = slots[id].node;
+      const Block& block = blocks_[node];
+      const uint32_t fired = block.marked_lanes(touched + node);
+      // With no lane to pick, the last stands in, and `fired` or `others` voids the result.
+      constexpr uint32_t kLastLane = 1 << (kLanes - 1);
+      const uint32_t others = fired & (fired - 1);
+      const int lane = lowest_bit(fired | kLastLane);
+      const Steps length = block.length[lane];
+      const bool tied = (others != 0) & (block.length[lowest_bit(others | kLastLane)] == length);
+      const bool pairs = (fired != 0) & !tied & (length < Steps(block.pair_limit));
+      nearest[id] = {slot_of[node + (Node(block.offset[lane]) & -Node(pairs))],
+                     lowest_bit(fired | 1 << kLanes)};
+    }
+    Steps latest = 0;
+    for (SlotId id = 1; id < end; id++) {
+      Slot& slot = slots[id];
+      const Block& block = blocks_[slot.node];
+      const auto [partner, lane] = nearest[id];
+      if ((partner != id) & (nearest[partner].partner == id)) {
+        slot.base = block.length[lane] / 2;
+        slot.root = std::min(id, partner);
+        slot.next = slot.tail = partner;
+        slot.size = 2;
+        slot.active = slot.odd = false;
+        if (block.flags >> lane & 1 && partner < id)
+          slot.parity = lane_flips(block, slot.node, lane);
+      } else if (lane == kLanes && (block.flags & Block::kLoneEventExits)) {
+        slot.base = block.boundary_length;
+        slot.root = kBoundarySlot;
+        slot.parity = graph_.label_masks[block.boundary_label];
+        slot.active = false;
+      } else {
+        unsettled_[num_unsettled_++] = id;
+      }
+      latest = std::max(latest, slot.base);
+    }
+    rounds = latest;
+  }
+
+  bool grow() {
+    queue_.clear();
+    num_active_ = num_unsettled_;
+    for (uint32_t at = 0; at < num_unsettled_; at++) look(unsettled_[at], 0);
+    while (num_active_ > 0) {
+      if (queue_.empty()) return false;
+      const Steps now = queue_.least_key();
+      completed_.clear();
+      queue_.drain(now, [&](SlotId id) {
+        const Slot& slot = clusters.slots[id];
+        if ((slot.due == now) & (slot.active | slot.watched)) look(id, now);
+      });
+      if (completed_.empty()) continue;
+      merge_completed();
+      update_activity(now);
+      rounds = std::max(rounds, now);
+    }
+    return true;
+  }
+
+  // Lists the node's edges that complete in this round, and schedules its next look.
+  //
+  // Every edge between clusters must have an end that is due no later than it completes. A node
+  // that wakes takes this duty for all its edges. If it stops again, an active neighbor may still
+  // expect the radius from before, so the node stays `watched` while it has such a neighbor.
+  void look(SlotId id, Steps now) {
+    Slot* slots = clusters.slots.data();
+    Slot& slot = slots[id];
+    const Node node = slot.node;
+    const Block* block = blocks_ + node;
+    Steps due = kFar;
+    bool sees_active = false;
+    if (slot.active && block->boundary_length != Block::kNoEdge) {
+      due = block->boundary_length - slot.base;
+      if (due == now) {
+        completed_.push_back(
+            {node, id, graph_.boundary(), graph_.label_masks[block->boundary_label]});
+        due = kFar;
+      }
+    }
+    for (;; block = blocks_ + block->more) {
+      const uint32_t touched = block->marked_lanes(clusters.touched.data() + node);
+      for (uint32_t lanes = touched; lanes; lanes &= lanes - 1) {
+        const int lane = lowest_bit(lanes);
+        const Slot& other = slots[clusters.slot_of[block->neighbor(node, lane)]];
+        const bool closing = (other.root != slot.root) & (slot.active | other.active);
+        sees_active |= closing & other.active;
+        const Steps meets =
+            (block->length[lane] - slot.base - other.base) >> int(slot.active & other.active);
+        const Steps round = closing ? meets : kFar;
+        if (round == now) {
+          complete(id, *block, lane);
+        } else {
+          due = std::min(due, round);
+        }
+      }
+      for (uint32_t lanes = slot.active ? block->used_lanes & ~touched : 0; lanes;
+           lanes &= lanes - 1) {
+        const Steps round = block->length[lowest_bit(lanes)] - slot.base;
+        if (round > now) {
+          due = std::min(due, round);
+          break;
+        }
+        complete(id, *block, lowest_bit(lanes));
+      }
+      if (block->more == 0) break;
+    }
+    slot.watched &= sees_active;
+    slot.due = due;
+    if (due < kFar) queue_.push(due, id);
+  }
+
+  void complete(SlotId id, const Block& block, int lane) {
+    const Node from = clusters.slots[id].node, to = block.neighbor(from, lane);
+    const uint64_t order = (uint64_t{std::min(from, to)} + 1) << 32 | std::max(from, to);
+    completed_.push_back({order, id, to, lane_flips(block, from, lane)});
+  }
+
+  // Edges join in the graph's order. That is the rule for predictions where a gap is 0.
+  void merge_completed() {
+    if (completed_.size() > 1) {
+      std::sort(completed_.begin(), completed_.end(),
+                [](const Completed& a, const Completed& b) { return a.order < b.order; });
+    }
+    changed_.clear();
+    for (const Completed& edge : completed_) join(edge.from, touch(edge.to), edge.flips);
+  }
+
+  SlotId touch(Node node) {
+    if (node == graph_.boundary()) return kBoundarySlot;
+    if (clusters.touched[node]) return clusters.slot_of[node];
+    const SlotId id = clusters.num_slots++;
+    clusters.reserve(clusters.num_slots);
+    clusters.touched[node] = 1;
+    clusters.slot_of[node] = id;
+    clusters.slots[id] = lone_slot(id, node, false);
+    return id;
+  }
+
+  void join(SlotId a, SlotId b, FlipMask flips) {
+    Slot* slots = clusters.slots.data();
+    SlotId kept = slots[a].root, lost = slots[b].root;
+    if (kept == lost) return;
+    if (keeps_forest_) forest.emplace_back(a, b);
+    if (lost == kBoundarySlot || (kept != kBoundarySlot && slots[kept].size < slots[lost].size)) {
+      std::swap(kept, lost);
+    }
+    note_changed(lost);
+    const FlipMask shift = slots[a].parity ^ slots[b].parity ^ flips;
+    for (SlotId id = lost, count = slots[lost].size; count > 0; id = slots[id].next, count--) {
+      slots[id].root = kept;
+      slots[id].parity ^= shift;
+    }
+    if (kept == kBoundarySlot) return;  // Never odd, never relabelled: it needs no list.
+    note_changed(kept);
+    slots[slots[kept].tail].next = lost;
+    slots[kept].tail = slots[lost].tail;
+    slots[kept].size += slots[lost].size;
+    slots[kept].odd ^= slots[lost].odd;
+  }
+
+  // Joining only appends lists, so a cluster as it was before the round stays one run of slots.
+  void note_changed(SlotId root) {
+    Slot& slot = clusters.slots[root];
+    if (!slot.noted) changed_.push_back({root, slot.size});
+    slot.noted = true;
+  }
+
+  void update_activity(Steps now) {
+    Slot* slots = clusters.slots.data();
+    woken_.clear();
+    for (const auto [head, size] : changed_) {
+      slots[head].noted = false;
+      const bool active = slots[slots[head].root].odd;
+      if (active == slots[head].active) continue;
+      num_active_ += active ? size : -size;
+      for (SlotId id = head, count = size; count > 0; id = slots[id].next, count--) {
+        slots[id].active = active;
+        slots[id].base += active ? -now : now;
+        if (active) woken_.push_back(id);
+      }
+    }
+    for (SlotId id : woken_) {
+      slots[id].watched = true;
+      look(id, now);
+    }
+  }
+
+  // Permanent.
+  const Graph& graph_;
+  const Block* blocks_;
+  const bool keeps_forest_;
+
+  // Scratch for one shot.
+  StepQueue queue_;
+  std::vector<Nearest> nearest_;
+  std::vector<SlotId> unsettled_;
+  uint32_t num_unsettled_ = 0;
+  uint32_t num_active_ = 0;  // Nodes, not clusters.
+  std::vector<Completed> completed_;
+  std::vector<Changed> changed_;
+  std::vector<SlotId> woken_;
+};
+
+}  // namespace gpudecode

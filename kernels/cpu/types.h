@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+
+namespace gpudecode {
+
+// A detector, or past the last detector a boundary. Models are limited to far fewer than 2^32.
+using Node = uint32_t;
+// An edge's place in the graph's order, which is also the order that breaks ties.
+using EdgeId = uint32_t;
+// A length, radius or round. Graphs that span kFar / 2 are refused, so three can be summed.
+using Steps = int32_t;
+// One bit for each of the first 64 observables. Models with more are peeled instead.
+using FlipMask = uint64_t;
+
+constexpr Steps kFar = 1 << 29;
+constexpr Node kNoNode = UINT32_MAX;
+constexpr uint32_t kMaskBits = 64;
+
+inline int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
+
+}  // namespace gpudecode
