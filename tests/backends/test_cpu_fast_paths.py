@@ -1,0 +1,50 @@
+"""Shortcuts, vector code and threads change speed and nothing else."""
+
+import pytest
+
+from gpudecode import Decoder
+from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.protocol import Request
+from tests import cases
+from tests.checks import assert_same_decoding
+
+
+def assert_paths_agree(dem, shots, *, packed, step_db=0.1):
+    graph = Decoder.from_detector_error_model(dem, step_db=step_db)._graph
+    plain = CpuBackend(graph, threads=1, use_shortcuts=False, use_vectors=False)
+    vectors = CpuBackend(graph, threads=2, use_shortcuts=False)
+    fast = [CpuBackend(graph, threads=1, use_vectors=False), CpuBackend(graph, threads=2)]
+    for gap in cases.GAPS:
+        # The bounded gap sees every shot. The others are slow without shortcuts.
+        some = shots if gap == "bounded" else shots[: len(shots) // 20]
+        options = {"gap": gap, "bound_steps": int(20 / step_db), "packed_shots": packed}
+        expected = plain.decode(some, Request(stats=True, **options))
+        for backend in [*fast, vectors] if gap == "bounded" else fast:
+            assert_same_decoding(backend.decode(some, Request(stats=True, **options)), expected)
+        for backend in fast:
+            assert (backend.decode(some, Request(**options)).gaps_db == expected.gaps_db).all()
+
+
+@pytest.mark.parametrize(
+    ("d", "p", "step_db", "count"),
+    [
+        (3, 0.01, 0.1, 300_000),
+        (5, 0.001, 0.1, 300_000),
+        (5, 0.006, 1.0, 100_000),
+        (7, 0.003, 0.1, 100_000),
+        (7, 0.002, 100.0, 50_000),
+        (11, 0.0001, 0.1, 100_000),
+        (11, 0.001, 0.1, 50_000),
+        (11, 0.005, 0.1, 10_000),
+        (9, 0.002, 0.0001, 10_000),
+        (17, 0.001, 0.1, 5_000),
+    ],
+)
+def test_over_a_million_surface_code_shots(d, p, step_db, count):
+    dem = cases.surface_model(d, p)
+    assert_paths_agree(dem, cases.sample(dem, count, bit_packed=True), packed=True, step_db=step_db)
+
+
+@pytest.mark.parametrize("name", cases.MATCHABLE)
+def test_corpus(name):
+    assert_paths_agree(*cases.corpus_case(name, 600), packed=False)

@@ -1,0 +1,59 @@
+"""The engine under AddressSanitizer and UndefinedBehaviorSanitizer."""
+
+import subprocess
+
+import numpy as np
+
+from gpudecode import Decoder
+from gpudecode.graph.stim_model import load_model
+from tests import cases
+from tests.native_build import ADDRESS_AND_UNDEFINED, compile_once
+
+
+def packed(bits):
+    return np.packbits(bits, axis=-1, bitorder="little")
+
+
+def input_and_output(dem, shots, step_db, is_packed):
+    decoder = Decoder.from_detector_error_model(dem, step_db=step_db, backend="cpu")
+    graph, bound = decoder._graph, int(20 / step_db + 1e-9)
+    flipped = packed(graph.flipped_detectors)
+    arrays = [
+        np.frombuffer(str(dem).encode(), np.uint8),
+        np.uint32([dem.num_detectors, len(graph.labels), len(shots), is_packed, bound]),
+        *map(np.uint32, graph.labels),
+        graph.edges,
+        packed(graph.decoded),
+        flipped if flipped.any() else flipped[:0],
+        graph.flipped_observables,
+        packed(shots) if is_packed else shots,
+    ]
+    expected = [load_model(dem).edges().probability()]
+    for gap in cases.GAPS:
+        result = decoder.decode_soft(shots, gap=gap)
+        expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
+    return (
+        b"".join(np.uint64(array.nbytes).tobytes() + array.tobytes() for array in arrays),
+        b"".join(array.tobytes() for array in expected),
+    )
+
+
+def test_engine_is_clean():
+    driver = compile_once(
+        "engine_driver",
+        *("-O0", "-D_GLIBCXX_ASSERTIONS", "-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu"),
+        *ADDRESS_AND_UNDEFINED,
+        "tests/backends/engine_driver.cpp",
+    )
+    many_observables = cases.model_in_db(*[(f"D{k} D{(k + 1) % 70} L{k}", 4) for k in range(70)])
+    models = [(cases.random_model(seed), 20, 0.5) for seed in range(150)]
+    models += [(cases.surface_model(7, 0.006), 200, step_db) for step_db in (0.1, 1e-4)]
+    models += [(cases.surface_model(11, 0.001), 100, 0.1), (many_observables, 10, 0.1)]
+    pairs = [
+        input_and_output(dem, cases.sample(dem, count), step_db, at % 2)
+        for at, (dem, count, step_db) in enumerate(models)
+    ]
+    stdin, expected = (b"".join(side) for side in zip(*pairs, strict=True))
+    run = subprocess.run([driver], input=stdin, capture_output=True, timeout=200)
+    assert run.returncode == 0, run.stderr.decode()
+    assert run.stdout == expected

@@ -1,0 +1,34 @@
+"""The scripts run, and print what they promise. No test judges a speed."""
+
+import json
+import subprocess
+import sys
+
+from tests import cases
+
+
+def run_script(name, *arguments):
+    command = [sys.executable, cases.ROOT / "scripts" / name, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200)
+
+
+def test_throughput_on_a_users_circuit(tmp_path):
+    cases.surface_circuit(3, 0.01).to_file(tmp_path / "mine.stim")
+    run = run_script(
+        "throughput.py",
+        *("--circuit", tmp_path / "mine.stim", "--shots", 1000, "--gap", "extra"),
+        *("--json", tmp_path / "out.json"),
+    )
+    assert "mine.stim" in run.stdout, run.stderr
+    (row,) = json.loads((tmp_path / "out.json").read_text())["rows"]
+    errors = {name: found["logical_errors"] for name, found in row["decoders"].items()}
+    assert row["shots"] == 3000
+    assert errors["pymatching"] == errors["pymatching_observed_basis"]
+    assert 0 < errors["cpu"] < 1.5 * errors["pymatching"]
+
+
+def test_throughput_names_a_missing_file():
+    run = run_script("throughput.py", "--circuit", "absent.stim")
+    assert run.returncode == 1
+    assert "absent.stim" in run.stderr
+    assert "Traceback" not in run.stderr
