@@ -1,0 +1,1 @@
+"""Workloads, peers and timing. Run a benchmark with `python -m bench.<name>`."""

@@ -1,0 +1,39 @@
+"""Our decoder and its peers, ready to race on packed shots."""
+
+from __future__ import annotations
+
+import numpy as np
+import pymatching
+import stim
+
+from bench.timing import Contender
+from bench.workloads import Packed
+from gpudecode import Decoder
+
+
+def soft_decoding(decoder: Decoder, gap: str = "bounded", max_gap_db: float = 20) -> Contender:
+    return Contender(
+        lambda shots: decoder.decode_soft(
+            shots, gap=gap, max_gap_db=max_gap_db, bit_packed_shots=True
+        ),
+        predictions=lambda result: result.predictions,
+    )
+
+
+def one_thread(dem: stim.DetectorErrorModel) -> Decoder:
+    return Decoder.from_detector_error_model(dem, backend="cpu", threads=1)
+
+
+def matching(dem: stim.DetectorErrorModel) -> Contender:
+    matcher = pymatching.Matching.from_detector_error_model(dem)
+    return Contender(lambda shots: matcher.decode_batch(shots, bit_packed_shots=True))
+
+
+def matching_on_observed_basis(dem: stim.DetectorErrorModel) -> Contender:
+    """PyMatching with the events that we skip cleared beforehand, outside the timing."""
+    keep = np.packbits(one_thread(dem)._graph.decoded, bitorder="little")
+
+    def clear_others(shots: Packed) -> Packed:
+        return shots & keep
+
+    return Contender(matching(dem).run, prepare=clear_others)

@@ -1,0 +1,47 @@
+"""The measurement behind scripts/throughput.py."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bench import contenders
+from bench.timing import race
+from bench.workloads import Workload
+from gpudecode import Decoder
+
+PEER = "pymatching"
+PEER_ON_OBSERVED_BASIS = "pymatching_observed_basis"
+
+
+def measure(
+    workload: Workload,
+    *,
+    backends: list[str],
+    gap: str,
+    max_gap_db: float,
+    threads: int,
+    shots: int | None,
+) -> dict[str, Any]:
+    entrants = {
+        PEER: contenders.matching(workload.dem),
+        PEER_ON_OBSERVED_BASIS: contenders.matching_on_observed_basis(workload.dem),
+    }
+    for backend in backends:
+        decoder = Decoder.from_detector_error_model(workload.dem, backend=backend, threads=threads)
+        entrants[backend] = contenders.soft_decoding(decoder, gap, max_gap_db)
+    timings = race(workload, entrants, runs=3, seconds=0.15, shots=shots)
+    stats = decoder.decode_soft(workload.draw(1000)[0], stats=True, bit_packed_shots=True).stats
+    assert stats is not None
+    return {
+        "workload": workload.name,
+        "shots": timings[PEER].shots,
+        "mean_growth_rounds": float(stats.growth_rounds.mean()),
+        "decoders": {
+            name: {
+                "shots_per_second": 1 / timing.seconds_per_shot,
+                "ratio_to_pymatching": timing.speedup_over(timings[PEER]),
+                "logical_errors": timing.errors,
+            }
+            for name, timing in timings.items()
+        },
+    }

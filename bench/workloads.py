@@ -1,0 +1,77 @@
+"""Models with a source of shots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from gpudecode.graph.stim_model import model_of_circuit
+
+Packed = NDArray[np.uint8]
+
+CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    dem: stim.DetectorErrorModel
+    draw: Callable[[int], tuple[Packed, Packed]]  # Packed shots and their packed observables.
+
+
+def surface_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
+    return stim.Circuit.generated(
+        "surface_code:rotated_memory_z",
+        distance=distance,
+        rounds=rounds or distance,
+        after_clifford_depolarization=p,
+        before_round_data_depolarization=p,
+        before_measure_flip_probability=p,
+        after_reset_flip_probability=p,
+    )
+
+
+def from_circuit(name: str, circuit: stim.Circuit, seed: int = 1) -> Workload:
+    sampler = circuit.compile_detector_sampler(seed=seed)
+    return Workload(
+        name,
+        model_of_circuit(circuit),
+        lambda count: sampler.sample(count, bit_packed=True, separate_observables=True),
+    )
+
+
+def from_model(name: str, dem: stim.DetectorErrorModel, seed: int = 1) -> Workload:
+    sampler = dem.compile_sampler(seed=seed)
+    return Workload(name, dem, lambda count: sampler.sample(count, bit_packed=True)[:2])
+
+
+def surface(distance: int, p: float, seed: int = 1) -> Workload:
+    return from_circuit(f"d={distance} p={100 * p:g}%", surface_circuit(distance, p), seed)
+
+
+def corpus(name: str) -> Workload:
+    """Hardware shots where the case has them, at most as many as were recorded."""
+    folder = CORPUS / name
+    if not (folder / "model.dem").exists():
+        return from_circuit(name, stim.Circuit.from_file(folder / "circuit.stim"))
+    dem = stim.DetectorErrorModel.from_file(folder / "model.dem")
+    if not name.startswith("sycamore"):
+        return from_model(name, dem)
+    shots = stim.read_shot_data_file(
+        path=folder / "dets.b8", format="b8", num_detectors=dem.num_detectors, bit_packed=True
+    )
+    flips = stim.read_shot_data_file(
+        path=folder / "obs.01", format="01", num_observables=dem.num_observables, bit_packed=True
+    )
+    rng = np.random.default_rng(1)
+
+    def draw(count: int) -> tuple[Packed, Packed]:
+        rows = rng.permutation(len(shots))[:count]
+        return shots[rows], flips[rows]
+
+    return Workload(name, dem, draw)

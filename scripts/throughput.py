@@ -1,0 +1,126 @@
+"""Measures shots per second for gpudecode and PyMatching on the same shots.
+
+Example: python scripts/throughput.py --distances 11 25 --error_rates 0.001 --gap extra
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+
+# Last, so that the checkout's `gpudecode` folder does not hide the installed package.
+sys.path.append(str(Path(__file__).resolve().parent.parent))
+
+import stim
+
+from bench import workloads
+from bench.throughput import PEER, PEER_ON_OBSERVED_BASIS, measure
+from gpudecode.options import GAPS
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--distances", type=int, nargs="+", default=[5, 11, 17, 25], metavar="D")
+    add("--error_rates", type=float, nargs="+", default=[0.0001, 0.001, 0.005], metavar="P")
+    add("--circuit", help="a .stim file to use in place of the surface codes")
+    add("--gap", choices=GAPS, default="bounded")
+    add("--max_gap_db", type=float, default=20.0)
+    add("--backend", choices=["cpu", "cuda"], help="default: every back end present")
+    add("--threads", type=int, default=1, help="our CPU threads; PyMatching has one (default: 1)")
+    add("--shots", type=int, help="shots in each of the three runs (default: chosen by time)")
+    add("--seed", type=int, default=1)
+    add("--json", nargs="?", const="-", metavar="FILE", help="write JSON here, or to stdout")
+    args = parser.parse_args()
+    if args.shots is not None and args.shots < 1:
+        parser.error("--shots must be at least 1")
+    return args
+
+
+def chosen_workloads(args: argparse.Namespace) -> list[Callable[[], workloads.Workload]]:
+    if args.circuit:
+        circuit = stim.Circuit.from_file(args.circuit)
+        return [partial(workloads.from_circuit, Path(args.circuit).name, circuit, args.seed)]
+    return [
+        partial(workloads.surface, d, p, args.seed)
+        for p in args.error_rates
+        for d in args.distances
+    ]
+
+
+def rate(shots_per_second: float) -> str:
+    scale, prefix = (1e6, "M") if shots_per_second >= 999_500 else (1e3, "k")
+    return f"{shots_per_second / scale:.3g}{prefix}"
+
+
+def make_table(rows: list[dict[str, Any]], args: argparse.Namespace) -> Table:
+    ours = [name for name in rows[0]["decoders"] if not name.startswith(PEER)]
+    table = Table(
+        title=f"Shots per second: {args.gap} gap at {args.max_gap_db:g} dB, "
+        f"{args.threads} CPU thread(s)",
+        caption="PyMatching gives no soft output. 'one basis' is PyMatching given only the "
+        "events that gpudecode decodes. Errors are ours / PyMatching's.",
+        box=None,
+        pad_edge=False,
+    )
+    table.add_column("workload", no_wrap=True)
+    headers = ["PyMatching", "one basis"]
+    for name in ours:
+        headers += [name.replace("_", " "), "ratio"]
+    for header in [*headers, "errors", "shots", "mean rounds"]:
+        table.add_column(header, justify="right", overflow="fold")
+    for row in rows:
+        found = row["decoders"]
+        cells = [rate(found[name]["shots_per_second"]) for name in (PEER, PEER_ON_OBSERVED_BASIS)]
+        for name in ours:
+            ratio = found[name]["ratio_to_pymatching"]
+            cells += [rate(found[name]["shots_per_second"]), f"{ratio:.1f}x"]
+        errors = f"{found[ours[0]]['logical_errors']}/{found[PEER]['logical_errors']}"
+        rounds = f"{row['mean_growth_rounds']:.0f}"
+        table.add_row(row["workload"], *cells, errors, str(row["shots"]), rounds)
+    return table
+
+
+def main() -> None:
+    args = parse_arguments()
+    progress = Console(stderr=True)
+    rows = [
+        measure(
+            make_workload(),
+            backends=[args.backend] if args.backend else ["cpu"],
+            gap=args.gap,
+            max_gap_db=args.max_gap_db,
+            threads=args.threads,
+            shots=args.shots,
+        )
+        for make_workload in track(
+            chosen_workloads(args), "Measuring", console=progress, auto_refresh=False
+        )
+    ]
+    if args.json != "-":
+        Console(markup=False).print(make_table(rows, args))
+    report = json.dumps({"settings": vars(args), "rows": rows}, indent=2)
+    if args.json == "-":
+        print(report)
+    elif args.json:
+        Path(args.json).write_text(report + "\n")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (OSError, RuntimeError, ValueError) as error:
+        sys.exit(f"throughput: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
