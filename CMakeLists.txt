@@ -16,3 +16,4 @@ target_link_libraries(_native PRIVATE Threads::Threads)
 target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
 
 install(TARGETS _native LIBRARY DESTINATION gpudecode)
+install(DIRECTORY kernels/cuda/ DESTINATION gpudecode/backends/cuda/kernels)

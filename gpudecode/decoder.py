@@ -9,14 +9,15 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
+from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.protocol import Backend, Decoded, Request
+from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.graph.check_matrix import edges_of_check_matrix
 from gpudecode.graph.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.graph.stim_model import edges_of_model, model_of_circuit
 from gpudecode.options import GAPS, DecoderOptions, bound_steps, check_choice
 from gpudecode.results import ShotStats, SoftResult
-from gpudecode.shot_arrays import as_host_array, check_layout
+from gpudecode.shot_arrays import as_array, check_layout
 
 _PREDICT_ONLY = Request()
 
@@ -38,7 +39,7 @@ class Decoder:
         self._graph = graph
         self._options = options
         self._cpu = CpuBackend(graph, threads=options.threads)
-        self._backend: Backend = self._cpu
+        self._backend = make_backend(self._cpu, options)
 
     @classmethod
     def from_detector_error_model(
@@ -50,6 +51,7 @@ class Decoder:
         threads: int | None = None,
         skip_unobserved: bool = True,
         ignore_hyperedges: bool = False,
+        device: int = 0,
     ) -> Decoder:
         """Makes a decoder for a graph-like model.
 
@@ -61,6 +63,7 @@ class Decoder:
             skip_unobserved: Leave out components of the graph that flip no observable.
             ignore_hyperedges: Leave out parts of errors with over two detectors, instead of
                 refusing the model.
+            device: The GPU for shots on the host. Shots on a GPU are decoded where they are.
         """
         options = DecoderOptions(
             backend=backend,
@@ -68,6 +71,7 @@ class Decoder:
             threads=threads,
             skip_unobserved=skip_unobserved,
             ignore_hyperedges=ignore_hyperedges,
+            device=device,
         )
         return cls._from_edges(edges_of_model(dem, ignore_hyperedges=ignore_hyperedges), options)
 
@@ -130,7 +134,7 @@ class Decoder:
 
     def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
         """Predicts the observables, shape (observables,), for one shot of shape (detectors,)."""
-        row = as_host_array(shot)
+        row = as_array(shot)
         if row.shape != (self.num_detectors,):
             raise ValueError(
                 f"Expected one shot of shape ({self.num_detectors},), and found shape {row.shape}. "
@@ -184,7 +188,7 @@ class Decoder:
         return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
 
     def _run(self, shots: ArrayLike, request: Request) -> Decoded:
-        array = check_layout(as_host_array(shots), self.num_detectors, packed=request.packed_shots)
+        array = check_layout(as_array(shots), self.num_detectors, packed=request.packed_shots)
         return self._backend.decode(array, request)
 
     def __repr__(self) -> str:

@@ -22,11 +22,13 @@ class DecoderOptions:
     threads: int | None = None
     skip_unobserved: bool = True
     ignore_hyperedges: bool = False
+    device: int = 0
 
     def __post_init__(self) -> None:
         check_choice("backend", self.backend, BACKENDS)
         if not (_is_number(self.step_db) and 0 < self.step_db < math.inf):
             raise ValueError(f"step_db must be a finite number above 0, not {self.step_db!r}.")
+        check_count("device", self.device, least=0)
         if self.threads is not None:
             check_count("threads", self.threads, least=1)
 

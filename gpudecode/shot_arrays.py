@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 # Bounds the copies made while converting, whatever the number of shots.
 CHUNK_BYTES = 1 << 24
 
+_DLPACK_CUDA_DEVICES = (2, 13)  # Device memory, and managed memory.
+
 
 class ShotError(ValueError):
     """One shot cannot be decoded. Callers that cut a batch up renumber it with `moved_by`."""
@@ -47,7 +49,29 @@ def packed_width(bits: int) -> int:
     return (bits + 7) // 8
 
 
-def as_host_array(shots: Any) -> NDArray[Any]:
+def is_on_device(shots: Any) -> bool:
+    if isinstance(shots, np.ndarray):
+        return False
+    if hasattr(shots, "__dlpack_device__"):
+        return shots.__dlpack_device__()[0] in _DLPACK_CUDA_DEVICES
+    return False
+
+
+def as_array(shots: Any) -> Any:
+    """A NumPy array, or a CuPy view of shots that are on a GPU."""
+    if type(shots) is np.ndarray:
+        return shots
+    if is_on_device(shots):
+        try:
+            import cupy
+        except ImportError as error:
+            raise ValueError(
+                "These shots are on a GPU, and CuPy is not installed. Copy them to the host, or "
+                'pip install "gpudecode[cuda13]".'
+            ) from error
+        return shots if isinstance(shots, cupy.ndarray) else cupy.from_dlpack(shots)
+    if hasattr(shots, "__dlpack__") and not hasattr(shots, "__array__"):
+        return np.from_dlpack(shots)
     if isinstance(shots, np.ma.MaskedArray) and np.ma.is_masked(shots):
         raise ValueError("The shots have masked entries. Fill them in, or drop those shots.")
     try:

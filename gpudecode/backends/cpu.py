@@ -13,7 +13,7 @@ from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.graph.decoding_graph import DecodingGraph
 from gpudecode.options import usable_cores
 from gpudecode.results import STAT_NAMES
-from gpudecode.shot_arrays import bad_value, byte_chunks, no_correction, packed_width
+from gpudecode.shot_arrays import bad_value, byte_chunks, is_on_device, no_correction, packed_width
 
 _NOT_A_BIT = 1
 
@@ -75,7 +75,16 @@ class CpuBackend:
             arrays.empty((count, len(STAT_NAMES)), dtype=np.int64) if request.stats else None,
         )
 
-    def decode(self, shots: NDArray[Any], request: Request) -> Decoded:
+    def decode(self, shots: Any, request: Request) -> Decoded:
+        if not is_on_device(shots):
+            return self._decode_on_host(shots, request)
+        import cupy
+
+        with shots.device:
+            found = vars(self._decode_on_host(shots.get(), request)).values()
+            return Decoded(*(None if array is None else cupy.asarray(array) for array in found))
+
+    def _decode_on_host(self, shots: NDArray[Any], request: Request) -> Decoded:
         results = self.allocate(len(shots), request)
         native_request = self.native_request(request)
         observables = self.graph.num_observables

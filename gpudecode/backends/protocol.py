@@ -30,6 +30,9 @@ class Decoded:
     gaps_db: Any  # None if no gap was asked for.
     stats: Any  # A column for each of STAT_NAMES, or None.
 
+    def rows(self, rows: slice) -> Decoded:
+        return Decoded(*(None if array is None else array[rows] for array in vars(self).values()))
+
 
 class Backend(Protocol):
     """Every back end returns the same bits for the same graph, shots and request."""

@@ -1,0 +1,31 @@
+"""Compares a back end with the CPU, on shots made from the graph itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.protocol import Backend, Request
+from gpudecode.graph.decoding_graph import DecodingGraph
+
+
+def probe_shots(graph: DecodingGraph, count: int) -> NDArray[np.uint8]:
+    """Packed shots from no errors up to one for every 25 detectors. All have a correction."""
+    rng = np.random.default_rng(0)
+    most_errors = min(len(graph.edges), 3 + int(graph.decoded.sum()) // 25, 1000)
+    rows = []
+    for errors in np.linspace(0, most_errors, count).round().astype(int):
+        ends = graph.edges[rng.choice(len(graph.edges), errors, replace=False), :2]
+        fired = np.bincount(ends[ends >= 0], minlength=graph.num_detectors) % 2
+        rows.append(np.packbits(fired ^ graph.flipped_detectors, bitorder="little"))
+    return np.array(rows, dtype=np.uint8)
+
+
+def differences(backend: Backend, cpu: CpuBackend, request: Request, count: int = 64) -> list[str]:
+    """The names of the results in which the two differ."""
+    shots, request = probe_shots(cpu.graph, count), replace(request, packed_shots=True)
+    found, expected = vars(backend.decode(shots, request)), vars(cpu.decode(shots, request))
+    return [name for name in expected if not np.array_equal(found[name], expected[name])]

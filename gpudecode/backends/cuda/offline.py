@@ -1,0 +1,46 @@
+"""Compiles the kernels with NVRTC, which needs no driver, and reads what they use."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from gpudecode.backends.cuda.source import COMPILE_OPTIONS, whole_source
+
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+
+
+@dataclass(frozen=True)
+class KernelResources:
+    registers: int
+    spilled_bytes: int
+    stack_bytes: int
+
+
+def compile_offline(architecture: int) -> dict[str, KernelResources]:
+    log = _compile_log(architecture)
+    pattern = (
+        r"Function properties for (\w+)\s.*?(\d+) bytes stack frame, (\d+) bytes spill stores, "
+        r"(\d+) bytes spill loads.*?Used (\d+) registers"
+    )
+    return {
+        name: KernelResources(int(registers), int(stores) + int(loads), int(stack))
+        for name, stack, stores, loads, registers in re.findall(pattern, log, flags=re.S)
+    }
+
+
+def _compile_log(architecture: int) -> str:
+    from cuda.bindings import nvrtc
+
+    # A cached compilation would log nothing.
+    flags = [*COMPILE_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"]
+    _, program = nvrtc.nvrtcCreateProgram(whole_source().encode(), b"gpudecode.cu", 0, [], [])
+    try:
+        (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), [f.encode() for f in flags])
+        log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
+        nvrtc.nvrtcGetProgramLog(program, log)
+    finally:
+        nvrtc.nvrtcDestroyProgram(program)
+    if status != 0:
+        raise RuntimeError(f"NVRTC could not compile for sm_{architecture}:\n{log.decode()}")
+    return log.decode()

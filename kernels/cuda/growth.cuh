@@ -1,0 +1,224 @@
+#pragma once
+
+#include "workspace.cuh"
+
+// Synchronous growth rounds, by one warp on one shot. Lanes look at the nodes that are due, the
+// complete edges merge their clusters, activity is worked out again, and a reduction finds the
+// next round in which anything is due.
+//
+// With `kExtraGrowth`, the same rounds run on from where decoding ended, with every cluster
+// active. Lengths are doubled, so that in round e every source has grown by e / 2. The boundaries'
+// own growth is known beforehand from the potentials, and a cluster records which it has met.
+template <class Index, bool kExtraGrowth>
+struct Growth {
+  const DecodeArguments& args;
+  Workspace<Index>& space;
+  int* gap_steps;  // This shot's row.
+  int now;
+
+  // Runs up to round `last`. Returns false if a cluster is still active.
+  DEVICE bool run(int last) {
+    for (bool active = true; active && !space.spilled;) {
+      const int next = next_due();
+      if (next > last) return false;
+      now = next;
+      // Clusters take one edge at a time, so go round again if any was offered two.
+      bool merged = false;
+      for (int found = kContested; found & kContested;) {
+        found = look_at_due_nodes(merged);
+        if (space.spilled || !found) break;
+        hook_roots();
+        relabel();
+        merged = true;
+      }
+      if (merged) active = update_activity();
+    }
+    return true;
+  }
+
+ private:
+  static constexpr int kScale = kExtraGrowth ? 2 : 1;
+  static constexpr int kClaimed = 1, kContested = 2;
+
+  DEVICE int next_due() const {
+    int next = kFar;
+    for (int slot = lane_id(); slot < space.size; slot += kWarpLanes) {
+      next = min(next, space.due[slot]);
+    }
+    return warp_min(next);
+  }
+
+  DEVICE int look_at_due_nodes(bool again) {
+    int found = 0;
+    for_each_picked_pair(
+        space.size,
+        [&](int slot) {
+          return space.due[slot] == now || (again && space.state[slot] & kCompleted);
+        },
+        [&](int first, int second) { found |= look(lane_id() < kHalfLanes ? first : second); });
+    return (votes(found) ? kClaimed : 0) | (votes(found & kContested) ? kContested : 0);
+  }
+
+  // Half a warp reads one node's arcs, claims the complete ones, and sets when it is next due.
+  // Each edge between clusters has an end that is due no later than the edge completes. A node
+  // that wakes takes that duty for all its edges, and keeps it while it has an active neighbor.
+  DEVICE int look(int slot) {
+    if (space.spilled) return 0;
+    const bool has_node = slot != kNoSlot;
+    const int node = has_node ? space.node(slot) : 0;
+    const int state = has_node ? space.state[slot] : 0;
+    const int root = has_node ? space.root[slot] : 0;
+    const int end = has_node ? args.first_arc[node + 1] : 0;
+    int due = kFar, found = 0;
+    bool sees_active = false;
+    int arc = (has_node ? args.first_arc[node] : 0) + lane_id() % kHalfLanes;
+    do {
+      const int to = arc < end ? args.arc_to[arc] : node;
+      int other = arc < end ? space.find(to) : kNoSlot;
+      const int other_state = other == kNoSlot ? 0 : space.state[other];
+      const int rate = (state & kActive) + (other_state & kActive);
+      int round = kFar;
+      if (arc < end && rate > 0 && (other == kNoSlot || space.root[other] != root) &&
+          !(kExtraGrowth && other == kBoundarySlot)) {
+        sees_active |= other_state & kActive;
+        round =
+            (kScale * args.arc_length[arc] - base_of(state) - base_of(other_state)) >> (rate - 1);
+      }
+      const bool complete = round <= now;
+      if (!complete) due = min(due, round);
+      const bool engulfs = complete && other == kNoSlot;
+      if (votes(engulfs)) {
+        const int made = space.touch(engulfs, to, 0, kFar);
+        if (engulfs) other = made;
+      }
+      if (complete) {
+        found |= claim(root, args.arc_edge[arc]) | claim(space.root[other], args.arc_edge[arc]);
+      }
+      arc += kHalfLanes;
+    } while (votes(arc < end));
+    if (kExtraGrowth && has_node) due = min(due, meet_terminals(node, base_of(state) / 2, root));
+
+    const bool is_first = lane_id() < kHalfLanes;
+    const unsigned half = is_first ? 0xffffu : 0xffff0000u;
+    const int first_due = warp_min(is_first ? due : kFar),
+              second_due = warp_min(is_first ? kFar : due);
+    const int dropped = kCompleted | (votes(sees_active) & half ? 0 : kWatched);
+    const int added = votes(found) & half ? kCompleted : 0;
+    __syncwarp();
+    if (has_node && lane_id() % kHalfLanes == 0) {
+      space.due[slot] = is_first ? first_due : second_due;
+      space.state[slot] = (state & ~dropped) | added;
+    }
+    __syncwarp();
+    return found;
+  }
+
+  // Each cluster takes its first complete edge. These are Boruvka steps, so they build the same
+  // forest as joining edges one by one in order, which is the CPU's rule for ties.
+  DEVICE int claim(int root, unsigned edge) {
+    if (root == kBoundarySlot) return kClaimed;
+    const unsigned before = atomicMin(space.claim + root, edge);
+    return before == kNone || before == edge ? kClaimed : kClaimed | kContested;
+  }
+
+  // Returns the round in which the node meets its next terminal.
+  DEVICE int meet_terminals(int node, int radius, int root) {
+    int due = kFar;
+    for (int terminal = lane_id() % kHalfLanes; terminal < args.num_terminals;
+         terminal += kHalfLanes) {
+      const int potential = args.potentials[node * args.num_terminals + terminal];
+      if (potential == kFar) continue;
+      if (potential - radius <= now) {
+        add_terminals(root, 1u << terminal);
+      } else {
+        due = min(due, potential - radius);
+      }
+    }
+    return due;
+  }
+
+  DEVICE void add_terminals(int root, unsigned terminals) {
+    const unsigned before = atomicOr(space.parity + root, terminals);
+    if (!gap_steps) return;
+    for (unsigned fresh = terminals & ~before; fresh; fresh &= fresh - 1) {
+      for (unsigned old = before; old; old &= old - 1) {
+        const int answer = args.answer_of[lowest_bit(fresh) * args.num_terminals + lowest_bit(old)];
+        if (answer >= 0) atomicMin(gap_steps + answer, now);
+      }
+    }
+  }
+
+  DEVICE int find_root(int slot, unsigned& flips) const {
+    for (int parent; (parent = space.root[slot]) != slot; slot = parent) {
+      if (!kExtraGrowth) flips ^= space.parity[slot];
+    }
+    return slot;
+  }
+
+  DEVICE void hook_roots() {
+    for (int base = 0; base < space.size; base += kWarpLanes) {
+      const int slot = base + lane_id();
+      const unsigned edge = slot < space.size ? space.claim[slot] : kNone;
+      if (!votes(edge != kNone)) continue;
+      int target = slot;
+      unsigned flips = 0;
+      if (edge != kNone) {
+        flips = args.edge_flips[edge];
+        const int low = find_root(space.find(args.edge_low[edge]), flips);
+        const int high = find_root(space.find(args.edge_high[edge]), flips);
+        target = low == slot ? high : low;
+        // Where two clusters chose each other, the later hooks on to the earlier.
+        if (target > slot && space.claim[target] == edge) target = slot;
+      }
+      __syncwarp();
+      if (edge != kNone) space.claim[slot] = kNone;
+      if (target != slot) {
+        space.root[slot] = target;
+        if (!kExtraGrowth) space.parity[slot] = flips;
+      }
+      __syncwarp();
+    }
+  }
+
+  // Points every slot at its root, and hands up what the old roots held.
+  DEVICE void relabel() {
+    for (int base = 0; base < space.size; base += kWarpLanes) {
+      const int slot = base + lane_id();
+      unsigned flips = 0;
+      const int root = slot < space.size ? find_root(slot, flips) : slot;
+      __syncwarp();
+      if (root != slot) {
+        space.root[slot] = root;
+        if (kExtraGrowth && space.parity[slot]) add_terminals(root, space.parity[slot]);
+        space.parity[slot] = flips;
+        if (!kExtraGrowth && space.state[slot] & kOdd) {
+          space.state[slot] ^= kOdd;
+          atomicXor(space.state + root, kOdd);
+        }
+      }
+      __syncwarp();
+    }
+  }
+
+  // Returns whether any cluster is active. Nodes that wake are due at once.
+  DEVICE bool update_activity() {
+    bool any_active = false;
+    for (int base = 0; base < space.size; base += kWarpLanes) {
+      const int slot = base + lane_id();
+      const int root = slot < space.size ? space.root[slot] : kBoundarySlot;
+      const bool active = root != kBoundarySlot && (kExtraGrowth || space.state[root] & kOdd);
+      const int state = slot < space.size ? space.state[slot] : 0;
+      any_active |= active;
+      __syncwarp();
+      if (active && !(state & kActive)) {
+        space.state[slot] = (state - now * kBaseUnit) | kActive | kWatched;
+        space.due[slot] = now;
+      } else if (!active && state & kActive) {
+        space.state[slot] = (state + now * kBaseUnit) & ~kActive;
+        if (!(state & kWatched)) space.due[slot] = kFar;
+      }
+      __syncwarp();
+    }
+    return votes(any_active) != 0;
+  }
+};

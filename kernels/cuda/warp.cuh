@@ -1,0 +1,64 @@
+#pragma once
+
+// All 32 lanes call each of these together. Only __syncwarp orders memory between lanes.
+
+constexpr unsigned kAllLanes = 0xffffffffu;
+constexpr int kWarpLanes = 32;
+constexpr int kHalfLanes = 16;
+constexpr int kBlockThreads = 128;
+
+#define DEVICE __device__ __forceinline__
+
+DEVICE int lane_id() { return threadIdx.x % kWarpLanes; }
+DEVICE long long thread_id() { return (long long)blockIdx.x * blockDim.x + threadIdx.x; }
+DEVICE long long thread_count() { return (long long)gridDim.x * blockDim.x; }
+DEVICE int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
+DEVICE unsigned votes(bool vote) { return __ballot_sync(kAllLanes, vote); }
+
+DEVICE int warp_min(int value) {
+#if __CUDA_ARCH__ >= 800
+  return __reduce_min_sync(kAllLanes, value);
+#else
+  for (int step = kHalfLanes; step > 0; step /= 2) {
+    value = min(value, __shfl_xor_sync(kAllLanes, value, step));
+  }
+  return value;
+#endif
+}
+
+DEVICE int warp_sum(int value) {
+#if __CUDA_ARCH__ >= 800
+  return __reduce_add_sync(kAllLanes, value);
+#else
+  for (int step = kHalfLanes; step > 0; step /= 2) value += __shfl_xor_sync(kAllLanes, value, step);
+  return value;
+#endif
+}
+
+DEVICE unsigned warp_xor(unsigned value) {
+#if __CUDA_ARCH__ >= 800
+  return __reduce_xor_sync(kAllLanes, value);
+#else
+  for (int step = kHalfLanes; step > 0; step /= 2) value ^= __shfl_xor_sync(kAllLanes, value, step);
+  return value;
+#endif
+}
+
+// Calls `visit(first, second)` for the items below `count` that `pick` chooses, two at a time, so
+// that each half of the warp can read one node's arcs side by side. `second` may be -1.
+// Returns whether any was chosen.
+template <class Pick, class Visit>
+DEVICE bool for_each_picked_pair(int count, Pick pick, Visit visit) {
+  bool any = false;
+  for (int base = 0; base < count; base += kWarpLanes) {
+    unsigned picked = votes(base + lane_id() < count && pick(base + lane_id()));
+    any |= picked != 0;
+    while (picked) {
+      const int first = base + lowest_bit(picked);
+      picked &= picked - 1;
+      visit(first, picked ? base + lowest_bit(picked) : -1);
+      picked &= picked - 1;
+    }
+  }
+  return any;
+}
