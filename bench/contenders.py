@@ -20,6 +20,19 @@ def soft_decoding(decoder: Decoder, gap: str = "bounded", max_gap_db: float = 20
     )
 
 
+def soft_decoding_on_device(decoder: Decoder, gap: str, max_gap_db: float) -> Contender:
+    """Without transfers. `decode_soft` returns only once the device has finished."""
+    import cupy
+
+    def upload(shots: Packed) -> object:
+        on_device = cupy.asarray(shots)
+        cupy.cuda.get_current_stream().synchronize()
+        return on_device
+
+    run = soft_decoding(decoder, gap, max_gap_db).run
+    return Contender(run, upload, predictions=lambda result: result.predictions.get())
+
+
 def one_thread(dem: stim.DetectorErrorModel) -> Decoder:
     return Decoder.from_detector_error_model(dem, backend="cpu", threads=1)
 

@@ -8,9 +8,20 @@ from bench import contenders
 from bench.timing import race
 from bench.workloads import Workload
 from gpudecode import Decoder
+from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
 
 PEER = "pymatching"
 PEER_ON_OBSERVED_BASIS = "pymatching_observed_basis"
+
+_SHOTS_TO_FILL_A_GPU = 20_000
+
+
+def backends_present() -> list[str]:
+    try:
+        find_device(0)
+    except CudaUnavailable:
+        return ["cpu"]
+    return ["cpu", "cuda"]
 
 
 def measure(
@@ -29,8 +40,15 @@ def measure(
     for backend in backends:
         decoder = Decoder.from_detector_error_model(workload.dem, backend=backend, threads=threads)
         entrants[backend] = contenders.soft_decoding(decoder, gap, max_gap_db)
+        if backend == "cuda":
+            entrants["cuda_no_copies"] = contenders.soft_decoding_on_device(
+                decoder, gap, max_gap_db
+            )
+    if shots is None and "cuda" in backends:
+        shots = _SHOTS_TO_FILL_A_GPU
     timings = race(workload, entrants, runs=3, seconds=0.15, shots=shots)
-    stats = decoder.decode_soft(workload.draw(1000)[0], stats=True, bit_packed_shots=True).stats
+    sample = workload.draw(min(timings[PEER].shots, 1000))[0]
+    stats = decoder.decode_soft(sample, stats=True, bit_packed_shots=True).stats
     assert stats is not None
     return {
         "workload": workload.name,

@@ -23,7 +23,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 import stim
 
 from bench import workloads
-from bench.throughput import PEER, PEER_ON_OBSERVED_BASIS, measure
+from bench.throughput import PEER, PEER_ON_OBSERVED_BASIS, backends_present, measure
 from gpudecode.options import GAPS
 
 
@@ -98,7 +98,7 @@ def main() -> None:
     rows = [
         measure(
             make_workload(),
-            backends=[args.backend] if args.backend else ["cpu"],
+            backends=[args.backend] if args.backend else backends_present(),
             gap=args.gap,
             max_gap_db=args.max_gap_db,
             threads=args.threads,

@@ -14,21 +14,22 @@ BUILD = ROOT / "build" / "tests"
 ADDRESS_AND_UNDEFINED = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 
-def sources_digest():
+def sources_digest(folders):
     digest = hashlib.sha256()
-    for folder in "kernels", "tests":
+    for folder in folders:
         for path in sorted((ROOT / folder).rglob("*")):
             if path.suffix in (".h", ".cpp", ".cu", ".cuh"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def compile_once(name, *arguments):
+def compile_once(name, *arguments, watch):
+    """`watch` names the folders whose sources the result depends on."""
     compiler = shutil.which(os.environ.get("CXX", "g++"))
     if compiler is None:
         pytest.skip("no g++ to build the native tests with")
     arguments = [str(argument) for argument in arguments]
-    key = hashlib.sha256(repr((sources_digest(), arguments)).encode()).hexdigest()[:12]
+    key = hashlib.sha256(repr((sources_digest(watch), arguments)).encode()).hexdigest()[:12]
     output = BUILD / f"{key}-{name}"
     BUILD.mkdir(parents=True, exist_ok=True)
     with open(BUILD / f"{name}.lock", "w") as lock:

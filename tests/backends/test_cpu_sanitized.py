@@ -44,6 +44,7 @@ def test_engine_is_clean():
         *("-O0", "-D_GLIBCXX_ASSERTIONS", "-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu"),
         *ADDRESS_AND_UNDEFINED,
         "tests/backends/engine_driver.cpp",
+        watch=("kernels/cpu", "tests/backends"),
     )
     many_observables = cases.model_in_db(*[(f"D{k} D{(k + 1) % 70} L{k}", 4) for k in range(70)])
     models = [(cases.random_model(seed), 20, 0.5) for seed in range(150)]

@@ -1,0 +1,5 @@
+import sys
+
+from gpudecode.cli.main import main
+
+sys.exit(main())

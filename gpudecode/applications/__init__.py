@@ -1,0 +1,1 @@
+"""What is built on the decoder and its gaps."""

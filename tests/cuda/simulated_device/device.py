@@ -1,0 +1,198 @@
+"""Two GPUs, as CuPy's runtime and driver modules see them. Method names are theirs.
+
+Queued work runs only when something waits for it, so a missing wait gives a wrong answer.
+"""
+
+import ctypes
+import itertools
+from collections import defaultdict, deque
+
+import numpy as np
+
+from gpudecode.backends.cuda.source import kernel_fields
+from tests.cuda.emulator.program import Buffer, run_launch
+
+OUT_OF_MEMORY = 2
+HOST, DEVICE = 1, 2
+ATTRIBUTES = {1: 1024, 5: 2**31 - 1, 16: 1, 75: 8, 76: 0}  # An sm_80 with one multiprocessor.
+COUNT = 2
+
+
+class SimulatedDevice:
+    def __init__(self):
+        self.device_memory, self.pinned_memory = {}, {}  # Arrays of bytes, by address.
+        self.owner = {}
+        self.queues = defaultdict(deque)
+        self.events, self.kernels = {}, {}
+        self.handles = itertools.count(1000)
+        self.current = 0
+        self.reset()
+
+    def reset(self):
+        self.memory_limit = self.reported_free = 1 << 30
+        self.build = "plain"
+        self.refused_allocations = 0
+        self.log = []  # Of (what, stream), in the order that the host asked.
+        self.after_launch = lambda kernel, arguments: None
+
+    def getDeviceCount(self):
+        return COUNT
+
+    def getDevice(self):
+        return self.current
+
+    def setDevice(self, device):
+        self.current = device
+
+    def deviceGetAttribute(self, attribute, device):
+        return ATTRIBUTES[attribute]
+
+    def driverGetVersion(self):
+        return 13000
+
+    runtimeGetVersion = driverGetVersion
+
+    def memGetInfo(self):
+        return self.reported_free, 1 << 30
+
+    def malloc(self, size):
+        if size + sum(map(len, self.device_memory.values())) > self.memory_limit:
+            from cupy_backends.cuda.api.runtime import CUDARuntimeError
+
+            self.refused_allocations += 1
+            raise CUDARuntimeError(OUT_OF_MEMORY)
+        address = _allocate(self.device_memory, size)
+        self.owner[address] = self.current
+        return address
+
+    def free(self, address):
+        self.deviceSynchronize()
+        del self.device_memory[address]
+
+    def hostAlloc(self, size, flags):
+        return _allocate(self.pinned_memory, size)
+
+    def freeHost(self, address):
+        self.deviceSynchronize()
+        del self.pinned_memory[address]
+
+    def pointerGetMemoryType(self, address):
+        if _holder(self.device_memory, address):
+            return DEVICE
+        return HOST if _holder(self.pinned_memory, address) else 0
+
+    def pointerGetAttributes(self, address):
+        from cupy_backends.cuda.api.runtime import PointerAttributes
+
+        owner = self.owner.get(_holder(self.device_memory, address), -1)
+        return PointerAttributes(owner, address, address, self.pointerGetMemoryType(address))
+
+    def memcpyAsync(self, to, source, size, kind, stream):
+        source_type, to_type = map(self.pointerGetMemoryType, (source, to))
+        for address in to, source:
+            if start := _holder(self.device_memory, address):
+                assert address + size <= start + len(self.device_memory[start])
+        self.log.append(("copy from pinned" if source_type == HOST else "copy", stream))
+        # As in CUDA, pageable memory is read at once, and written before the call returns.
+        data = source if source_type else ctypes.string_at(source, size)
+        self.queues[stream].append(lambda: ctypes.memmove(to, data, size))
+        if not to_type:
+            self.streamSynchronize(stream)
+
+    def memcpy(self, to, source, size, kind):
+        self.memcpyAsync(to, source, size, kind, 0)
+        self.streamSynchronize(0)
+
+    def memsetAsync(self, address, value, size, stream):
+        self.queues[stream].append(lambda: ctypes.memset(address, value, size))
+
+    def _new_handle(self, *_):
+        return next(self.handles)
+
+    streamCreateWithFlags = streamCreateWithPriority = _new_handle
+    eventCreate = eventCreateWithFlags = moduleLoadData = _new_handle
+
+    def _nothing(self, *_):
+        return None
+
+    _ensure_context = streamDestroy = eventDestroy = moduleUnload = _nothing
+
+    def streamIsCapturing(self, stream):
+        return False
+
+    def streamSynchronize(self, stream):
+        self.log.append(("wait", stream))
+        while self.queues[stream]:
+            self.queues[stream].popleft()()
+
+    def deviceSynchronize(self):
+        for stream in list(self.queues):
+            self.streamSynchronize(stream)
+
+    def eventRecord(self, event, stream):
+        reached = []
+        self.events[event] = stream, reached
+        self.queues[stream].append(lambda: reached.append(True))
+
+    def _run_until(self, stream, reached):
+        while not reached:
+            self.queues[stream].popleft()()
+
+    def eventSynchronize(self, event):
+        self._run_until(*self.events[event])
+
+    def eventQuery(self, event):
+        return 0 if self.events[event][1] else 600
+
+    def streamWaitEvent(self, stream, event, flags=0):
+        recorded = self.events[event]
+        self.queues[stream].append(lambda: self._run_until(*recorded))
+
+    def moduleGetFunction(self, module, name):
+        handle = next(self.handles)
+        self.kernels[handle] = name, self.current
+        return handle
+
+    def launchKernel(self, function, blocks, _y, _z, threads, _ty, _tz, shared, stream, args, _):
+        kernel, device = self.kernels[function]
+        assert device == self.current
+        fields = kernel_fields()[kernel]
+        struct = ctypes.string_at(ctypes.c_void_p.from_address(args).value, 8 * len(fields))
+        self.log.append((kernel, stream))
+        self.queues[stream].append(
+            lambda: self._execute(kernel, device, struct, blocks, threads, shared)
+        )
+
+    def _execute(self, kernel, device, struct, blocks, threads, shared_bytes):
+        fields = kernel_fields()[kernel]
+        words, buffers = np.frombuffer(struct, np.uint64).copy(), {}
+        arguments = {field.name: int(word) for field, word in zip(fields, words, strict=True)}
+        for at, field in enumerate(fields):
+            if (field.is_pointer or field.name == "address") and words[at]:
+                start = _holder(self.device_memory, int(words[at]))
+                assert self.owner.get(start) == device, f"{field.name} is not on this device"
+                buffer = buffers.setdefault(start, Buffer([], self.device_memory[start], True))
+                buffer.fields.append(at)
+                words[at] = int(words[at]) - start
+        run_launch(
+            kernel,
+            words,
+            list(buffers.values()),
+            blocks=blocks,
+            threads=threads,
+            shared_bytes=shared_bytes,
+            build=self.build,
+            lane_order=len(self.log),
+        )
+        self.after_launch(kernel, arguments)
+
+
+def _allocate(memory, size):
+    padded = np.full(size + 512, 0xA5, np.uint8)
+    aligned = padded[-padded.ctypes.data % 512 :][:size]
+    memory[aligned.ctypes.data] = aligned
+    return aligned.ctypes.data
+
+
+def _holder(memory, address):
+    return next((at for at, array in memory.items() if at <= address < at + len(array)), None)

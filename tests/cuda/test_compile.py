@@ -1,0 +1,46 @@
+"""The real compilers accept the kernels. Neither needs a GPU."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from gpudecode.backends.cuda.offline import ARCHITECTURES, compile_offline
+from gpudecode.backends.cuda.runtime import check_launch
+from gpudecode.backends.cuda.source import kernel_fields, kernel_folder
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_nvrtc_compiles_every_kernel_without_spills(architecture):
+    pytest.importorskip("cuda.bindings.nvrtc")
+    resources = compile_offline(architecture)
+    assert resources.keys() == kernel_fields().keys()
+    for used in resources.values():
+        assert used.spilled_bytes == 0
+        assert 0 < used.registers <= 128  # The most that lets 16 warps be resident.
+
+
+@pytest.mark.skipif(shutil.which("nvcc") is None, reason="nvcc is not installed")
+def test_each_file_compiles_alone_with_nvcc(tmp_path):
+    for source in kernel_folder().glob("*.cu"):
+        command = ["nvcc", "-std=c++17", "-arch=sm_80", "-ptx", source, "-o", tmp_path / "out.ptx"]
+        run = subprocess.run(command, capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize(
+    ("blocks", "change", "message"),
+    [
+        (0, {}, "at least one block"),
+        (1, {"num_answers": 1.5}, "num_answers to be int64"),
+        (1, {"gaps_db": np.zeros(2, np.float32)}, "array of float64"),
+        (1, {"gaps_db": np.zeros(4)[::2]}, "contiguous"),
+    ],
+)
+def test_launches_are_checked(blocks, change, message):
+    fields = kernel_fields()["insert_host_gaps"]
+    arguments = {field.name: None if field.is_pointer else 1 for field in fields}
+    check_launch("insert_host_gaps", 1, arguments)
+    with pytest.raises((TypeError, ValueError), match=message):
+        check_launch("insert_host_gaps", blocks, arguments | change)

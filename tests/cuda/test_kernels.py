@@ -1,0 +1,115 @@
+"""The shipped kernels give the CPU's bits: on the emulator, and on a GPU where there is one."""
+
+import numpy as np
+import pytest
+import stim
+from hypothesis import given, settings
+
+from gpudecode import Decoder
+from gpudecode.backends.cuda import chunk
+from gpudecode.backends.cuda.chunk import Status
+from gpudecode.backends.cuda.tables import gaps_need_host
+from gpudecode.backends.protocol import Request
+from tests import cases
+from tests.checks import assert_same_decoding
+from tests.cuda.emulator.runtime import EmulatedRuntime
+from tests.cuda.kernel_runs import decode_on
+
+
+def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, **options):
+    """Returns the status of the run for each gap."""
+    cpu = Decoder.from_detector_error_model(dem, backend="cpu", **options)._cpu
+    bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
+    statuses = {}
+    for gap in gaps:
+        request = Request(gap=gap, bound_steps=bound, stats=gap is not None)
+        found, statuses[gap] = decode_on(runtime, cpu, shots, request)
+        assert_same_decoding(found, cpu.decode(shots, request))
+        # Or the CPU would be compared with itself.
+        if gap != "extra_graph" and not gaps_need_host(cpu.plan_for(request)):
+            assert statuses[gap][Status.NUM_FOR_HOST] == 0
+        if isinstance(runtime, EmulatedRuntime):
+            runtime.lane_order = (runtime.lane_order + 1) % 7
+    return statuses
+
+
+@pytest.mark.parametrize("name", cases.MATCHABLE)
+def test_corpus(runtime, name):
+    dem, shots = cases.corpus_case(name, 24)
+    assert_kernels_match(runtime, dem, shots[: 6 if dem.num_detectors > 1000 else None])
+
+
+@pytest.mark.parametrize("name", cases.PAPER_CASES)
+def test_authors_shots(runtime, name):
+    dem, shots, _ = cases.paper_case(name)
+    assert_kernels_match(runtime, dem, shots, ["cluster"], **cases.PAPER_OPTIONS)
+    assert_kernels_match(runtime, dem, shots[:100], cases.GAPS[1:], **cases.PAPER_OPTIONS)
+
+
+@settings(max_examples=60)
+@given(case=cases.random_cases)
+def test_random_graphs(runtime, case):
+    options = dict(case)
+    seed = options.pop("seed")
+    dem = cases.random_model(seed)
+    assert_kernels_match(runtime, dem, cases.random_shots(dem, 16, seed), **options)
+
+
+def test_ties_break_as_on_the_cpu(runtime):
+    dem = cases.surface_model(5, 0.01)
+    shots = cases.sample(dem, 300)
+    gaps = Decoder.from_detector_error_model(dem, step_db=50).decode_soft(shots).gaps_db
+    assert (gaps == 0).sum() > 30
+    assert_kernels_match(runtime, dem, shots, [None, "bounded"], step_db=50)
+
+
+def test_distance_25_fits_shared_memory(runtime):
+    dem = cases.surface_model(25, 0.001)
+    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 4))
+    assert statuses["bounded"][Status.NUM_SPILLED] == 0
+
+
+def test_shots_that_outgrow_shared_memory_are_redone(runtime):
+    dem = cases.surface_model(11, 0.01)
+    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 6))
+    assert statuses["bounded"][Status.NUM_SPILLED] > 0
+
+
+def test_only_flagged_shots_go_to_the_cluster_graph(runtime):
+    dem = cases.surface_model(5, 0.003)
+    shots = cases.sample(dem, 200)
+    flagged = np.isfinite(
+        Decoder.from_detector_error_model(dem).decode_soft(shots, gap="extra").gaps_db
+    )
+    statuses = assert_kernels_match(runtime, dem, shots, ["extra_graph"])
+    assert 0 < statuses["extra_graph"][Status.NUM_FOR_HOST] == flagged.sum() < 100
+
+
+@pytest.mark.parametrize("count", [16, 17, 32])
+def test_many_observables(runtime, count):
+    dem = cases.model_in_db(
+        *[(f"D{k} L{k}", 3 + k % 5) for k in range(count)],
+        *[(f"D{k} D{(k + 1) % count}", 6) for k in range(count)],
+    )
+    assert_kernels_match(runtime, dem, cases.sample(dem, 8))
+
+
+@pytest.mark.parametrize("text", ["", "error(0.1) L0", "detector D40", "error(0.1) D0 L0"])
+def test_empty_models(runtime, text):
+    dem = stim.DetectorErrorModel(text)
+    assert_kernels_match(runtime, dem, np.zeros((3, dem.num_detectors), bool), [None, *cases.GAPS])
+
+
+@pytest.mark.parametrize("build", ["address", "thread"])
+def test_sanitizers_find_nothing(emulator, build, monkeypatch):
+    # So small that shots spill at every stage.
+    monkeypatch.setattr(chunk, "SHARED_CAPACITY", 24)
+    runtime = EmulatedRuntime(build)
+    surface = cases.surface_model(5, 0.008)
+    shots = cases.sample(surface, 10)
+    statuses = assert_kernels_match(runtime, surface, shots)
+    assert 0 < statuses["bounded"][Status.NUM_SPILLED] < len(shots)
+    assert_kernels_match(runtime, surface, shots, ["extra"], max_gap_db=200, step_db=50)
+    for seed in range(3):
+        dem = cases.random_model(seed)
+        assert_kernels_match(runtime, dem, cases.random_shots(dem, 8, seed), ["bounded", "extra"])
