@@ -23,6 +23,7 @@ struct Growth {
       if (next > last) return false;
       now = next;
       // Clusters take one edge at a time, so go round again if any was offered two.
+      const int old_size = space.size;
       bool merged = false;
       for (int found = kContested; found & kContested;) {
         found = look_at_due_nodes(merged);
@@ -31,7 +32,8 @@ struct Growth {
         relabel();
         merged = true;
       }
-      if (merged) active = update_activity();
+      // In extra growth nothing stops, so only the nodes just engulfed change.
+      if (merged) active = update_activity(kExtraGrowth ? old_size : 0) || kExtraGrowth;
     }
     return true;
   }
@@ -171,7 +173,7 @@ struct Growth {
         if (target > slot && space.claim[target] == edge) target = slot;
       }
       __syncwarp();
-      if (edge != kNone) space.claim[slot] = kNone;
+      if (edge != kNone && target == slot) space.claim[slot] = kNone;
       if (target != slot) {
         space.root[slot] = target;
         if (!kExtraGrowth) space.parity[slot] = flips;
@@ -184,11 +186,17 @@ struct Growth {
   DEVICE void relabel() {
     for (int base = 0; base < space.size; base += kWarpLanes) {
       const int slot = base + lane_id();
+      const int parent = slot < space.size ? space.root[slot] : slot;
+      // Most slots are left as they are. A root that has just hooked on still has its claim.
+      const bool moves =
+          parent != slot && (space.root[parent] != parent || space.claim[slot] != kNone);
+      if (!votes(moves)) continue;
       unsigned flips = 0;
-      const int root = slot < space.size ? find_root(slot, flips) : slot;
+      const int root = moves ? find_root(slot, flips) : slot;
       __syncwarp();
-      if (root != slot) {
+      if (moves) {
         space.root[slot] = root;
+        space.claim[slot] = kNone;
         if (kExtraGrowth && space.parity[slot]) add_terminals(root, space.parity[slot]);
         space.parity[slot] = flips;
         if (!kExtraGrowth && space.state[slot] & kOdd) {
@@ -201,14 +209,15 @@ struct Growth {
   }
 
   // Returns whether any cluster is active. Nodes that wake are due at once.
-  DEVICE bool update_activity() {
+  DEVICE bool update_activity(int first) {
     bool any_active = false;
-    for (int base = 0; base < space.size; base += kWarpLanes) {
+    for (int base = first; base < space.size; base += kWarpLanes) {
       const int slot = base + lane_id();
       const int root = slot < space.size ? space.root[slot] : kBoundarySlot;
       const bool active = root != kBoundarySlot && (kExtraGrowth || space.state[root] & kOdd);
       const int state = slot < space.size ? space.state[slot] : 0;
       any_active |= active;
+      if (!votes(active != bool(state & kActive))) continue;
       __syncwarp();
       if (active && !(state & kActive)) {
         space.state[slot] = (state - now * kBaseUnit) | kActive | kWatched;
