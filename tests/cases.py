@@ -156,3 +156,28 @@ random_cases = st.fixed_dictionaries(
         "skip_unobserved": st.booleans(),
     }
 )
+
+
+def damaged(data, seed):
+    """Cuts, repeats, overwrites or inserts a few bytes."""
+    rng, data = np.random.default_rng(seed), bytearray(data)
+    splices = [
+        b"",
+        b"\0",
+        b"\xff",
+        b"\n",
+        b" ",
+        b"9" * 25,
+        b"[",
+        b"{",
+        b"}",
+        b"(",
+        b"^",
+        b"-",
+        b",",
+    ]
+    for _ in range(rng.integers(1, 4)):
+        at = rng.integers(len(data) + 1)
+        splice = [splices[rng.integers(len(splices))], rng.bytes(1), data[at : at + 9]]
+        data[at : at + rng.choice([0, 1, 5, len(data)])] = splice[rng.integers(3)]
+    return bytes(data)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-COMMANDS = ("selftest",)
+COMMANDS = ("predict", "count_mistakes", "inspect", "selftest")
 
 
 def make_parser() -> argparse.ArgumentParser:

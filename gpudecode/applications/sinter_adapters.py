@@ -1,0 +1,148 @@
+"""The decoder in the shapes that sinter takes. These hold settings only, so they pickle.
+
+A task's id covers its decoder's name and not its settings: give other settings another name.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from gpudecode.decoder import Decoder
+from gpudecode.gap_bins import GapSettings
+from gpudecode.options import DecoderOptions
+from gpudecode.results import SoftResult
+
+Packed = NDArray[np.uint8]
+
+_SECONDS_PER_BATCH = 0.25
+_MOST_BATCH_BYTES = 1 << 25
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """One thread by default, because sinter runs a worker on each core."""
+    options.setdefault("threads", 1)
+    return asdict(DecoderOptions(**options))
+
+
+def _soft(decoder: Decoder, settings: GapSettings, shots: Packed) -> SoftResult:
+    return decoder.decode_soft(
+        shots, gap=settings.gap, max_gap_db=settings.max_gap_db, bit_packed_shots=True
+    )
+
+
+def _packed(bits: NDArray[np.uint8]) -> Packed:
+    return np.packbits(bits, axis=1, bitorder="little")
+
+
+class _Compiled(sinter.CompiledDecoder):
+    def __init__(self, decode: Callable[[Packed], Packed]) -> None:
+        self._decode = decode
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Packed) -> Packed:
+        return self._decode(bit_packed_detection_event_data)
+
+
+class SinterDecoder(sinter.Decoder):
+    """Plain decoding. Takes the options of `Decoder.from_detector_error_model`."""
+
+    def __init__(self, **options: Any) -> None:
+        self._options = _checked(options)
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        decoder = Decoder.from_detector_error_model(dem, **self._options)
+        return _Compiled(
+            lambda shots: decoder.decode_batch(
+                shots, bit_packed_shots=True, bit_packed_predictions=True
+            )
+        )
+
+
+class SinterPostselectingDecoder(sinter.Decoder):
+    """Has sinter discard the shots in which any observable's gap is within the bound."""
+
+    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
+        self._options = _checked(options)
+        self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        decoder = Decoder.from_detector_error_model(dem, **self._options)
+
+        def decode(shots: Packed) -> Packed:
+            result = _soft(decoder, self._settings, shots)
+            discard = self._settings.flagged(result.gaps_db).astype(np.uint8)
+            return np.column_stack([_packed(result.predictions), discard])
+
+        return _Compiled(decode)
+
+
+class SinterGapSampler(sinter.Sampler):
+    """Reports the gap histogram as custom counts, which add up to the shots not discarded."""
+
+    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
+        self._options = _checked(options)
+        self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        return _CompiledGapSampler(task, self._settings, self._options)
+
+
+class _CompiledGapSampler(sinter.CompiledSampler):
+    def __init__(self, task: sinter.Task, settings: GapSettings, options: dict[str, Any]) -> None:
+        self._task = task
+        self._settings = settings
+        dem = task.detector_error_model
+        self._decoder = (
+            Decoder.from_stim_circuit(task.circuit, **options)
+            if dem is None
+            else Decoder.from_detector_error_model(dem, **options)
+        )
+        self._stim_sampler = task.circuit.compile_detector_sampler()
+        self._batch = 256
+        self._largest_batch = max(256, _MOST_BATCH_BYTES // (self._decoder.num_detectors // 8 + 16))
+
+    def handles_throttling(self) -> bool:
+        """Sinter's own limit of 1,024 shots would leave most of the time to its overheads."""
+        return True
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        count, start = max(1, min(suggested_shots, self._batch)), time.monotonic()
+        stats = self._sample_circuit(count)
+        seconds = time.monotonic() - start
+        if count == self._batch and seconds < _SECONDS_PER_BATCH / 2:
+            self._batch = min(2 * self._batch, self._largest_batch)
+        return stats + sinter.AnonTaskStats(seconds=seconds)
+
+    def _sample_circuit(self, count: int) -> sinter.AnonTaskStats:
+        shots, actual = self._stim_sampler.sample(count, bit_packed=True, separate_observables=True)
+        if (mask := self._task.postselection_mask) is not None:
+            kept = ~(shots & mask).any(axis=1)
+            shots, actual = shots[kept], actual[kept]
+        result = _soft(self._decoder, self._settings, shots)
+        mistakes, gaps_db = _packed(result.predictions) ^ actual, result.gaps_db
+        if (mask := self._task.postselected_observables_mask) is not None:
+            kept = ~(mistakes & mask).any(axis=1)
+            mistakes, gaps_db = mistakes[kept], gaps_db[kept]
+        wrong = mistakes.any(axis=1)
+        return sinter.AnonTaskStats(
+            shots=count,
+            errors=int(wrong.sum()),
+            discards=count - len(wrong),
+            custom_counts=self._settings.histogram(gaps_db, wrong),
+        )
+
+
+def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
+    """For `sinter collect --custom_decoders_module_function gpudecode:sinter_decoders`."""
+    return {
+        "gpudecode": SinterDecoder(),
+        "gpudecode-gap": SinterGapSampler(),
+        "gpudecode-postselect": SinterPostselectingDecoder(),
+    }

@@ -1,0 +1,71 @@
+"""Flags that several commands share, and the decoder that they describe."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import stim
+
+from gpudecode.files.models import read_circuit, read_dem
+from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.options import BACKENDS, GAPS, DecoderOptions
+
+
+def add_model_flags(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--dem", metavar="FILE", help="a detector error model")
+    source.add_argument("--circuit", metavar="FILE", help="a noisy circuit, in place of --dem")
+
+
+def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("decoder").add_argument
+    add("--backend", choices=BACKENDS, default="auto", help="default: auto")
+    add("--device", type=int, default=0, help="which GPU (default: 0)")
+    add("--threads", type=int, help="CPU threads (default: every core)")
+    add("--step_db", type=float, default=0.1, help="growth per round (default: 0.1)")
+    add("--keep_unobserved", action="store_true", help="also decode parts that flip no observable")
+    add("--ignore_hyperedges", action="store_true", help="leave them out, instead of refusing")
+
+
+def add_gap_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--gap", choices=GAPS, default="bounded", help="default: bounded")
+    parser.add_argument("--max_gap_db", type=float, default=20.0, help="the bound (default: 20)")
+
+
+def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
+    return asdict(
+        DecoderOptions(
+            backend=args.backend,
+            step_db=args.step_db,
+            threads=args.threads,
+            skip_unobserved=not args.keep_unobserved,
+            ignore_hyperedges=args.ignore_hyperedges,
+            device=args.device,
+        )
+    )
+
+
+@contextmanager
+def loaded_model(args: argparse.Namespace) -> Iterator[stim.DetectorErrorModel]:
+    """Whatever is wrong with the model, found here or in the block, is blamed on its file."""
+    if args.dem is not None:
+        dem = read_dem(args.dem)
+    else:
+        circuit = read_circuit(args.circuit)
+        with blamed_on(args.circuit):
+            dem = model_of_circuit(circuit)
+    with blamed_on(args.dem or args.circuit):
+        yield dem
+
+
+@contextmanager
+def blamed_on(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, IndexError) as error:  # Stim raises both.
+        message = str(error).replace("ignore_hyperedges=True", "--ignore_hyperedges")
+        raise ValueError(f"{path}: {message}") from error

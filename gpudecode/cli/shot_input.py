@@ -1,0 +1,84 @@
+"""What `predict` and `count_mistakes` share: a decoder, and a stream of shots through it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Generator
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode import Decoder
+from gpudecode.cli import flags
+from gpudecode.cli.progress import progress_bar
+from gpudecode.files.shot_reader import FORMATS, ShotReader
+from gpudecode.files.streams import open_input
+from gpudecode.options import bound_steps
+from gpudecode.shot_arrays import ShotError, packed_width
+
+
+@dataclass(frozen=True)
+class DecodedChunk:
+    predictions: NDArray[np.uint8]
+    gaps_db: NDArray[np.float64] | None
+    appended_observables: NDArray[np.uint8]  # Unpacked. No columns unless the file has them.
+    seconds: float
+
+
+def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+    flags.add_model_flags(parser)
+    add = parser.add_argument
+    add("--in", dest="input", metavar="FILE", help="detection events (default: stdin)")
+    add("--in_format", choices=FORMATS, default=default_format, help=f"default: {default_format}")
+    add(
+        "--in_includes_appended_observables",
+        action="store_true",
+        help="each shot ends with its true observable flips",
+    )
+    add("--out", metavar="FILE", help="default: stdout")
+    flags.add_gap_flags(parser)
+    flags.add_decoder_flags(parser)
+
+
+def load_decoder(args: argparse.Namespace) -> Decoder:
+    options = flags.decoder_options(args)
+    bound_steps(args.max_gap_db, args.step_db)
+    with flags.loaded_model(args) as dem:
+        return Decoder.from_detector_error_model(dem, **options)
+
+
+def decode_input(
+    args: argparse.Namespace, decoder: Decoder, *, with_gaps: bool, prints_as_it_goes: bool
+) -> Generator[DecodedChunk, None, None]:
+    name, detectors = args.input or "stdin", decoder.num_detectors
+    appended = decoder.num_observables if args.in_includes_appended_observables else 0
+    size = os.path.getsize(args.input) if args.input and os.path.isfile(args.input) else None
+    # A bar would draw over results that go to the same terminal.
+    quiet = prints_as_it_goes and sys.stdout.isatty()
+    with open_input(args.input) as stream, nullcontext() if quiet else progress_bar(size) as show:
+        reader, done = ShotReader(stream, name, args.in_format, detectors, appended), 0
+        for rows in reader:
+            shots, start = rows[:, : packed_width(detectors)], time.perf_counter()
+            try:
+                if with_gaps:
+                    result = decoder.decode_soft(
+                        shots, gap=args.gap, max_gap_db=args.max_gap_db, bit_packed_shots=True
+                    )
+                    predictions, gaps_db = result.predictions, result.gaps_db
+                else:
+                    predictions, gaps_db = decoder.decode_batch(shots, bit_packed_shots=True), None
+            except ShotError as error:
+                raise ValueError(f"{name}: {error.moved_by(done)}") from error
+            seconds = time.perf_counter() - start
+            tail = np.unpackbits(rows[:, detectors // 8 :], axis=1, bitorder="little")
+            yield DecodedChunk(
+                predictions, gaps_db, tail[:, detectors % 8 :][:, :appended], seconds
+            )
+            done += len(rows)
+            if show:
+                show(reader.bytes_read, f"{done:,} shots")
