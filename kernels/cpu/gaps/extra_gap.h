@@ -40,30 +40,6 @@ class ExtraGapSearch {
     }
   }
 
-  // The statistic `extra_nodes`, where `reach` is half the bound, rounded down.
-  int64_t count_extra_nodes(const Graph& graph, const GapPlan& plan, const Clusters& clusters,
-                            Steps reach) {
-    // Start from those within reach of the boundary, which are known beforehand.
-    const std::vector<Steps>& sorted = plan.sorted_boundary_distance;
-    int64_t count = std::upper_bound(sorted.begin(), sorted.end(), reach) - sorted.begin();
-    search_.reset(graph.num_detectors);
-    const auto offer_neighbors = [&](Node node, Steps distance) {
-      for (const Arc& arc : graph.arcs_of(node)) {
-        if (distance + arc.length > reach) break;
-        if (!clusters.is_source(arc.to)) search_.offer(arc.to, distance + arc.length);
-      }
-    };
-    for (const Slot& source : clusters.sources()) {
-      count -= plan.boundary_distance[source.node] <= reach;
-      offer_neighbors(source.node, -source.base);
-    }
-    search_.run(kFar, [&](Node node, Steps distance) {
-      count += plan.boundary_distance[node] > reach;
-      offer_neighbors(node, distance);
-    });
-    return count;
-  }
-
  private:
   struct Covered {
     Steps growth;  // Twice what each source must grow to cover the edge.

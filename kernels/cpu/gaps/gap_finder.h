@@ -2,7 +2,9 @@
 
 #include "gaps/cluster_graph.h"
 #include "gaps/extra_gap.h"
+#include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
+#include "gaps/hop_flood.h"
 #include "gaps/open_slabs.h"
 #include "run/request.h"
 
@@ -13,7 +15,11 @@ template <class Block>
 class GapFinder {
  public:
   GapFinder(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
-      : graph_(graph), clusters_(clusters), guided_(blocks, clusters) {}
+      : graph_(graph),
+        clusters_(clusters),
+        guided_(blocks, clusters),
+        flood_(graph, blocks, clusters),
+        extra_nodes_(graph, blocks) {}
 
   // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
   int64_t find(const Request& request, const Question& question, bool count_visited,
@@ -27,7 +33,7 @@ class GapFinder {
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
       if (question.bare[0] == kFar || OpenSlabs(question, clusters_).adjoin_for(limit)) return 0;
-      if (!guided_.hops_join(question, limit)) return 0;
+      if (!flood_.joins(question, limit)) return 0;
       if (request.gap == GapKind::kExtraGraph) {
         guided_.find(question, 0, limit, gaps.data());
         if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
@@ -44,7 +50,7 @@ class GapFinder {
 
   int64_t count_extra_nodes(const Request& request) {
     const auto reach = Steps(std::min<int64_t>(request.bound_steps / 2, kFar - 1));
-    return extra_.count_extra_nodes(graph_, *request.plan, clusters_, reach);
+    return extra_nodes_.count(*request.plan, clusters_, reach);
   }
 
  private:
@@ -91,6 +97,8 @@ class GapFinder {
   const Graph& graph_;
   const Clusters& clusters_;
   GuidedSearch<Block> guided_;
+  HopFlood<Block> flood_;
+  ExtraNodeCounter<Block> extra_nodes_;
   ClusterGapSearch cluster_;
   ExtraGapSearch extra_;
   ExtraGraphSearch extra_graph_;

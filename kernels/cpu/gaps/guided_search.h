@@ -55,25 +55,6 @@ class GuidedSearch {
     return count;
   }
 
-  // Whether hops shorter than `limit`, from source to source, join the two boundaries.
-  // The search measures distance from the last source met, so it starts again at each.
-  bool hops_join(const Question& question, Steps limit) {
-    if (question.bare[0] < limit) return true;
-    search_.reset(clusters_.touched.size());
-    for (const Slot& event : clusters_.events()) {
-      if (question.potential(event.node, 0) - event.base < limit) search_.offer(event.node, 0);
-    }
-    Steps reach = limit;
-    search_.run(reach, [&](Node node, Steps distance) {
-      const Steps radius = clusters_.radius(node);
-      if (distance + question.potential(node, 1) - radius < limit) reach = 0;
-      for_each_arc(node, radius, reach - 1 - distance, [&](Node to, Steps left) {
-        search_.offer(to, clusters_.touched[to] ? 0 : distance + left);
-      });
-    });
-    return reach == 0;
-  }
-
  private:
   void seed(const Question& question, uint32_t from, Steps limit) {
     search_.reset(clusters_.touched.size());

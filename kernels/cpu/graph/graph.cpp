@@ -64,6 +64,7 @@ void Graph::index() {
   }
   for (const Edge& edge : edges) {
     num_boundary_edges += edge.low < 0;
+    if (edge.low >= 0) shortest_edge = std::min(shortest_edge, edge.length);
     longest_edge = std::max(longest_edge, edge.length);
   }
   list_arcs(*this);

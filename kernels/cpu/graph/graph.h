@@ -38,6 +38,7 @@ struct Graph {
   std::vector<uint32_t> component;
   uint32_t num_components = 0;
   EdgeId num_boundary_edges = 0;
+  Steps shortest_edge = kFar;  // Of the inner edges.
   Steps longest_edge = 0;
   int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
 

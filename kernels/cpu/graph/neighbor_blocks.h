@@ -45,6 +45,19 @@ using NarrowBlock = NeighborBlock<int16_t, uint16_t>;
 using WideBlock = NeighborBlock<int32_t, int32_t>;
 static_assert(sizeof(NarrowBlock) == 64);
 
+// Calls `visit(neighbor, length)` for the detector's inner edges of at most `most` steps.
+template <class Block, class Visit>
+void for_each_within(const Block* blocks, Node detector, Steps most, Visit&& visit) {
+  most = std::min(most, Block::kNoEdge - 1);
+  for (const Block* block = blocks + detector;; block = blocks + block->more) {
+    for (int lane = 0; lane < kLanes; lane++) {
+      if (block->length[lane] > most) return;
+      visit(block->neighbor(detector, lane), Steps(block->length[lane]));
+    }
+    if (block->more == 0) return;
+  }
+}
+
 bool fits_narrow_blocks(const Graph& graph);
 
 // Block `v` is the first of detector `v`.
