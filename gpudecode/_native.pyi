@@ -18,6 +18,17 @@ class Model:
     def size(self) -> tuple[float, float, float]: ...
     def edges(self) -> ModelEdges: ...
 
+class Sampler:
+    first_observable: int
+    row_bytes: int
+    least_total: int
+    def __init__(self, model: Model, /) -> None: ...
+    def total_limits(self) -> NDArray[np.uint64]: ...
+    def aliases(self) -> NDArray[np.uint32]: ...
+    def coin_limits(self) -> NDArray[np.uint32]: ...
+    def targets(self) -> NDArray[np.uint32]: ...
+    def sample(self, seed: int, first_shot: int, num_shots: int, /) -> NDArray[np.uint8]: ...
+
 class Question:
     asks_loop: bool
     num_boundaries: int
@@ -64,6 +75,19 @@ class Engine:
         stats: NDArray[np.int64] | None,
         threads: int,
     ) -> tuple[int, int]: ...
+    def count(
+        self,
+        sampler: Sampler,
+        request: Request,
+        seed: int,
+        first_shot: int,
+        num_shots: int,
+        with_stats: bool,
+        bound_db: float,
+        above_bound_place: int,
+        threads: int,
+        /,
+    ) -> tuple[int, NDArray[np.uint64], NDArray[np.uint64], NDArray[np.uint64]]: ...
     def plan_observable_gaps(self) -> GapPlan: ...
     def plan_pair_gaps(
         self, boundary_of_edge: NDArray[np.int32], num_boundaries: int, /

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int | None) -> Iterator[Callable[[int, str], None]]:
+def progress_bar(total: int | None, *, wanted: bool) -> Iterator[Callable[[float, str], None]]:
     """Yields a function that takes the amount done and a description."""
-    if not sys.stderr.isatty():
+    if not (wanted and sys.stderr.isatty()):
         yield lambda done, text: None
         return
     from rich.console import Console

@@ -10,6 +10,9 @@ import pytest
 import stim
 from hypothesis import strategies as st
 
+from gpudecode import _native
+from gpudecode.graph.stim_model import load_model
+
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 
@@ -53,6 +56,17 @@ def read_b8(path, dem):
 
 def sample(dem, count, seed=1, **options):
     return dem.compile_sampler(seed=seed).sample(count, **options)[0]
+
+
+def engine_shots(dem, count, seed=0, first=0):
+    """Detectors and observables from the engine's own sampler."""
+    sampler = _native.Sampler(load_model(dem))
+    bits = np.unpackbits(
+        sampler.sample(seed, first, count).reshape(count, -1), 1, bitorder="little"
+    )
+    return bits[:, : dem.num_detectors], bits[:, sampler.first_observable :][
+        :, : dem.num_observables
+    ]
 
 
 def corpus_case(name, count):

@@ -5,9 +5,10 @@ A task's id covers its decoder's name and not its settings: give other settings 
 
 from __future__ import annotations
 
+import secrets
 import time
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
+from gpudecode.applications.shot_counter import ShotCounter
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
 from gpudecode.options import DecoderOptions
@@ -104,9 +106,24 @@ class _CompiledGapSampler(sinter.CompiledSampler):
             if dem is None
             else Decoder.from_detector_error_model(dem, **options)
         )
-        self._stim_sampler = task.circuit.compile_detector_sampler()
+        self._counter = self._engine_counter()
+        self._next_shot = 0
+        self._stim_sampler = None if self._counter else task.circuit.compile_detector_sampler()
         self._batch = 256
         self._largest_batch = max(256, _MOST_BATCH_BYTES // (self._decoder.num_detectors // 8 + 16))
+
+    def _engine_counter(self) -> ShotCounter | None:
+        """None where only Stim's sampler will do: for masks, and noise with no exact model."""
+        task = self._task
+        if task.postselection_mask is not None or task.postselected_observables_mask is not None:
+            return None
+        try:
+            # The circuit's own noise: a task's model may be just the decoder's belief about it.
+            noise = task.circuit.detector_error_model()
+        except ValueError:
+            return None
+        # Workers cannot agree on shot numbers, so each takes a seed of its own.
+        return ShotCounter(self._decoder, noise, self._settings, seed=secrets.randbits(64))
 
     def handles_throttling(self) -> bool:
         """Sinter's own limit of 1,024 shots would leave most of the time to its overheads."""
@@ -114,13 +131,20 @@ class _CompiledGapSampler(sinter.CompiledSampler):
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         count, start = max(1, min(suggested_shots, self._batch)), time.monotonic()
-        stats = self._sample_circuit(count)
+        if self._counter:
+            stats = self._counter.count(
+                range(self._next_shot, self._next_shot + count), stats=False
+            )
+            self._next_shot += count
+        else:
+            stats = self._sample_circuit(count)
         seconds = time.monotonic() - start
         if count == self._batch and seconds < _SECONDS_PER_BATCH / 2:
             self._batch = min(2 * self._batch, self._largest_batch)
-        return stats + sinter.AnonTaskStats(seconds=seconds)
+        return replace(stats, seconds=seconds)
 
     def _sample_circuit(self, count: int) -> sinter.AnonTaskStats:
+        assert self._stim_sampler is not None
         shots, actual = self._stim_sampler.sample(count, bit_packed=True, separate_observables=True)
         if (mask := self._task.postselection_mask) is not None:
             kept = ~(shots & mask).any(axis=1)

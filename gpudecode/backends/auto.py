@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from gpudecode.backends.cross_check import differences
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable
 from gpudecode.backends.cuda.tables import exceeded_limit, gaps_need_host
-from gpudecode.backends.protocol import Backend, Decoded, Request
+from gpudecode.backends.protocol import Backend, CountRequest, Decoded, Request
 from gpudecode.options import DecoderOptions
 from gpudecode.shot_arrays import is_on_device
 
@@ -29,6 +30,9 @@ class AutoBackend:
     def decode(self, shots: Any, request: Request) -> Decoded:
         is_large = len(shots) >= LEAST_GPU_SHOTS or is_on_device(shots)
         return self._choose(request, is_large).decode(shots, request)
+
+    def count(self, request: CountRequest) -> Counter[str]:
+        return self._choose(request.decoding, len(request.shots) >= LEAST_GPU_SHOTS).count(request)
 
     def _choose(self, request: Request, is_large: bool) -> Backend:
         gpu = self._trusted_gpu(request) if is_large else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.graph.decoding_graph import DecodingGraph
 from gpudecode.options import usable_cores
 from gpudecode.results import STAT_NAMES
@@ -83,6 +84,22 @@ class CpuBackend:
         with shots.device:
             found = vars(self._decode_on_host(shots.get(), request)).values()
             return Decoded(*(None if array is None else cupy.asarray(array) for array in found))
+
+    def count(self, request: CountRequest) -> Counter[str]:
+        failed, *arrays = self.engine.count(
+            request.sampler,
+            self.native_request(request.decoding),
+            request.seed,
+            request.shots.start,
+            len(request.shots),
+            request.stats,
+            request.settings.bound_db,
+            request.above_bound_place(self.engine.span),
+            self.threads,
+        )
+        if failed >= 0:
+            raise no_correction(request.shots[failed])
+        return request.named_counts(self.engine.span, *arrays)
 
     def _decode_on_host(self, shots: NDArray[Any], request: Request) -> Decoded:
         results = self.allocate(len(shots), request)

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode import _native
+from gpudecode.gap_bins import GapSettings
 from gpudecode.options import GAPS
+from gpudecode.results import STAT_NAMES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +41,51 @@ class Decoded:
         return Decoded(*(None if array is None else array[rows] for array in vars(self).values()))
 
 
+@dataclass(frozen=True, kw_only=True)
+class CountRequest:
+    """Sample the shots with these numbers, decode them, and keep only counts."""
+
+    sampler: _native.Sampler
+    seed: int
+    shots: range
+    settings: GapSettings
+    stats: bool
+
+    @property
+    def decoding(self) -> Request:
+        gap, bound = self.settings.gap, self.settings.bound_steps
+        return Request(gap=gap, bound_steps=bound, stats=self.stats, packed_shots=True)
+
+    def above_bound_place(self, span_steps: int) -> int:
+        """Where the engines keep that bin: a huge bound would otherwise need a huge array."""
+        return min(self.settings.above_bound_bin, self.last_gap_place(span_steps))
+
+    def last_gap_place(self, span_steps: int) -> int:
+        """Past every gap's own bin. A path through the cluster graph can outrun the span."""
+        longest = self.settings.bound_steps if self.settings.gap == "extra_graph" else span_steps
+        return int(longest * self.settings.step_db) + 3
+
+    def named_counts(
+        self,
+        span_steps: int,
+        totals: NDArray[np.unsignedinteger[Any]],
+        gap_counts: NDArray[np.unsignedinteger[Any]],
+        round_counts: NDArray[np.unsignedinteger[Any]],
+    ) -> Counter[str]:
+        """The engines' arrays, under the keys that `collect` stores."""
+        counts: Counter[str] = Counter()
+        renamed = {self.above_bound_place(span_steps): self.settings.above_bound_bin}
+        for at in np.flatnonzero(gap_counts).tolist():
+            counts[f"{'CE'[at % 2]}{renamed.get(at // 2, at // 2)}"] = int(gap_counts[at])
+        if self.stats:
+            counts.update({f"R{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)})
+            counts["flagged"] = int(totals[0])
+            sums = totals[1:].reshape(-1, 3).tolist()
+            for name, (total, low, high) in zip(STAT_NAMES, sums, strict=True):
+                counts[f"{name}_sum"], counts[f"{name}_sum_sq"] = total, low + (high << 32)
+        return +counts
+
+
 class Backend(Protocol):
     """Every back end returns the same bits for the same graph, shots and request."""
 
@@ -43,3 +95,5 @@ class Backend(Protocol):
     def decode(self, shots: Any, request: Request) -> Decoded:
         """`shots` has passed `check_layout`. Raises ShotError for the first bad one."""
         ...
+
+    def count(self, request: CountRequest) -> Counter[str]: ...

@@ -10,7 +10,7 @@ from typing import Any
 
 import stim
 
-from gpudecode.files.models import read_circuit, read_dem
+from gpudecode.files.models import blamed_on, read_circuit, read_dem
 from gpudecode.graph.stim_model import model_of_circuit
 from gpudecode.options import BACKENDS, GAPS, DecoderOptions
 
@@ -60,12 +60,3 @@ def loaded_model(args: argparse.Namespace) -> Iterator[stim.DetectorErrorModel]:
             dem = model_of_circuit(circuit)
     with blamed_on(args.dem or args.circuit):
         yield dem
-
-
-@contextmanager
-def blamed_on(path: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, IndexError) as error:  # Stim raises both.
-        message = str(error).replace("ignore_hyperedges=True", "--ignore_hyperedges")
-        raise ValueError(f"{path}: {message}") from error

@@ -7,7 +7,6 @@ import os
 import sys
 import time
 from collections.abc import Generator
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +14,10 @@ from numpy.typing import NDArray
 
 from gpudecode import Decoder
 from gpudecode.cli import flags
-from gpudecode.cli.progress import progress_bar
 from gpudecode.files.shot_reader import FORMATS, ShotReader
 from gpudecode.files.streams import open_input
 from gpudecode.options import bound_steps
+from gpudecode.progress import progress_bar
 from gpudecode.shot_arrays import ShotError, packed_width
 
 
@@ -60,7 +59,7 @@ def decode_input(
     size = os.path.getsize(args.input) if args.input and os.path.isfile(args.input) else None
     # A bar would draw over results that go to the same terminal.
     quiet = prints_as_it_goes and sys.stdout.isatty()
-    with open_input(args.input) as stream, nullcontext() if quiet else progress_bar(size) as show:
+    with open_input(args.input) as stream, progress_bar(size, wanted=not quiet) as show:
         reader, done = ShotReader(stream, name, args.in_format, detectors, appended), 0
         for rows in reader:
             shots, start = rows[:, : packed_width(detectors)], time.perf_counter()
@@ -80,5 +79,4 @@ def decode_input(
                 predictions, gaps_db, tail[:, detectors % 8 :][:, :appended], seconds
             )
             done += len(rows)
-            if show:
-                show(reader.bytes_read, f"{done:,} shots")
+            show(reader.bytes_read, f"{done:,} shots")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,15 @@ def read_circuit(path: str | PathLike[str]) -> stim.Circuit:
     return _read(
         path, stim.Circuit, stim.DetectorErrorModel, "a detector error model, not a circuit"
     )
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """Says which model a complaint is about."""
+    try:
+        yield
+    except (ValueError, IndexError) as error:  # Stim raises both.
+        raise ValueError(f"{name}: {error}") from error
 
 
 def _read(

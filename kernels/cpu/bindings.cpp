@@ -12,6 +12,7 @@
 #include "cpu_features.h"
 #include "model/model_edges.h"
 #include "run/engine.h"
+#include "sampling/counting.h"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -127,10 +128,47 @@ std::pair<int, size_t> decode(Engine& engine, const Request& request, Array<cons
   return {int(failure.cause), failure.shot};
 }
 
+auto count(Engine& engine, const Sampler& sampler, const Request& request, uint64_t seed,
+           uint64_t first_shot, size_t num_shots, bool with_stats, double bound_db,
+           size_t above_bound_place, unsigned threads) {
+  const CountRequest counting{seed, first_shot, num_shots, with_stats, bound_db, above_bound_place};
+  const Tally tally = [&] {
+    const nb::gil_scoped_release no_gil;
+    return count_shots(engine, sampler, request, counting, threads, check_interrupt);
+  }();
+  return std::tuple(tally.failure ? int64_t(tally.failure.shot) : -1,
+                    to_numpy<uint64_t>(tally.totals), to_numpy<uint64_t>(tally.gap_counts),
+                    to_numpy<uint64_t>(tally.round_counts));
+}
+
+void bind_sampler(nb::module_& module) {
+  using Of = const Sampler&;
+  nb::class_<Sampler>(module, "Sampler")
+      .def(
+          "__init__",
+          [](Sampler* self, const Model& model) { new (self) Sampler(model.instructions); },
+          NoGil())
+      .def_ro("first_observable", &Sampler::first_observable)
+      .def_ro("row_bytes", &Sampler::row_bytes)
+      .def_ro("least_total", &Sampler::least_total)
+      .def("total_limits", [](Of sampler) { return to_numpy<uint64_t>(sampler.total_limits); })
+      .def("aliases", [](Of sampler) { return to_numpy<uint32_t>(sampler.aliases); })
+      .def("coin_limits", [](Of sampler) { return to_numpy<uint32_t>(sampler.coin_limits); })
+      .def("targets", [](Of sampler) { return to_numpy<uint32_t>(sampler.targets); })
+      .def("sample", [](Of sampler, uint64_t seed, uint64_t first_shot, size_t num_shots) {
+        std::vector<uint8_t> rows(num_shots * sampler.row_bytes);
+        for (size_t at = 0; at < num_shots; at++) {
+          sampler.sample(seed, first_shot + at, &rows[at * sampler.row_bytes]);
+        }
+        return to_numpy<uint8_t>(rows);
+      });
+}
+
 void bind_engine(nb::module_& module) {
   using Of = const Engine&;
   nb::class_<Engine>(module, "Engine")
       .def("__init__", make_engine)
+      .def("count", count)
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a)
       .def(
@@ -152,5 +190,6 @@ NB_MODULE(_native, module) {
   module.def("cpu_has_avx2", cpu_has_avx2);
   bind_model(module);
   bind_plan(module);
+  bind_sampler(module);
   bind_engine(module);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 // Each kernel takes one of these structs. The host reads this file to learn their fields, so keep
-// to one field a line, each eight bytes wide: a pointer, a `long long` or a `double`.
+// to one field a line, each eight bytes wide.
 
 // Places in `status`, which starts at zero. A shot s is stored as `num_shots - s`, so that the
 // maximum is the first shot and zero is none.
@@ -100,4 +100,40 @@ struct InsertArguments {
   const long long* host_stats;
   double* gaps_db;
   long long* stats;
+};
+
+// For sample_shots. SamplerTables in the CPU engine describes the tables.
+struct SampleArguments {
+  unsigned long long seed;
+  unsigned long long first_shot;
+  long long num_shots;
+  long long num_observables;
+  long long words_per_shot;
+  long long least_total;
+  long long num_totals;
+  const unsigned long long* total_limits;
+  long long num_rare;
+  const unsigned* aliases;
+  long long num_coins;
+  const unsigned* coin_limits;
+  const unsigned* targets;
+  unsigned* shots;
+  unsigned* true_flips;
+};
+
+// For count_shots. Tally in the CPU engine describes the counts.
+struct CountArguments {
+  long long num_shots;
+  long long num_answers;
+  long long flipped_observables;
+  long long bins_every_gap;
+  double bound_db;
+  long long above_bound_place;
+  const unsigned* flips;
+  const unsigned* true_flips;
+  const double* gaps_db;
+  const long long* stats;
+  unsigned long long* totals;
+  unsigned* gap_counts;
+  unsigned* round_counts;
 };

@@ -85,6 +85,15 @@ def test_sampler_applies_both_postselection_masks():
     assert by_both.custom_counts.total() == 20_000 - by_both.discards
 
 
+def test_sampler_draws_the_circuits_noise_and_not_the_decoders_model():
+    circuit = stim.Circuit("X_ERROR(0.25) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    task = sinter.Task(
+        circuit=circuit, detector_error_model=stim.DetectorErrorModel("error(0.001) L0")
+    )
+    sampler = gpudecode.SinterGapSampler().compiled_sampler_for_task(task)
+    assert sum(sampler.sample(200).errors for _ in range(50)) == pytest.approx(2500, rel=0.15)
+
+
 def test_undecomposed_model_is_refused():
     with pytest.raises(ValueError, match="decompose_errors=True"):
         gpudecode.SinterDecoder().compile_decoder_for_dem(dem=CIRCUIT.detector_error_model())

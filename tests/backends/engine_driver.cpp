@@ -11,6 +11,8 @@
 #include "model/model_edges.cpp"
 #include "model/model_text.cpp"
 #include "run/engine.cpp"
+#include "sampling/counting.cpp"
+#include "sampling/sampler.cpp"
 
 using namespace gpudecode;
 
@@ -30,7 +32,8 @@ void write_array(const std::vector<T>& values) {
 
 void run_case() {
   const auto text = read_array<char>();
-  write_array(merge_edges(parse_model({text.data(), text.size()})).probability);
+  const auto model = parse_model({text.data(), text.size()});
+  write_array(merge_edges(model).probability);
 
   const auto header = read_array<uint32_t>();
   const uint32_t num_shots = header[2], packed = header[3];
@@ -58,6 +61,9 @@ void run_case() {
       write_array(gaps);
     }
   }
+  const Request bounded{GapKind::kBounded, plan.get(), header[4]};
+  const CountRequest counting{0, 0, num_shots, true, 0, 1};
+  write_array(count_shots(engine, Sampler(model), bounded, counting, 2, [] {}).totals);
 }
 
 int main() {

@@ -4,7 +4,8 @@ import subprocess
 
 import numpy as np
 
-from gpudecode import Decoder
+from gpudecode import Decoder, _native
+from gpudecode.backends.protocol import Request
 from gpudecode.graph.stim_model import load_model
 from tests import cases
 from tests.native_build import ADDRESS_AND_UNDEFINED, compile_once
@@ -32,6 +33,11 @@ def input_and_output(dem, shots, step_db, is_packed):
     for gap in cases.GAPS:
         result = decoder.decode_soft(shots, gap=gap)
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
+    request = decoder._cpu.native_request(Request(gap="bounded", bound_steps=bound))
+    counted = decoder._cpu.engine.count(
+        _native.Sampler(load_model(dem)), request, 0, 0, len(shots), True, 0, 1, 1
+    )
+    expected.append(counted[1])
     return (
         b"".join(np.uint64(array.nbytes).tobytes() + array.tobytes() for array in arrays),
         b"".join(array.tobytes() for array in expected),

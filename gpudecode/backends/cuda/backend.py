@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.cuda.counting import count_results, sample_into
 from gpudecode.backends.cuda.devices import find_device
 from gpudecode.backends.cuda.pipeline import Job, Lane, run_in_chunks
 from gpudecode.backends.cuda.runtime import CupyRuntime
 from gpudecode.backends.cuda.tables import DeviceTables, exceeded_limit
-from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.shot_arrays import bad_value, byte_chunks, is_on_device
+from gpudecode.backends.protocol import CountRequest, Decoded, Request
+from gpudecode.shot_arrays import ShotError, bad_value, byte_chunks, is_on_device
 
 
 class CudaBackend:
@@ -54,6 +56,25 @@ class CudaBackend:
 
             self._run(len(shots), Job(request, start, collect, stages_shots=not on_device))
         return results
+
+    def count(self, request: CountRequest) -> Counter[str]:
+        counts: Counter[str] = Counter()
+
+        def start(lane: Lane, rows: slice) -> None:
+            sample_into(lane.chunk, request, request.shots[rows.start])
+            lane.chunk.start(lane.results)
+
+        def collect(lane: Lane, rows: slice) -> None:
+            counts.update(count_results(lane.chunk, request))
+
+        try:
+            with self._cupy.cuda.Device(self._device):
+                self._run(
+                    len(request.shots), Job(request.decoding, start, collect, stages_shots=False)
+                )
+        except ShotError as error:
+            raise error.moved_by(request.shots.start) from None
+        return counts
 
     def _run(self, count: int, job: Job) -> None:
         device = self._cupy.cuda.Device().id

@@ -38,7 +38,7 @@ class Chunk:
     def __init__(
         self, tables: DeviceTables, request: Request, *, rows: int, spill_bytes: int
     ) -> None:
-        self._tables = tables
+        self.tables = tables
         self._request = request
         self._runtime = runtime = tables.runtime
         arguments = tables.arguments(request)
@@ -47,7 +47,7 @@ class Chunk:
         block_bytes = BLOCK_WARPS * workspace_bytes(tables.num_nodes, 4)
         self._spill_blocks = 0
         if tables.num_nodes > self._shared_capacity:
-            self._spill_blocks = max(1, min(self._blocks(rows), spill_bytes // block_bytes))
+            self._spill_blocks = max(1, min(self.blocks(rows), spill_bytes // block_bytes))
         host_rows = rows if arguments["all_gaps_on_host"] or request.gap == "extra_graph" else 0
         self.shots = runtime.empty((rows, tables.words_per_shot), np.uint32)
         self.status = runtime.empty(len(Status), np.uint32)
@@ -56,6 +56,7 @@ class Chunk:
             "status": self.status,
             "spilled": runtime.empty(rows, np.int32),
             "flips": runtime.empty(rows, np.uint32),
+            "true_flips": runtime.empty(rows, np.uint32),
             "gap_steps": runtime.empty((rows, arguments["num_answers"]), np.int32),
             "global_workspaces": runtime.empty(self._spill_blocks * block_bytes, np.uint8),
             "host_shot_numbers": runtime.empty(host_rows, np.int32),
@@ -79,12 +80,12 @@ class Chunk:
             "is_packed": int(self._request.packed_shots),
             "num_columns": shots.shape[1],
         }
-        self._runtime.launch("pack_shots", self._blocks(len(shots)), self.arguments | layout)
+        self._runtime.launch("pack_shots", self.blocks(len(shots)), self.arguments | layout)
 
     def start(self, results: Decoded) -> None:
         """Queues the decoding. `results` is on the device, with a row for each shot."""
         self.arguments |= vars(results)
-        count, num_nodes = self.arguments["num_shots"], self._tables.num_nodes
+        count, num_nodes = self.arguments["num_shots"], self.tables.num_nodes
         # The full cluster gap visits most of the graph, so shared memory would only spill.
         all_spill = (
             self._spill_blocks > 0 and self.arguments["gap"] == Request(gap="cluster").gap_code
@@ -94,7 +95,7 @@ class Chunk:
             space = {"capacity": self._shared_capacity, "workspace_bytes": size}
             self._runtime.launch(
                 "decode_in_shared_memory",
-                self._blocks(count),
+                self.blocks(count),
                 self.arguments | space,
                 BLOCK_WARPS * size,
             )
@@ -124,12 +125,12 @@ class Chunk:
         blocks = min(-(-count // BLOCK_THREADS), self._most_blocks)
         self._runtime.launch(kernel, blocks, self.arguments | more)
 
-    def _blocks(self, count: int) -> int:
+    def blocks(self, count: int) -> int:
         """For kernels in which a warp takes a shot."""
         return min(-(-count // BLOCK_WARPS), self._most_blocks)
 
     def _find_gaps_on_host(self, count: int) -> None:
-        runtime, cpu = self._runtime, self._tables.cpu
+        runtime, cpu = self._runtime, self.tables.cpu
         rows = runtime.download(self.arguments["host_shots"][:count]).view(np.uint8)
         found = cpu.decode(
             rows[:, : packed_width(cpu.graph.num_detectors)],

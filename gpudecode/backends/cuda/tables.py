@@ -62,6 +62,7 @@ class DeviceTables:
         self.num_nodes = int(cpu.graph.decoded.sum()) + 1
         self._graph = self._uploaded(_graph_tables(cpu))
         self._plans: dict[_native.GapPlan, dict[str, Any]] = {}
+        self._samplers: dict[_native.Sampler, dict[str, Any]] = {}
 
     def arguments(self, request: Request) -> dict[str, Any]:
         graph, plan = self.cpu.graph, self.cpu.plan_for(request)
@@ -101,6 +102,20 @@ class DeviceTables:
                     (plan.boundary_distance() <= bound // 2).sum()
                 )
         return arguments
+
+    def sampler_arguments(self, sampler: _native.Sampler) -> dict[str, Any]:
+        if sampler not in self._samplers:
+            names = "total_limits", "aliases", "coin_limits", "targets"
+            self._samplers[sampler] = self._uploaded(
+                {name: getattr(sampler, name)() for name in names}
+            )
+        tables = self._samplers[sampler]
+        return tables | {
+            "least_total": sampler.least_total,
+            "num_totals": len(tables["total_limits"]),
+            "num_rare": len(tables["aliases"]) // 2,
+            "num_coins": len(tables["coin_limits"]),
+        }
 
     def _uploaded(self, tables: dict[str, NDArray[Any]]) -> dict[str, Any]:
         return {name: self.runtime.upload(table) for name, table in tables.items()}

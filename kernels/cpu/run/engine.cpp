@@ -78,22 +78,22 @@ std::unique_ptr<Worker> Engine::take_worker() {
 
 Failure Engine::decode(const Request& request, const Shots& shots, const Results& results,
                        unsigned threads, const InterruptCheck& check_interrupt) {
-  return share_out(shots.count, threads, check_interrupt,
-                   [&](Worker& worker, size_t first, size_t last, const Checkpoint& checkpoint) {
-                     return worker.decode(request, shots, first, last, results, checkpoint);
-                   });
+  return share_out(shots.count, threads, check_interrupt, [&](Worker& worker, const Piece& piece) {
+    return worker.decode(request, shots, piece.first, piece.last, results, piece.checkpoint);
+  });
 }
 
 Failure Engine::share_out(size_t count, unsigned threads, const InterruptCheck& check_interrupt,
                           const Task& task) {
   const size_t piece = shots_per_piece(graph_);
   Batch batch;
-  const auto work = [&](const Checkpoint& checkpoint) {
+  const auto work = [&](unsigned thread, const Checkpoint& checkpoint) {
     try {
       auto worker = take_worker();
       for (size_t first; (first = batch.next.fetch_add(piece)) < count;) {
         checkpoint();
-        const Failure failure = task(*worker, first, std::min(first + piece, count), checkpoint);
+        const Failure failure =
+            task(*worker, {first, std::min(first + piece, count), thread, checkpoint});
         if (failure) batch.fail(failure, count);
       }
       const std::lock_guard lock(idle_mutex_);
@@ -109,11 +109,11 @@ Failure Engine::share_out(size_t count, unsigned threads, const InterruptCheck& 
   std::vector<std::thread> helpers;
   const auto started = Clock::now();
   auto last_check = started;
-  work([&] {
+  work(0, [&] {
     helper_checkpoint();
     const auto now = Clock::now();
     while (helpers.size() + 1 < threads && now - started > kHelperDelay && batch.next < count) {
-      helpers.emplace_back(work, std::cref(helper_checkpoint));
+      helpers.emplace_back(work, unsigned(helpers.size() + 1), std::cref(helper_checkpoint));
     }
     if (now - last_check < kInterruptInterval) return;
     check_interrupt();

@@ -17,8 +17,13 @@ class Engine {
  public:
   // Called on the calling thread every few hundredths of a second. It throws to stop the batch.
   using InterruptCheck = std::function<void()>;
-  // Does items `first` up to `last`. The third argument is the worker's checkpoint.
-  using Task = std::function<Failure(Worker&, size_t, size_t, const std::function<void()>&)>;
+  // Shots `first` up to `last`, for one of the batch's threads.
+  struct Piece {
+    size_t first, last;
+    unsigned thread;
+    const std::function<void()>& checkpoint;
+  };
+  using Task = std::function<Failure(Worker&, const Piece&)>;
 
   explicit Engine(Graph graph);
   ~Engine();

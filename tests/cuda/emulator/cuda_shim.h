@@ -37,6 +37,7 @@ inline int max(int a, int b) { return a > b ? a : b; }
 inline int __ffs(unsigned bits) { return __builtin_ffs(bits); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline unsigned __umulhi(unsigned a, unsigned b) { return uint64_t{a} * b >> 32; }
+inline uint64_t __umul64hi(uint64_t a, uint64_t b) { return __uint128_t{a} * b >> 64; }
 inline double __longlong_as_double(long long bits) { return std::bit_cast<double>(bits); }
 
 // CUDA's atomics are relaxed: they order nothing else.

@@ -6,6 +6,7 @@
 #include "decode.cu"
 #include "finish.cu"
 #include "pack.cu"
+#include "sample.cu"
 //
 #include "planted_bugs.cuh"
 
@@ -23,6 +24,8 @@ std::function<void()> find_kernel(const char* name, const void* arguments, size_
   KERNEL(finish_shots);
   KERNEL(insert_host_gaps);
   KERNEL(pack_shots);
+  KERNEL(sample_shots);
+  KERNEL(count_shots);
   KERNEL(pass_round);
   return nullptr;
 }

@@ -1,0 +1,1 @@
+"""Collecting statistics at scale, and what is made from them."""

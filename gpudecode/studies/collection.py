@@ -1,0 +1,200 @@
+"""Samples, decodes and counts, until a limit is reached."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import sinter
+import stim
+
+from gpudecode.files.models import blamed_on, read_circuit, read_dem
+from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.options import DecoderOptions, check_count
+from gpudecode.progress import progress_bar
+from gpudecode.studies.counts import Counts, RunSettings
+from gpudecode.studies.counts_file import open_counts_file
+from gpudecode.studies.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
+
+Source: TypeAlias = str | PathLike[str] | stim.Circuit | stim.DetectorErrorModel | sinter.Task
+
+_MOST_UNSAVED_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class _Limits:
+    shots: int
+    errors: int | None
+    flagged: int | None
+
+    def fraction_done(self, total: sinter.TaskStats) -> float:
+        reached = total.shots, total.errors, total.custom_counts["flagged"]
+        limits = self.shots, self.errors, self.flagged
+        return float(max(n / limit for n, limit in zip(reached, limits, strict=True) if limit))
+
+
+def collect(
+    circuits: Source | Iterable[Source],
+    *,
+    max_shots: int,
+    max_errors: int | None = None,
+    max_flagged: int | None = None,
+    gap: str = "bounded",
+    max_gap_db: float = 20.0,
+    seed: int = 0,
+    save_resume_filepath: str | PathLike[str] | None = None,
+    client: Any = None,
+    show_progress: bool = False,
+    **options: Any,
+) -> list[Counts]:
+    """Counts errors, gaps and growth statistics for each circuit, and returns them in order.
+
+    Args:
+        circuits: Circuits, models, paths of .stim or .dem files, or `sinter.Task`s, which carry
+            metadata. A file named like `d=7,p=0.001.stim` gives its own.
+        max_shots: Where to stop for each circuit, counting what the file already holds.
+        max_errors: Stop sooner, at about this many logical errors.
+        max_flagged: Stop sooner, at about this many shots with a gap within the bound.
+        gap: As in `Decoder.decode_soft`.
+        max_gap_db: As in `Decoder.decode_soft`.
+        seed: A shot depends only on this and its number.
+        save_resume_filepath: A CSV file in sinter's format, to resume from and append to.
+        client: A `distributed.Client`. Without one, local threads do the work.
+        show_progress: Draw a bar on stderr, if that is a terminal.
+        **options: As in `Decoder.from_detector_error_model`.
+
+    >>> import gpudecode
+    >>> (counts,) = gpudecode.collect(gpudecode.six_layer_circuit(3, 0.001), max_shots=5000)
+    >>> sum(counts.shots_by_growth_rounds.values())
+    5000
+    """
+    checked = DecoderOptions(**options)
+    settings = RunSettings(
+        gap=gap,
+        max_gap_db=max_gap_db,
+        step_db=checked.step_db,
+        skip_unobserved=checked.skip_unobserved,
+        ignore_hyperedges=checked.ignore_hyperedges,
+        seed=seed,
+    )
+    check_count("max_shots", max_shots, least=1)
+    for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
+        check_count(name, 1 if limit is None else limit, least=1)
+    limits = _Limits(int(max_shots), max_errors, max_flagged)
+    sources = [circuits] if _is_source(circuits) else list(circuits)
+    models = [_load(source, at) for at, source in enumerate(sources)]
+
+    with ExitStack() as stack:
+        saved = None
+        if save_resume_filepath is not None:
+            saved = stack.enter_context(open_counts_file(save_resume_filepath))
+        totals = saved.totals if saved else {}
+        show = stack.enter_context(progress_bar(len(models), wanted=show_progress))
+        found: list[Counts] = []
+        for name, dem, metadata in models:
+            text = str(dem).encode()
+            nothing = _empty_row(text, settings, metadata)
+            total = totals.get(nothing.strong_id, nothing)
+            if limits.fraction_done(total) < 1:
+                recipe = Recipe(zlib.compress(text, 1), checked, settings.gaps, int(seed))
+                ranges = shot_ranges(total.shots, limits.shots, dem.num_detectors)
+                parts = (
+                    count_on_cluster(recipe, ranges, client)
+                    if client
+                    else count_here(recipe, ranges)
+                )
+                save = saved.append if saved else lambda row: None
+                with (
+                    blamed_on(name),
+                    closing(parts),
+                    closing(_saving(parts, nothing, save)) as rows,
+                ):
+                    for row in rows:
+                        total += row
+                        if (done := limits.fraction_done(total)) >= 1:
+                            break
+                        show(
+                            len(found) + done,
+                            f"{name}: {total.shots:,} shots, {total.errors:,} errors",
+                        )
+            totals[total.strong_id] = total
+            found.append(Counts(total))
+    return found
+
+
+def _saving(
+    parts: Iterator[sinter.AnonTaskStats],
+    nothing: sinter.TaskStats,
+    save: Callable[[sinter.TaskStats], None],
+) -> Any:
+    """Passes the parts on as rows, and saves them: often at first, and whenever it is closed."""
+    unsaved = nothing
+    started = last_saved = time.monotonic()
+    try:
+        for part in parts:
+            row = nothing.with_edits(
+                shots=part.shots,
+                errors=part.errors,
+                seconds=part.seconds,
+                custom_counts=part.custom_counts,
+            )
+            unsaved += row
+            now = time.monotonic()
+            if now - last_saved > min(0.2 + (now - started) / 4, _MOST_UNSAVED_SECONDS):
+                # Emptied first: a row that is lost is sampled again, but one saved twice is wrong.
+                due, unsaved, last_saved = unsaved, nothing, now
+                save(due)
+            yield row
+    finally:
+        if unsaved.shots:
+            save(unsaved)
+
+
+def _is_source(value: object) -> bool:
+    return isinstance(value, str | PathLike | stim.Circuit | stim.DetectorErrorModel | sinter.Task)
+
+
+def _load(source: Any, place: int) -> tuple[str, stim.DetectorErrorModel, Any]:
+    """A name for messages, the model, and the metadata."""
+    name, metadata = f"circuit {place}", None
+    if isinstance(source, sinter.Task):
+        extras = (
+            source.postselection_mask,
+            source.postselected_observables_mask,
+            source.detector_error_model,
+        )
+        if any(extra is not None for extra in extras):
+            raise ValueError(
+                f"{name}: collect takes only a task's circuit and metadata. For post-selection "
+                "masks or a separate model, use sinter with the gpudecode-gap sampler."
+            )
+        metadata = source.json_metadata
+        name = name if metadata is None else json.dumps(metadata)
+        source = read_circuit(source.circuit_path) if source.circuit is None else source.circuit
+    elif isinstance(source, str | PathLike):
+        name, path = str(source), Path(source)
+        try:
+            metadata = sinter.comma_separated_key_values(path.name)
+        except ValueError:
+            metadata = {"path": path.name}
+        source = read_dem(path) if path.suffix == ".dem" else read_circuit(path)
+    with blamed_on(name):
+        is_model = isinstance(source, stim.DetectorErrorModel)
+        return name, source if is_model else model_of_circuit(source), metadata
+
+
+def _empty_row(model_text: bytes, settings: RunSettings, metadata: Any) -> sinter.TaskStats:
+    described = json.dumps([settings.decoder_name, metadata], sort_keys=True)
+    return sinter.TaskStats(
+        strong_id=hashlib.sha256(described.encode() + model_text).hexdigest(),
+        decoder=settings.decoder_name,
+        json_metadata=json.loads(described)[1],
+    )

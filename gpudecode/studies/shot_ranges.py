@@ -1,0 +1,91 @@
+"""Counts ranges of shot numbers, here or on a Dask cluster. Results come back in order."""
+
+from __future__ import annotations
+
+import threading
+import zlib
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import sinter
+import stim
+
+from gpudecode.applications.shot_counter import ShotCounter
+from gpudecode.decoder import Decoder
+from gpudecode.gap_bins import GapSettings
+from gpudecode.options import DecoderOptions
+
+_LEAST_RANGE, _MOST_RANGE = 1 << 10, 1 << 22
+
+
+def shot_ranges(first: int, end: int, num_detectors: int) -> Iterator[range]:
+    """Ranges grow with the shots so far, up to about a second's work.
+
+    Their ends depend on the model alone, so a run that stops at a number of errors stops at the
+    same shot whatever the threads, the workers and the interruptions.
+    """
+    most = min((1 << 30) >> num_detectors.bit_length(), _MOST_RANGE)
+    while first < end:
+        size = max(min((1 << first.bit_length()) // 16, most), _LEAST_RANGE)
+        stop = min((first // size + 1) * size, end)
+        yield range(first, stop)
+        first = stop
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a worker needs to count any range of shots."""
+
+    compressed_model: bytes
+    options: DecoderOptions
+    gaps: GapSettings
+    seed: int
+
+    def make_counter(self) -> ShotCounter:
+        dem = stim.DetectorErrorModel(zlib.decompress(self.compressed_model).decode())
+        decoder = Decoder.from_detector_error_model(dem, **asdict(self.options))
+        return ShotCounter(decoder, dem, self.gaps, self.seed)
+
+
+def count_here(
+    recipe: Recipe, ranges: Iterator[range]
+) -> Generator[sinter.AnonTaskStats, None, None]:
+    counter = None
+    for shots in ranges:
+        counter = counter or recipe.make_counter()
+        yield counter.count(shots)
+
+
+_worker_counter = lru_cache(maxsize=2)(Recipe.make_counter)
+_worker_lock = threading.Lock()
+
+
+def _count_on_worker(recipe: Recipe, first: int, stop: int) -> sinter.AnonTaskStats:
+    with _worker_lock:  # So that a worker's threads build one decoder between them.
+        counter = _worker_counter(recipe)
+    return counter.count(range(first, stop))
+
+
+def count_on_cluster(
+    recipe: Recipe, ranges: Iterator[range], client: Any
+) -> Generator[sinter.AnonTaskStats, None, None]:
+    """Dask runs a lost worker's ranges again, and they come out the same."""
+    if recipe.options.threads is None:  # Dask already runs a task on each core.
+        recipe = replace(recipe, options=replace(recipe.options, threads=1))
+    # A task, not scattered data, so that it too can be made again.
+    shared = client.submit(replace, recipe, pure=False)
+    running: deque[Any] = deque()
+    try:
+        for shots in ranges:
+            running.append(
+                client.submit(_count_on_worker, shared, shots.start, shots.stop, pure=False)
+            )
+            while len(running) > 2 + 3 * sum(client.nthreads().values()):
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        client.cancel([*running, shared])

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "run/engine.h"
+#include "sampling/sampler.h"
+
+namespace gpudecode {
+
+// Which shots to sample, and how to bin their gaps. GapSettings in Python gives the rule.
+struct CountRequest {
+  uint64_t seed, first_shot;
+  size_t num_shots;
+  bool with_stats;
+  double bound_db;
+  size_t above_bound_place;
+};
+
+struct Tally {
+  // Flagged shots. Then for each statistic its sum, and its squares' low and high 32 bits summed.
+  std::vector<uint64_t> totals = std::vector<uint64_t>(16);
+  std::vector<uint64_t> gap_counts;  // By bin, then correct or wrong.
+  std::vector<uint64_t> round_counts;
+  Failure failure;
+};
+
+// Samples, decodes and counts a few shots at a time, so that they never leave the cache.
+Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request,
+                  const CountRequest& counting, unsigned threads,
+                  const Engine::InterruptCheck& check_interrupt);
+
+}  // namespace gpudecode

@@ -1,0 +1,92 @@
+// Samples shots where they will be decoded, and counts the results there.
+
+#include "arguments.cuh"
+#include "philox.cuh"
+#include "warp.cuh"
+
+constexpr unsigned kContinues = 1u << 31;
+
+// Flips the error's detectors, and returns the observables that it flips.
+DEVICE unsigned fire(const SampleArguments& args, long long row, unsigned* shot) {
+  const unsigned first_observable = 32 * args.words_per_shot;
+  unsigned flips = 0;
+  for (int column = 0; column < 4; column++) {
+    const unsigned target = args.targets[4 * row + column];
+    if (target & kContinues) {
+      row = target ^ kContinues;
+      column = -1;
+    } else if (target < first_observable) {
+      atomicXor(shot + target / 32, 1u << target % 32);
+    } else if (target - first_observable < args.num_observables) {
+      flips ^= 1u << (target - first_observable);
+    }
+  }
+  return flips;
+}
+
+DEVICE int draw_total(const SampleArguments& args, unsigned long long number) {
+  const unsigned long long random = random_block(args.seed, number, kTotalSequence, 0).half(0);
+  int passed = 0;
+  for (int at = lane_id(); at < args.num_totals; at += kWarpLanes) {
+    passed += args.total_limits[at] <= random;
+  }
+  return args.least_total + warp_sum(passed);
+}
+
+// A warp takes a shot, and its lanes draw the errors.
+extern "C" __global__ void sample_shots(const SampleArguments args) {
+  for (long long at = thread_id() / kWarpLanes; at < args.num_shots;
+       at += thread_count() / kWarpLanes) {
+    const unsigned long long number = args.first_shot + at;
+    unsigned* shot = args.shots + at * args.words_per_shot;
+    for (int word = lane_id(); word < args.words_per_shot; word += kWarpLanes) shot[word] = 0;
+    __syncwarp();
+    unsigned flips = 0;
+    const int total = draw_total(args, number);
+    for (int draw = lane_id(); draw < total; draw += kWarpLanes) {
+      const RandomBlock block = random_block(args.seed, number, kDrawSequence, draw / 2);
+      const unsigned long long random = draw % 2 ? block.half(1) : block.half(0);
+      const long long column = __umul64hi(random, args.num_rare);
+      const bool stays = unsigned(random * args.num_rare >> 32) < args.aliases[2 * column];
+      flips ^= fire(args, stays ? column : args.aliases[2 * column + 1], shot);
+    }
+    for (int coin = lane_id(); coin < args.num_coins; coin += kWarpLanes) {
+      if (random_block(args.seed, number, kCoinSequence, coin).word[0] <= args.coin_limits[coin]) {
+        flips ^= fire(args, args.num_rare + coin, shot);
+      }
+    }
+    flips = warp_xor(flips);
+    if (lane_id() == 0) args.true_flips[at] = flips;
+  }
+}
+
+DEVICE void add_to_total(unsigned long long* total, unsigned long long value) {
+  if (value) atomicAdd(total, value);
+}
+
+// A thread takes a shot.
+extern "C" __global__ void count_shots(const CountArguments args) {
+  const double infinity = __longlong_as_double(0x7ffLL << 52);
+  for (long long shot = thread_id(); shot < args.num_shots; shot += thread_count()) {
+    double smallest = infinity;
+    for (int at = 0; at < args.num_answers; at++) {
+      const double gap = args.gaps_db[shot * args.num_answers + at];
+      if (gap < smallest) smallest = gap;
+    }
+    const bool flagged = smallest <= args.bound_db;
+    const bool has_bin = args.bins_every_gap ? smallest < infinity : flagged;
+    const long long bin = has_bin ? (long long)(smallest + 0.5) : args.above_bound_place;
+    const bool wrong =
+        (args.flips[shot] ^ unsigned(args.flipped_observables)) != args.true_flips[shot];
+    atomicAdd(args.gap_counts + 2 * bin + wrong, 1u);
+    add_to_total(args.totals, flagged);
+    if (!args.stats) continue;
+    atomicAdd(args.round_counts + args.stats[shot * kNumStats + kGrowthRounds], 1u);
+    for (int stat = 0; stat < kNumStats; stat++) {
+      const unsigned long long value = args.stats[shot * kNumStats + stat];
+      add_to_total(args.totals + 1 + 3 * stat, value);
+      add_to_total(args.totals + 2 + 3 * stat, value * value & 0xffffffff);
+      add_to_total(args.totals + 3 + 3 * stat, value * value >> 32);
+    }
+  }
+}
