@@ -16,19 +16,37 @@ if TYPE_CHECKING:
         SinterPostselectingDecoder,
         sinter_decoders,
     )
+    from gpudecode.studies.collection import collect
+    from gpudecode.studies.counts import Counts
+    from gpudecode.studies.counts_file import read_counts
+    from gpudecode.studies.fpga import FpgaTiming, fpga_luts, fpga_timing
+    from gpudecode.studies.six_layer import six_layer_circuit
 
 __all__ = [
+    "Counts",
     "Decoder",
+    "FpgaTiming",
     "ShotStats",
     "SinterDecoder",
     "SinterGapSampler",
     "SinterPostselectingDecoder",
     "SoftResult",
+    "collect",
+    "fpga_luts",
+    "fpga_timing",
+    "read_counts",
     "sinter_decoders",
+    "six_layer_circuit",
 ]
 
 # Loaded on first use, because sinter takes about a second to import.
-_LAZY_MODULES = ("applications.sinter_adapters",)
+_LAZY_MODULES = (
+    "studies.fpga",
+    "studies.six_layer",
+    "studies.counts_file",
+    "studies.collection",
+    "applications.sinter_adapters",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The scripts run, and print what they promise. No test judges a speed."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -32,3 +33,13 @@ def test_throughput_names_a_missing_file():
     assert run.returncode == 1
     assert "absent.stim" in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_reproduce_paper_at_a_small_size(tmp_path):
+    run = run_script(
+        "reproduce_paper.py", "--out", tmp_path, "--shots", 15_000, "--max_distance", 5
+    )
+    assert run.returncode == 0, run.stderr
+    assert "Visited nodes: exponent" in run.stdout
+    assert re.search(r"0\.10% . -0\.[34]\d+ ±", run.stdout)
+    assert len(list(tmp_path.glob("*.png"))) == 5

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-COMMANDS = ("predict", "count_mistakes", "inspect", "selftest")
+COMMANDS = ("predict", "count_mistakes", "inspect", "collect", "plot", "fpga", "selftest")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -61,4 +61,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _one_line(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return " ".join(str(error).split()) or type(error).__name__
+    message = str(error).replace("ignore_hyperedges=True", "--ignore_hyperedges")
+    return " ".join(message.split()) or type(error).__name__

@@ -1,0 +1,151 @@
+"""Draws collected counts. Each function fills one set of axes."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sinter
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpudecode.files.streams import open_output
+from gpudecode.studies.counts import Counts, settings_of
+
+Rows = Sequence[Counts]
+Panel = Callable[[Axes], None]
+
+_LINE_STYLES = ("-", ":", "--", "-.")
+
+
+def save_figure(panels: Sequence[Panel], path: str | Path, columns: int = 2) -> None:
+    columns = min(columns, len(panels))
+    lines = -(-len(panels) // columns)
+    figure = Figure(figsize=(5.6 * columns, 4.2 * lines), layout="constrained")
+    for at, draw in enumerate(panels):
+        axes = figure.add_subplot(lines, columns, at + 1)
+        draw(axes)
+        axes.grid(alpha=0.25)
+        if count := len(axes.get_legend_handles_labels()[1]):
+            axes.legend(fontsize=7, ncols=1 + (count > 7), framealpha=0.6)
+    with open_output(str(path)) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:] or "png", dpi=100)
+
+
+def _described(row: Counts) -> dict[str, Any]:
+    metadata = row.metadata if isinstance(row.metadata, dict) else {"metadata": row.metadata}
+    settings = settings_of(row)
+    return metadata | (vars(settings) if settings else {"decoder": row.task_stats.decoder})
+
+
+def labels_of(rows: Rows, without: Sequence[str] = ()) -> list[str]:
+    """Names each row by what sets it apart from the others."""
+    described = [_described(row) for row in rows]
+    keys = dict.fromkeys(key for one in described for key in one if key not in without)
+    varied = [key for key in keys if len({repr(one.get(key)) for one in described}) > 1]
+    return [", ".join(f"{key}={one[key]}" for key in varied if key in one) for one in described]
+
+
+def distance_of(row: Counts) -> float | None:
+    distance = _described(row).get("d")
+    return distance if isinstance(distance, int | float) and distance > 0 else None
+
+
+def draw_gaps(axes: Axes, rows: Rows) -> None:
+    for at, (row, label) in enumerate(zip(rows, labels_of(rows), strict=True)):
+        for histogram, style in (row.correct_by_gap_db, "o-"), (row.errors_by_gap_db, "x:"):
+            share = np.array(list(histogram.values())) / row.shots
+            name = label if style == "o-" else None
+            axes.semilogy(list(histogram), share, style, color=f"C{at}", markersize=4, label=name)
+    axes.set(xlabel="gap (dB); gaps above the bound share the last bin", ylabel="fraction of shots")
+    axes.set_title("Gaps of correct (o) and wrong (x) shots")
+
+
+def draw_rounds(axes: Axes, rows: Rows) -> None:
+    for row, label in zip(rows, labels_of(rows), strict=True):
+        histogram = row.shots_by_growth_rounds
+        at_least = np.cumsum(list(histogram.values())[::-1])[::-1] / row.shots
+        axes.step(list(histogram), at_least, where="pre", label=label)
+    axes.set(xlabel="growth rounds", ylabel="fraction that take at least this many", yscale="log")
+    axes.set_title("Growth rounds")
+
+
+def moments_with_events(row: Counts, statistic: str, when_quiet: float) -> tuple[float, float, int]:
+    """Mean, standard deviation and number of the shots that have an event, as the paper takes."""
+    quiet = row.shots_by_growth_rounds.get(0, 0)
+    count, mean = row.shots - quiet, row.mean(statistic)
+    if count == 0:
+        return math.nan, math.nan, 0
+    squares = row.shots * (row.std(statistic) ** 2 + mean**2) - quiet * when_quiet**2
+    mean = (row.shots * mean - quiet * when_quiet) / count
+    return mean, math.sqrt(max(squares / count - mean**2, 0)), count
+
+
+def draw_by_distance(
+    axes: Axes, rows: Rows, band: Callable[[Counts], tuple[float, float, float]], **appearance: Any
+) -> None:
+    """`band` gives a row's low, central and high values. Each gap has its own line style."""
+    curves: dict[str, list[tuple[Counts, str]]] = defaultdict(list)
+    families = labels_of(rows, ["d", "r", "gap"])
+    for row, label, family in zip(rows, labels_of(rows, ["d", "r"]), families, strict=True):
+        curves[label].append((row, family))
+    gaps = list(dict.fromkeys(_described(row).get("gap") for row in rows))
+    for label, members in curves.items():
+        first, family = members[0]
+        x, low, middle, high = np.array(
+            sorted((distance_of(row), *band(row)) for row, _ in members)
+        ).T
+        color = f"C{list(dict.fromkeys(families)).index(family)}"
+        style = _LINE_STYLES[gaps.index(_described(first).get("gap"))]
+        axes.plot(x, middle, style, marker="o", markersize=3, color=color, label=label)
+        axes.fill_between(x, low, high, color=color, alpha=0.15, linewidth=0)
+    axes.set(xlabel="distance", **appearance)
+    ticks = sorted({distance_of(row) or 0 for row in rows})
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+
+
+def spread(mean: float, deviation: float) -> tuple[float, float, float]:
+    """The lower edge stops at a tenth of the mean, so that it shows on a log scale."""
+    return max(mean - deviation, mean / 10), mean, mean + deviation
+
+
+def draw_flagged(axes: Axes, rows: Rows) -> None:
+    def band(row: Counts) -> tuple[float, float, float]:
+        if row.flagged == 0:
+            return math.nan, math.nan, math.nan
+        fit = sinter.fit_binomial(
+            num_shots=row.shots, num_hits=row.flagged, max_likelihood_factor=10
+        )
+        return fit.low, fit.best, fit.high
+
+    draw_by_distance(
+        axes, rows, band, yscale="log", ylabel="fraction of shots", title="Gap within the bound"
+    )
+
+
+def draw_radius(axes: Axes, rows: Rows) -> None:
+    def band(row: Counts) -> tuple[float, float, float]:
+        mean, deviation, _ = moments_with_events(row, "growth_rounds", 0)
+        step_db = _described(row)["step_db"]
+        return spread(step_db * mean, step_db * deviation)
+
+    draw_by_distance(
+        axes, rows, band, ylabel="dB, over shots with an event", title="Maximum growth radius"
+    )
+
+
+def draw_statistic(axes: Axes, rows: Rows, statistic: str) -> None:
+    draw_by_distance(
+        axes,
+        rows,
+        lambda row: spread(row.mean(statistic), row.std(statistic)),
+        xscale="log",
+        yscale="log" if any(row.mean(statistic) for row in rows) else "linear",
+        ylabel="mean and standard deviation",
+        title=statistic.replace("_", " ").capitalize(),
+    )
