@@ -75,3 +75,20 @@ def corpus(name: str) -> Workload:
         return shots[rows], flips[rows]
 
     return Workload(name, dem, draw)
+
+
+def many_boundaries(count: int, side: int, p: float) -> stim.DetectorErrorModel:
+    """A square grid whose rim is divided among `count` boundaries, with space between them."""
+    rng = np.random.default_rng(0)
+    grid = np.arange(side * side).reshape(side, side)
+    neighbors = (grid[:, :-1], grid[:, 1:]), (grid[:-1], grid[1:])
+    edges = [
+        f"D{a} D{b}" for low, high in neighbors for a, b in zip(low.flat, high.flat, strict=True)
+    ]
+    rim = np.concatenate([np.rot90(grid, turn)[0, :-1] for turn in range(4)])
+    for boundary, stretch in enumerate(np.array_split(rim, count)):
+        flips = f" L{boundary - 1}" if boundary else ""
+        edges += [f"D{detector}{flips}" for detector in stretch[: len(stretch) // 2]]
+    return stim.DetectorErrorModel(
+        "\n".join(f"error({p * rng.uniform(0.5, 1.5)}) {edge}" for edge in edges)
+    )

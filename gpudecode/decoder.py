@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.graph.boundaries import Boundary
 from gpudecode.graph.check_matrix import edges_of_check_matrix
 from gpudecode.graph.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.graph.stim_model import edges_of_model, model_of_circuit
 from gpudecode.options import GAPS, DecoderOptions, bound_steps, check_choice
-from gpudecode.results import ShotStats, SoftResult
-from gpudecode.shot_arrays import as_array, check_layout
+from gpudecode.results import PairGaps, ShotStats, SoftResult
+from gpudecode.shot_arrays import as_array, as_batch_of_one, check_layout
 
 _PREDICT_ONLY = Request()
 
@@ -132,15 +134,15 @@ class Decoder:
         """The back end in use, "cpu" or "cuda". Under "auto", that of the latest batch."""
         return self._backend.name
 
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        """The inequivalent boundaries. Raises ValueError if logical loops exist in the bulk."""
+        return self._cpu.boundaries[0]
+
     def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
         """Predicts the observables, shape (observables,), for one shot of shape (detectors,)."""
-        row = as_array(shot)
-        if row.shape != (self.num_detectors,):
-            raise ValueError(
-                f"Expected one shot of shape ({self.num_detectors},), and found shape {row.shape}. "
-                "For many shots, or packed ones with bit_packed_shots=True, use decode_batch."
-            )
-        prediction: NDArray[np.uint8] = self._run(row[None], _PREDICT_ONLY).predictions[0]
+        batch = as_batch_of_one(shot, self.num_detectors)
+        prediction: NDArray[np.uint8] = self._run(batch, _PREDICT_ONLY).predictions[0]
         return prediction
 
     def decode_batch(
@@ -186,6 +188,25 @@ class Decoder:
         decoded = self._run(shots, request)
         shot_stats = ShotStats(*decoded.stats.T) if stats else None
         return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
+
+    def decode_pair_gaps(
+        self,
+        shots: ArrayLike,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        bit_packed_shots: bool = False,
+    ) -> PairGaps:
+        """Like `decode_soft`, with a gap for each pair of `boundaries` instead of each observable.
+
+        A path between two boundaries may pass through a third.
+        """
+        check_choice("gap", gap, GAPS)
+        bound = bound_steps(max_gap_db, self._graph.step_db)
+        pairs = tuple(combinations(range(len(self.boundaries)), 2))
+        request = Request(gap=gap, bound_steps=bound, pairs=True, packed_shots=bit_packed_shots)
+        decoded = self._run(shots, request)
+        return PairGaps(decoded.predictions, decoded.gaps_db, pairs)
 
     def _run(self, shots: ArrayLike, request: Request) -> Decoded:
         array = check_layout(as_array(shots), self.num_detectors, packed=request.packed_shots)

@@ -1,4 +1,4 @@
-"""What `decode_soft` returns."""
+"""What the decoder returns."""
 
 from __future__ import annotations
 
@@ -37,3 +37,15 @@ class SoftResult:
     """Shape (shots, observables), and inf where the gap is undefined."""
     stats: ShotStats | None
     """None unless `stats=True` was passed."""
+
+
+@dataclass(frozen=True)
+class PairGaps:
+    """Predictions, and the gap between each pair of boundaries."""
+
+    predictions: NDArray[np.uint8]
+    """Shape (shots, observables)."""
+    gaps_db: NDArray[np.float64]
+    """Shape (shots, pairs), and inf where the gap is undefined."""
+    pairs: tuple[tuple[int, int], ...]
+    """For each column, two places in `Decoder.boundaries`."""

@@ -80,6 +80,34 @@ def as_array(shots: Any) -> Any:
         raise ValueError("The shots differ in length. Give each the same width.") from error
 
 
+def beside(shots: Any, result: NDArray[Any]) -> Any:
+    """The result, in the same memory space as the shots."""
+    if not is_on_device(shots):
+        return result
+    import cupy
+
+    with shots.device:
+        return cupy.asarray(result)
+
+
+def as_batch_of_one(shot: Any, num_detectors: int) -> Any:
+    row = as_array(shot)
+    if row.shape != (num_detectors,):
+        raise ValueError(
+            f"Expected one shot of shape ({num_detectors},), and found shape {row.shape}. "
+            "For many shots, or packed ones with bit_packed_shots=True, use decode_batch."
+        )
+    return row[None]
+
+
+def packed_rows(shots: NDArray[Any], num_detectors: int, *, packed: bool) -> NDArray[np.uint8]:
+    """A packed copy with its padding cleared, for other libraries. Values must be known good."""
+    if not packed:
+        return np.packbits(shots.astype(np.bool_), axis=1, bitorder="little")
+    used = np.packbits(np.ones(num_detectors, np.bool_), bitorder="little")
+    return np.ascontiguousarray(shots.astype(np.uint8) & used)
+
+
 def check_layout(shots: Any, num_detectors: int, *, packed: bool) -> Any:
     """Checks the shape and type of a NumPy or CuPy array, but not its values."""
     expected = packed_width(num_detectors) if packed else num_detectors

@@ -1,6 +1,7 @@
 """The definitions in plain Python, one round at a time. Shares no code with the package."""
 
 import heapq
+import itertools
 import math
 from collections import Counter, defaultdict, namedtuple
 
@@ -239,3 +240,45 @@ class Shot:
             ),
             "visited_nodes": sum(self.visited(k, limit) for k, limit in enumerate(limits)),
         }
+
+    def pair_gaps(self, kind, bound):
+        """The gap between each pair of boundaries, which are separate nodes here."""
+        graph, classes = self.graph, defaultdict(set)
+
+        def class_of(edge):
+            flips = tuple(
+                k for k in graph.observables if (k in edge.flips) != graph.sides[k][edge.v]
+            )
+            return graph.component[edge.v], flips
+
+        edges = [edge for edge in self.edges if edge.v != BOUNDARY]
+        for component, flips in (class_of(edge) for edge in edges if edge.u == BOUNDARY):
+            classes[component].add(flips)
+        listed = sorted((c, flips) for c in classes if len(classes[c]) > 1 for flips in classes[c])
+        node_of = {boundary: -2 - at for at, boundary in enumerate(listed)}
+        edges = [
+            edge if edge.u != BOUNDARY else edge._replace(u=node_of.get(class_of(edge), BOUNDARY))
+            for edge in edges
+        ]
+        sources, arcs = self.sources | set(node_of.values()), plain(edges)
+        to_source = distances(arcs, sources)
+        hops = {
+            source: [hop for hop in distances(arcs, [source], bound).items() if hop[0] in sources]
+            for source in sources
+        }
+
+        def gap(a, b):
+            if kind != "extra":
+                network = hops.__getitem__ if kind == "extra_graph" else arcs
+                return distances(network, [a], bound if kind == "bounded" else INF).get(b, INF)
+            forest = Forest()
+            for growth, u, v in sorted(
+                (to_source.get(u, INF) + length + to_source.get(v, INF), u, v)
+                for u, v, _, length in edges
+            ):
+                forest.join(u, v)
+                if growth <= bound and forest.root(a) == forest.root(b):
+                    return growth
+            return INF
+
+        return [gap(a, b) for a, b in itertools.combinations(node_of.values(), 2)]

@@ -9,6 +9,7 @@ import secrets
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ import stim
 from numpy.typing import NDArray
 
 from gpudecode.applications.shot_counter import ShotCounter
+from gpudecode.applications.strong_decoders import CORRELATED
+from gpudecode.applications.switching import SwitchingDecoder
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
 from gpudecode.options import DecoderOptions
@@ -52,6 +55,12 @@ class _Compiled(sinter.CompiledDecoder):
         return self._decode(bit_packed_detection_event_data)
 
 
+def _compiled(decoder: Decoder | SwitchingDecoder) -> _Compiled:
+    return _Compiled(
+        partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
+    )
+
+
 class SinterDecoder(sinter.Decoder):
     """Plain decoding. Takes the options of `Decoder.from_detector_error_model`."""
 
@@ -59,12 +68,26 @@ class SinterDecoder(sinter.Decoder):
         self._options = _checked(options)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        decoder = Decoder.from_detector_error_model(dem, **self._options)
-        return _Compiled(
-            lambda shots: decoder.decode_batch(
-                shots, bit_packed_shots=True, bit_packed_predictions=True
-            )
-        )
+        return _compiled(Decoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterSwitchingDecoder(sinter.Decoder):
+    """Takes the options of `SwitchingDecoder.from_detector_error_model`."""
+
+    def __init__(
+        self,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        strong_decoder: Any = CORRELATED,
+        **options: Any,
+    ) -> None:
+        self._options = _checked(options)
+        GapSettings(gap, max_gap_db, self._options["step_db"])
+        self._options |= {"gap": gap, "max_gap_db": max_gap_db, "strong_decoder": strong_decoder}
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(SwitchingDecoder.from_detector_error_model(dem, **self._options))
 
 
 class SinterPostselectingDecoder(sinter.Decoder):
@@ -169,4 +192,5 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
         "gpudecode": SinterDecoder(),
         "gpudecode-gap": SinterGapSampler(),
         "gpudecode-postselect": SinterPostselectingDecoder(),
+        "gpudecode-switching": SinterSwitchingDecoder(),
     }

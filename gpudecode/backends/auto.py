@@ -25,7 +25,7 @@ class AutoBackend:
         self.name = cpu.name
         self._cpu = cpu
         self._device = device
-        self._checked: set[tuple[str | None, bool]] = set()
+        self._checked: set[tuple[str | None, bool, bool]] = set()
 
     def decode(self, shots: Any, request: Request) -> Decoded:
         is_large = len(shots) >= LEAST_GPU_SHOTS or is_on_device(shots)
@@ -49,7 +49,7 @@ class AutoBackend:
 
     def _trusted_gpu(self, request: Request) -> CudaBackend | None:
         """Checks each kind of request against the CPU the first time that it is made."""
-        kind = (request.gap, request.stats)
+        kind = (request.gap, request.stats, request.pairs)
         try:
             gpu = self._gpu
             if gpu is None or gaps_need_host(self._cpu.plan_for(request)):

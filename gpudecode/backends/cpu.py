@@ -11,10 +11,18 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
+from gpudecode.graph.boundaries import Boundary, find_boundaries
 from gpudecode.graph.decoding_graph import DecodingGraph
 from gpudecode.options import usable_cores
 from gpudecode.results import STAT_NAMES
-from gpudecode.shot_arrays import bad_value, byte_chunks, is_on_device, no_correction, packed_width
+from gpudecode.shot_arrays import (
+    bad_value,
+    beside,
+    byte_chunks,
+    is_on_device,
+    no_correction,
+    packed_width,
+)
 
 _NOT_A_BIT = 1
 
@@ -49,12 +57,23 @@ class CpuBackend:
     def observable_plan(self) -> _native.GapPlan:
         return self.engine.plan_observable_gaps()
 
+    @cached_property
+    def boundaries(self) -> tuple[tuple[Boundary, ...], NDArray[np.int32]]:
+        return find_boundaries(self.graph, self.observable_plan)
+
+    @cached_property
+    def pair_plan(self) -> _native.GapPlan:
+        boundaries, boundary_of_edge = self.boundaries
+        return self.engine.plan_pair_gaps(boundary_of_edge, len(boundaries))
+
     @property
     def threads(self) -> int:
         return min(int(self._threads), 1024) if self._threads else usable_cores()
 
     def plan_for(self, request: Request) -> _native.GapPlan | None:
-        return None if request.gap is None else self.observable_plan
+        if request.gap is None:
+            return None
+        return self.pair_plan if request.pairs else self.observable_plan
 
     def native_request(self, request: Request) -> _native.Request:
         return _native.Request(
@@ -79,11 +98,8 @@ class CpuBackend:
     def decode(self, shots: Any, request: Request) -> Decoded:
         if not is_on_device(shots):
             return self._decode_on_host(shots, request)
-        import cupy
-
-        with shots.device:
-            found = vars(self._decode_on_host(shots.get(), request)).values()
-            return Decoded(*(None if array is None else cupy.asarray(array) for array in found))
+        found = vars(self._decode_on_host(shots.get(), request)).values()
+        return Decoded(*(None if array is None else beside(shots, array) for array in found))
 
     def count(self, request: CountRequest) -> Counter[str]:
         failed, *arrays = self.engine.count(

@@ -19,6 +19,7 @@ from gpudecode.results import STAT_NAMES
 class Request:
     gap: str | None = None  # None asks for predictions alone.
     bound_steps: int = 0
+    pairs: bool = False  # A gap for each pair of boundaries, not each observable.
     stats: bool = False
     packed_shots: bool = False
     packed_predictions: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudecode import Decoder, _native
 from gpudecode.cli import flags
-from gpudecode.graph.boundaries import find_boundaries, has_bulk_loops
+from gpudecode.graph.boundaries import has_bulk_loops
 from gpudecode.graph.decoding_graph import BOUNDARY
 
 EXAMPLE = "gpudecode inspect --circuit memory.stim"
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     if has_bulk_loops(plan):
         print("boundaries: not distinct, because logical loops exist in the bulk")
     else:
-        boundaries = find_boundaries(graph, plan)[0]
+        boundaries = decoder.boundaries
         print(f"boundaries: {len(boundaries)}")
         for at, boundary in enumerate(boundaries):
             flips = " ".join(f"L{k}" for k in boundary.observables) or "nothing"

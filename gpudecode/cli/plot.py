@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "gpudecode plot --in stats.csv --out stats.png --type gaps rounds"
 
-_FROM_GAPS = ("gaps",)
+_FROM_GAPS = ("gaps", "postselection", "calibration")
 _STATISTICS = ("visited_nodes", "cluster_nodes", "extra_nodes")
 _BY_DISTANCE = ("flagged", "radius", *_STATISTICS)
 TYPES = (*_FROM_GAPS, "rounds", *_BY_DISTANCE)

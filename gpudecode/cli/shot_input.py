@@ -12,13 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode import Decoder
+from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.cli import flags
 from gpudecode.files.shot_reader import FORMATS, ShotReader
 from gpudecode.files.streams import open_input
 from gpudecode.options import bound_steps
 from gpudecode.progress import progress_bar
 from gpudecode.shot_arrays import ShotError, packed_width
+
+AnyDecoder = Decoder | SwitchingDecoder
 
 
 @dataclass(frozen=True)
@@ -40,19 +42,29 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
         help="each shot ends with its true observable flips",
     )
     add("--out", metavar="FILE", help="default: stdout")
+    add(
+        "--switching",
+        "--enable_correlations",
+        action="store_true",
+        help="send shots with a gap within the bound to correlated PyMatching",
+    )
     flags.add_gap_flags(parser)
     flags.add_decoder_flags(parser)
 
 
-def load_decoder(args: argparse.Namespace) -> Decoder:
+def load_decoder(args: argparse.Namespace) -> AnyDecoder:
     options = flags.decoder_options(args)
     bound_steps(args.max_gap_db, args.step_db)
     with flags.loaded_model(args) as dem:
+        if args.switching:
+            return SwitchingDecoder.from_detector_error_model(
+                dem, gap=args.gap, max_gap_db=args.max_gap_db, **options
+            )
         return Decoder.from_detector_error_model(dem, **options)
 
 
 def decode_input(
-    args: argparse.Namespace, decoder: Decoder, *, with_gaps: bool, prints_as_it_goes: bool
+    args: argparse.Namespace, decoder: AnyDecoder, *, with_gaps: bool, prints_as_it_goes: bool
 ) -> Generator[DecodedChunk, None, None]:
     name, detectors = args.input or "stdin", decoder.num_detectors
     appended = decoder.num_observables if args.in_includes_appended_observables else 0
@@ -64,13 +76,7 @@ def decode_input(
         for rows in reader:
             shots, start = rows[:, : packed_width(detectors)], time.perf_counter()
             try:
-                if with_gaps:
-                    result = decoder.decode_soft(
-                        shots, gap=args.gap, max_gap_db=args.max_gap_db, bit_packed_shots=True
-                    )
-                    predictions, gaps_db = result.predictions, result.gaps_db
-                else:
-                    predictions, gaps_db = decoder.decode_batch(shots, bit_packed_shots=True), None
+                predictions, gaps_db = _decode(args, decoder, shots, with_gaps)
             except ShotError as error:
                 raise ValueError(f"{name}: {error.moved_by(done)}") from error
             seconds = time.perf_counter() - start
@@ -80,3 +86,17 @@ def decode_input(
             )
             done += len(rows)
             show(reader.bytes_read, f"{done:,} shots")
+
+
+def _decode(
+    args: argparse.Namespace, decoder: AnyDecoder, shots: NDArray[np.uint8], with_gaps: bool
+) -> tuple[NDArray[np.uint8], NDArray[np.float64] | None]:
+    if not with_gaps:
+        return decoder.decode_batch(shots, bit_packed_shots=True), None
+    if isinstance(decoder, SwitchingDecoder):
+        switched = decoder.decode_soft(shots, bit_packed_shots=True)
+        return switched.predictions, switched.gaps_db
+    result = decoder.decode_soft(
+        shots, gap=args.gap, max_gap_db=args.max_gap_db, bit_packed_shots=True
+    )
+    return result.predictions, result.gaps_db

@@ -89,7 +89,7 @@ def collect(
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
         check_count(name, 1 if limit is None else limit, least=1)
     limits = _Limits(int(max_shots), max_errors, max_flagged)
-    sources = [circuits] if _is_source(circuits) else list(circuits)
+    sources = _as_list(circuits)
     models = [_load(source, at) for at, source in enumerate(sources)]
 
     with ExitStack() as stack:
@@ -158,8 +158,9 @@ def _saving(
             save(unsaved)
 
 
-def _is_source(value: object) -> bool:
-    return isinstance(value, str | PathLike | stim.Circuit | stim.DetectorErrorModel | sinter.Task)
+def _as_list(circuits: Any) -> list[Any]:
+    one = str | PathLike | stim.Circuit | stim.DetectorErrorModel | sinter.Task
+    return [circuits] if isinstance(circuits, one) else list(circuits)
 
 
 def _load(source: Any, place: int) -> tuple[str, stim.DetectorErrorModel, Any]:

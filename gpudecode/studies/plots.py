@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from gpudecode.files.streams import open_output
 from gpudecode.studies.counts import Counts, settings_of
+from gpudecode.studies.postselection import PostselectionCurve, calibrate_gaps, postselection_curve
 
 Rows = Sequence[Counts]
 Panel = Callable[[Axes], None]
@@ -63,6 +64,40 @@ def draw_gaps(axes: Axes, rows: Rows) -> None:
             axes.semilogy(list(histogram), share, style, color=f"C{at}", markersize=4, label=name)
     axes.set(xlabel="gap (dB); gaps above the bound share the last bin", ylabel="fraction of shots")
     axes.set_title("Gaps of correct (o) and wrong (x) shots")
+
+
+def draw_curves(axes: Axes, curves: Sequence[tuple[str, PostselectionCurve]]) -> None:
+    """Stops each curve where no errors are left, since a rate of 0 has no place on a log scale."""
+    for label, curve in curves:
+        seen = curve.error_rate > 0
+        x = curve.discard_rate[seen]
+        (line,) = axes.plot(x, curve.error_rate[seen], marker=".", markersize=3, label=label)
+        axes.fill_between(
+            x, curve.low[seen], curve.high[seen], color=line.get_color(), alpha=0.15, linewidth=0
+        )
+    axes.set(
+        xlabel="discard rate", ylabel="logical error rate of the shots kept", title="Post-selection"
+    )
+    if any(curve.error_rate[0] > 0 for _, curve in curves):
+        axes.set_yscale("log")
+
+
+def draw_postselection(axes: Axes, rows: Rows) -> None:
+    draw_curves(axes, list(zip(labels_of(rows), map(postselection_curve, rows), strict=True)))
+
+
+def draw_calibration(axes: Axes, rows: Rows) -> None:
+    for row, label in zip(rows, labels_of(rows), strict=True):
+        found = calibrate_gaps(row)
+        seen = (found.error_rate > 0) & np.isfinite(found.gap_db)
+        rate = found.error_rate[seen]
+        bars = rate - found.low[seen], found.high[seen] - rate
+        axes.errorbar(
+            found.gap_db[seen], rate, bars, fmt="o", markersize=3, linewidth=0.8, label=label
+        )
+    gaps = np.linspace(0, max(axes.get_xlim()[1], 10))
+    axes.semilogy(gaps, 1 / (1 + 10 ** (gaps / 10)), color="gray", label="if the gap were the odds")
+    axes.set(xlabel="gap (dB)", ylabel="error probability", title="Calibration")
 
 
 def draw_rounds(axes: Axes, rows: Rows) -> None:

@@ -14,7 +14,7 @@ import pytest
 import stim
 from numpy.testing import assert_allclose
 
-from gpudecode import Decoder
+from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.cli.main import COMMANDS, main
 from gpudecode.files import shot_reader
 from gpudecode.files.shot_reader import FORMATS
@@ -88,6 +88,19 @@ def test_gaps_out(run):
     assert header == "gap_db_L0"
     assert "inf" in rows
     assert_allclose(np.float64(rows), expected_result(gap="extra", max_gap_db=9).gaps_db[:, 0])
+
+
+def test_switching_flag(run):
+    shots = stim.read_shot_data_file(path="dets.b8", format="b8", num_detectors=24)
+    dem = stim.DetectorErrorModel.from_file("m.dem")
+    expected = SwitchingDecoder.from_detector_error_model(dem, max_gap_db=8).decode_batch(shots)
+    assert (expected != expected_result().predictions).any()
+    flags = "--dem m.dem --in dets.01 --in_format 01 --switching --max_gap_db 8"
+    assert (
+        list(map(int, run(f"predict {flags} --gaps_out g.csv").split())) == expected[:, 0].tolist()
+    )
+    mistakes = (np.loadtxt("obs.01") != expected[:, 0]).sum()
+    assert run(f"count_mistakes {flags} --obs_in obs.01") == f"{mistakes} / 128\n".encode()
 
 
 TEXT_FORMS = {

@@ -9,7 +9,7 @@ import pytest
 import stim
 from numpy.testing import assert_array_equal
 
-from gpudecode import Decoder
+from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.backends import auto
 from gpudecode.backends.cuda import devices, pipeline
 from tests import cases
@@ -98,6 +98,15 @@ def test_input_still_being_written_on_the_callers_stream(cupy):
         shots = cupy.empty(SHOTS.shape, bool)
         shots.set(pinned, stream=stream)
         assert_as_on_cpu(decoder, shots, cupy.ndarray.get)
+
+
+def test_switching_keeps_results_on_the_device(cupy):
+    found = SwitchingDecoder.from_detector_error_model(DEM, backend="cuda").decode_soft(
+        cupy.asarray(SHOTS)
+    )
+    expected = SwitchingDecoder.from_detector_error_model(DEM, backend="cpu").decode_soft(SHOTS)
+    for name, values in vars(expected).items():
+        assert_array_equal(getattr(found, name).get(), values)
 
 
 def test_cpu_back_end_returns_results_to_the_device(cupy):

@@ -1,0 +1,93 @@
+"""The accurate, slow decoders that doubtful shots are switched to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from gpudecode.graph.decoding_graph import BOUNDARY, WeightedEdges
+
+Packed = NDArray[np.uint8]
+PackedDecode = Callable[[Packed], Packed]
+
+CORRELATED = "pymatching-correlated"
+
+
+def compile_strong(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
+    """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
+    if decoder == CORRELATED:
+        return _correlated_matching(dem)
+    import sinter
+
+    if isinstance(decoder, str):
+        decoder = sinter.BUILT_IN_DECODERS.get(decoder, decoder)
+    if not isinstance(decoder, sinter.Decoder):
+        names = ", ".join(map(repr, sorted({CORRELATED, *sinter.BUILT_IN_DECODERS})))
+        raise ValueError(
+            f"strong_decoder must be a sinter.Decoder or one of {names}, not {decoder!r}."
+        )
+    try:
+        compiled = decoder.compile_decoder_for_dem(dem=dem)
+    except NotImplementedError:  # It decodes through files only.
+        return lambda shots: sinter.predict_observables_bit_packed(
+            dem=dem, dets_bit_packed=shots, decoder="strong", custom_decoders={"strong": decoder}
+        )
+    except ImportError as error:
+        raise ValueError(f"The strong decoder is not installed: {error}") from error
+    return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+
+
+def _correlated_matching(dem: stim.DetectorErrorModel) -> PackedDecode:
+    import pymatching
+
+    try:
+        matcher = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    except ValueError as error:
+        raise ValueError(
+            f"Correlated PyMatching refuses this model: {error} Choose another strong decoder, "
+            'such as strong_decoder="pymatching".'
+        ) from error
+    return lambda shots: matcher.decode_batch(
+        shots, bit_packed_shots=True, bit_packed_predictions=True, enable_correlations=True
+    )
+
+
+def without_hyperedges(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """Leaves out the parts that `ignore_hyperedges=True` does, and keeps the model's size."""
+    kept = _declarations(dem.num_detectors, dem.num_observables)
+    for error in dem.flattened():
+        if error.type != "error":
+            continue
+        parts = [[str(target) for target in part] for part in error.target_groups()]
+        edges = [
+            " ".join(part)
+            for part in parts
+            if sum(t[0] == "D" and part.count(t) % 2 for t in set(part)) <= 2
+        ]
+        if edges:
+            kept.append(f"error({error.args_copy()[0]!r}) {' ^ '.join(edges)}")
+    return stim.DetectorErrorModel("\n".join(kept))
+
+
+def model_of_edges(edges: WeightedEdges) -> stim.DetectorErrorModel:
+    lines = _declarations(edges.num_detectors, edges.num_observables)
+    # A finite weight must not underflow into an impossible error.
+    weights = np.where(
+        np.isfinite(edges.weight_db), edges.weight_db.clip(-150, 3000), edges.weight_db
+    )
+    for low, high, label, weight in zip(
+        edges.low, edges.high, edges.label, weights.tolist(), strict=True
+    ):
+        targets = [f"D{end}" for end in (low, high) if end != BOUNDARY]
+        targets += [f"L{k}" for k in edges.labels[label]]
+        lines.append(f"error({1 / (1 + 10 ** (weight / 10))!r}) {' '.join(targets)}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def _declarations(num_detectors: int, num_observables: int) -> list[str]:
+    lines = [f"detector D{num_detectors - 1}"] if num_detectors else []
+    return lines + [f"logical_observable L{num_observables - 1}"] * (num_observables > 0)
