@@ -14,6 +14,12 @@ target_include_directories(_native PRIVATE kernels/cpu)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would round merged probabilities differently from one processor to another.
 target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+# On Skylake and its successors, a jump that crosses 32 bytes keeps its loop out of the µop cache.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag("-Wa,-mbranches-within-32B-boundaries" ALIGNS_BRANCHES)
+if(ALIGNS_BRANCHES)
+  target_compile_options(_native PRIVATE "-Wa,-mbranches-within-32B-boundaries")
+endif()
 
 install(TARGETS _native LIBRARY DESTINATION gpudecode)
 install(DIRECTORY kernels/cuda/ DESTINATION gpudecode/backends/cuda/kernels)

@@ -5,7 +5,7 @@
 #include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
 #include "gaps/hop_flood.h"
-#include "gaps/open_slabs.h"
+#include "gaps/slabs.h"
 #include "run/request.h"
 
 namespace gpudecode {
@@ -32,7 +32,7 @@ class GapFinder {
     }
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
-      if (question.bare[0] == kFar || OpenSlabs(question, clusters_).adjoin_for(limit)) return 0;
+      if (slabs_rule_out(question, request.gap, limit)) return 0;
       if (!flood_.joins(question, limit)) return 0;
       if (request.gap == GapKind::kExtraGraph) {
         guided_.find(question, 0, limit, gaps.data());
@@ -54,6 +54,14 @@ class GapFinder {
   }
 
  private:
+  bool slabs_rule_out(const Question& question, GapKind gap, Steps limit) const {
+    const Slabs slabs(question, gap, limit);
+    uint64_t reached = 0;
+    for (const Slot& event : clusters_.events())
+      reached |= slabs.reached_by(event.node, event.base);
+    return slabs.rule_out_gap(reached);
+  }
+
   int64_t plain_cluster_gap(const Question& question, Steps limit, bool count_visited,
                             std::span<Steps> gaps) {
     const GrownGraph grown(graph_, question, clusters_);
@@ -67,8 +75,7 @@ class GapFinder {
       guided_pair_gaps(question, limit, gaps);
       return 0;
     }
-    if (!count_visited &&
-        (question.bare[0] == kFar || OpenSlabs(question, clusters_).add_up_to(limit))) {
+    if (!count_visited && (slabs_rule_out(question, GapKind::kBounded, limit))) {
       gaps[0] = kFar;
       return 0;
     }

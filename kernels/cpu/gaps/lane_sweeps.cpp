@@ -94,14 +94,15 @@ bool LaneSweeps::suits(const Graph& graph, const Question& question) {
 
 void LaneSweeps::clear() {
   grown_.clear();
-  num_shots_ = 0;
+  shots_.clear();
 }
 
-void LaneSweeps::add_shot(const Clusters& clusters) {
+bool LaneSweeps::add_shot(const Clusters& clusters, size_t shot) {
   for (const Slot& source : clusters.sources()) {
-    grown_.push_back({source.node, source.base, num_shots_});
+    grown_.push_back({source.node, source.base, uint32_t(shots_.size())});
   }
-  num_shots_++;
+  shots_.push_back(shot);
+  return shots_.size() == kShots;
 }
 
 std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,

@@ -26,7 +26,9 @@ class LaneSweeps {
   static bool suits(const Graph& graph, const Question& question);
 
   void clear();
-  void add_shot(const Clusters& clusters);
+  // Returns whether every lane is now taken.
+  bool add_shot(const Clusters& clusters, size_t shot);
+  const std::vector<size_t>& shots() const { return shots_; }
   std::array<Answer, kShots> find(const Graph& graph, const Question& question, Steps limit,
                                   bool count_visited, bool use_vectors);
 
@@ -38,8 +40,8 @@ class LaneSweeps {
   };
 
   std::vector<Grown> grown_;
-  uint32_t num_shots_ = 0;
-  std::vector<Lanes> state_;  // For each place in the sweep, its distances and then its radii.
+  std::vector<size_t> shots_;  // By lane.
+  std::vector<Lanes> state_;   // For each place in the sweep, its distances and then its radii.
 };
 
 }  // namespace gpudecode

@@ -1,5 +1,6 @@
 #include "graph/graph.h"
 
+#include <bit>
 #include <numeric>
 #include <tuple>
 
@@ -67,6 +68,7 @@ void Graph::index() {
     if (edge.low >= 0) shortest_edge = std::min(shortest_edge, edge.length);
     longest_edge = std::max(longest_edge, edge.length);
   }
+  for (uint8_t byte : decoded_mask) num_decoded += std::popcount(byte);
   list_arcs(*this);
   span = 2 * (find_components(*this) + longest_edge);
 }

@@ -37,6 +37,7 @@ struct Graph {
   std::vector<FlipMask> label_masks;
   std::vector<uint32_t> component;
   uint32_t num_components = 0;
+  Node num_decoded = 0;
   EdgeId num_boundary_edges = 0;
   Steps shortest_edge = kFar;  // Of the inner edges.
   Steps longest_edge = 0;

@@ -22,15 +22,6 @@ uint64_t load_word(const uint8_t* bytes) {
   return word;
 }
 
-Node* scan_portable(const uint8_t* shot, const uint8_t* mask, size_t bytes, Node* out) {
-  for (size_t at = 0; at < bytes; at += 8) {
-    for (uint64_t word = load_word(shot + at) & load_word(mask + at); word; word &= word - 1) {
-      *out++ = Node(8 * at + lowest_bit(word));
-    }
-  }
-  return out;
-}
-
 // Packs detectors from `first`, a multiple of 8. Returns whether all were 0 or 1.
 bool pack_portable(const uint8_t* shot, size_t first, size_t count, uint8_t* row) {
   uint64_t seen = 0;
@@ -68,23 +59,6 @@ GPUDECODE_AVX2 inline uint64_t quiet_bytes(const uint8_t* shot, const uint8_t* m
   return uint32_t(_mm256_movemask_epi8(_mm256_cmpeq_epi8(fired, _mm256_setzero_si256())));
 }
 
-GPUDECODE_AVX2 Node* scan_avx2(const uint8_t* shot, const uint8_t* mask, size_t bytes, Node* out) {
-  for (size_t at = 0; at < bytes; at += kStride) {
-    __builtin_prefetch(shot + at + 1024);
-    uint64_t busy =
-        ~(quiet_bytes(shot + at, mask + at) | quiet_bytes(shot + at + 32, mask + at + 32) << 32);
-    for (; busy; busy &= busy - 1) {
-      const size_t place = at + lowest_bit(busy);
-      const unsigned byte = shot[place] & mask[place];
-      const __m256i bits = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(int64_t(kBitPlaces[byte])));
-      _mm256_storeu_si256(reinterpret_cast<__m256i*>(out),
-                          _mm256_add_epi32(bits, _mm256_set1_epi32(int(8 * place))));
-      out += __builtin_popcount(byte);
-    }
-  }
-  return out;
-}
-
 GPUDECODE_AVX2 bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
   __m256i seen = _mm256_setzero_si256();
   size_t at = 0;
@@ -97,38 +71,119 @@ GPUDECODE_AVX2 bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
   }
   return _mm256_testz_si256(seen, _mm256_set1_epi8(~1)) && pack_portable(shot, at, count, row);
 }
+#else
+bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
+  return pack_portable(shot, 0, count, row);
+}
 #endif
 
 }  // namespace
 
 EventScanner::EventScanner(const Graph& graph)
-    : graph_(graph), mask_(graph.decoded_mask), events_(size_t{graph.num_detectors} + 8) {
-  mask_.resize((mask_.size() + kStride - 1) / kStride * kStride);
-  row_.resize(std::max(mask_.size(), kStride));
-}
+    : graph_(graph),
+      group_size_(std::clamp<size_t>(24'576 / (graph.num_detectors + 1), 1, 256)),
+      shot_of_event_(group_size_ * graph.num_decoded + 8),
+      first_event_(group_size_ + 1),
+      events_(shot_of_event_.size()) {}
 
-std::span<const Node> EventScanner::scan_packed(const uint8_t* shot, const uint8_t* end,
-                                                [[maybe_unused]] bool use_vectors) {
-  const size_t bytes = graph_.shot_bytes();
-  if (!graph_.flipped_detectors.empty()) {
-    for (size_t at = 0; at < bytes; at++) row_[at] = shot[at] ^ graph_.flipped_detectors[at];
-    shot = row_.data();
-  } else if (size_t(end - shot) < mask_.size()) {
-    std::memcpy(row_.data(), shot, bytes);
-    shot = row_.data();
+void EventScanner::set_row_bytes(size_t row_bytes) {
+  if (row_bytes == row_bytes_) return;
+  row_bytes_ = row_bytes;
+  // Exact while the group's bytes times a row's stay below 2^32. See `scan`.
+  reciprocal_ = group_size_ > 1 && row_bytes > 0 ? (uint64_t{1} << 32) / row_bytes + 1 : 0;
+  mask_.assign(group_size_ * row_bytes + kStride, 0);
+  for (size_t shot = 0; shot < group_size_; shot++) {
+    std::ranges::copy(graph_.decoded_mask, mask_.begin() + shot * row_bytes);
   }
-#if GPUDECODE_HAS_AVX2_PATH
-  if (use_vectors) return {events_.data(), scan_avx2(shot, mask_.data(), bytes, events_.data())};
-#endif
-  return {events_.data(), scan_portable(shot, mask_.data(), bytes, events_.data())};
+  rows_.resize(mask_.size());
+  busy_bytes_.resize(mask_.size());
 }
 
-const uint8_t* EventScanner::pack(const uint8_t* shot, [[maybe_unused]] bool use_vectors) {
-  const size_t count = graph_.num_detectors;
-#if GPUDECODE_HAS_AVX2_PATH
-  if (use_vectors) return pack_avx2(shot, count, row_.data()) ? row_.data() : nullptr;
-#endif
-  return pack_portable(shot, 0, count, row_.data()) ? row_.data() : nullptr;
+size_t EventScanner::scan(const Shots& shots, size_t first, size_t count, bool use_vectors) {
+  // Sampled rows also hold the observables. Where those are many, copying skips them.
+  const bool in_place = shots.packed && shots.row_bytes <= graph_.shot_bytes() + 16;
+  set_row_bytes(in_place ? shots.row_bytes : graph_.shot_bytes());
+  const uint8_t* rows = shots.data + first * shots.row_bytes;
+  const bool may_read_on = (shots.count - first - count) * row_bytes_ >= kStride;
+  if (!in_place || !may_read_on || !graph_.flipped_detectors.empty()) {
+    count = copy_rows(shots, first, count, use_vectors);
+    rows = rows_.data();
+  }
+  std::fill_n(first_event_.begin(), count + 1, 0);
+  if (use_vectors) {
+    list_events_avx2(rows, count * row_bytes_);
+  } else {
+    list_events(rows, count * row_bytes_);
+  }
+  // Shots with events have recorded where they end. The others end where they start.
+  uint32_t end = 0;
+  for (uint32_t& next : std::span(first_event_).first(count + 1)) next = end = std::max(end, next);
+  num_events_ = end;
+  return count;
 }
+
+size_t EventScanner::copy_rows(const Shots& shots, size_t first, size_t count, bool use_vectors) {
+  const std::span<const uint8_t> flipped = graph_.flipped_detectors;
+  for (size_t shot = 0; shot < count; shot++) {
+    const uint8_t* from = shots.data + (first + shot) * shots.row_bytes;
+    uint8_t* row = &rows_[shot * row_bytes_];
+    if (shots.packed) {
+      std::copy_n(from, graph_.shot_bytes(), row);
+    } else if (!(use_vectors ? pack_avx2(from, graph_.num_detectors, row)
+                             : pack_portable(from, 0, graph_.num_detectors, row))) {
+      return shot;
+    }
+    for (size_t at = 0; at < flipped.size(); at++) row[at] ^= flipped[at];
+  }
+  return count;
+}
+
+void EventScanner::list_events(const uint8_t* rows, size_t bytes) {
+  uint32_t count = 0;
+  for (size_t at = 0; at < bytes; at += 8) {
+    for (uint64_t word = load_word(rows + at) & load_word(&mask_[at]); word; word &= word - 1) {
+      const size_t bit = 8 * at + lowest_bit(word);
+      if (bit >= 8 * bytes) return;
+      const uint32_t shot = shot_of_event_[count] = shot_at(bit / 8);
+      events_[count] = Node(bit - 8 * shot * row_bytes_);
+      first_event_[shot + 1] = ++count;
+    }
+  }
+}
+
+#if GPUDECODE_HAS_AVX2_PATH
+// Both loops write more than they keep, so that how much they keep needs no branch.
+GPUDECODE_AVX2 void EventScanner::list_events_avx2(const uint8_t* rows, size_t bytes) {
+  const uint8_t* const mask = mask_.data();
+  uint32_t *const busy_bytes = busy_bytes_.data(), *end = busy_bytes;
+  for (size_t at = 0; at < bytes; at += kStride) {
+    __builtin_prefetch(rows + at + 2048);
+    uint64_t busy =
+        ~(quiet_bytes(rows + at, mask + at) | quiet_bytes(rows + at + 32, mask + at + 32) << 32);
+    uint32_t* out = end;
+    end += __builtin_popcountll(busy);
+    do {
+      for (int unrolled = 0; unrolled < 4; unrolled++, busy &= busy - 1) {
+        *out++ = uint32_t(at + _tzcnt_u64(busy));
+      }
+    } while (busy);
+  }
+  while (end > busy_bytes && end[-1] >= bytes) end--;
+
+  const uint64_t row_bytes = row_bytes_, reciprocal = reciprocal_;
+  uint32_t *const events = events_.data(), *const shots = shot_of_event_.data();
+  uint32_t *const ends = first_event_.data() + 1, count = 0;
+  for (const uint32_t place : std::span(busy_bytes, end)) {
+    const unsigned byte = rows[place] & mask[place], shot = unsigned(place * reciprocal >> 32);
+    const __m256i bits = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(int64_t(kBitPlaces[byte])));
+    const __m256i first = _mm256_set1_epi32(int(8 * (place - shot * row_bytes)));
+    _mm256_storeu_si256(reinterpret_cast<__m256i*>(events + count), _mm256_add_epi32(bits, first));
+    _mm256_storeu_si256(reinterpret_cast<__m256i*>(shots + count), _mm256_set1_epi32(int(shot)));
+    ends[shot] = count += __builtin_popcount(byte);
+  }
+}
+#else
+void EventScanner::list_events_avx2(const uint8_t* rows, size_t bytes) { list_events(rows, bytes); }
+#endif
 
 }  // namespace gpudecode

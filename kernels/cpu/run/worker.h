@@ -8,6 +8,7 @@
 #include "growth/event_scan.h"
 #include "growth/growth.h"
 #include "growth/peeling.h"
+#include "run/sparse_shots.h"
 
 namespace gpudecode {
 
@@ -29,51 +30,45 @@ class BlockWorker final : public Worker {
   BlockWorker(const Graph& graph, const std::vector<Block>& blocks)
       : graph_(graph),
         scanner_(graph),
+        sparse_(graph, blocks, scanner_.group_size()),
         growth_(graph, blocks),
         finder_(graph, blocks, growth_.clusters) {}
 
   Failure decode(const Request& request, const Shots& shots, size_t first, size_t last,
                  const Results& results, const Checkpoint& checkpoint) override {
     if (request.plan) gaps_.resize(request.plan->num_answers());
-    for (size_t start = first; start < last; start += LaneSweeps::kShots) {
-      const size_t end = std::min(start + LaneSweeps::kShots, last);
-      const bool sweeping = should_sweep(request, end - start);
-      sweeps_.clear();
-      for (size_t shot = start; shot < end; shot++) {
-        if (const auto cause = grow(request, shots, shot); cause != Failure::Cause::kNone) {
-          return {cause, shot};
+    const bool sweeping = should_sweep(request, last - first);
+    const bool may_screen = SparseShots<Block>::suit(graph_, request) && !results.stats;
+    sweeps_.clear();
+    for (size_t start = first; start < last; start += scanner_.group_size()) {
+      const size_t wanted = std::min(scanner_.group_size(), last - start);
+      const size_t count = scanner_.scan(shots, start, wanted, request.use_vectors);
+      const auto remaining = may_screen ? sparse_.settle(scanner_, count, request, results, start)
+                                        : sparse_.leave_all(count);
+      for (const uint32_t place : remaining) {
+        const size_t shot = start + place;
+        if (!growth_.run(scanner_.events_of(place), request.use_shortcuts)) {
+          return {Failure::Cause::kNoCorrection, shot};
         }
         predict(results.predictions + shot * graph_.num_observables);
         if (request.gap == GapKind::kNone) continue;
         ShotStats* stats = results.stats ? results.stats + shot : nullptr;
         if (stats) *stats = growth_stats(request);
-        if (sweeping) {
-          sweeps_.add_shot(growth_.clusters);
-        } else {
+        if (!sweeping) {
           search_gaps(request, results.gaps_db + shot * gaps_.size(), stats, checkpoint);
+        } else if (sweeps_.add_shot(growth_.clusters, shot)) {
+          sweep_gaps(request, results, checkpoint);
         }
       }
-      if (sweeping) sweep_gaps(request, start, end, results, checkpoint);
+      if (count < wanted) return {Failure::Cause::kNotABit, start + count};
     }
+    if (!sweeps_.shots().empty()) sweep_gaps(request, results, checkpoint);
     return {};
   }
 
  private:
   static double in_db(Steps gap, const Request& request) {
     return gap < kFar ? gap * request.step_db : INFINITY;
-  }
-
-  Failure::Cause grow(const Request& request, const Shots& shots, size_t shot) {
-    const uint8_t* row = shots.data + shot * shots.row_bytes;
-    const uint8_t* end = shots.data + shots.count * shots.row_bytes;
-    if (!shots.packed) {
-      row = scanner_.pack(row, request.use_vectors);
-      end = scanner_.packed_end();
-      if (!row) return Failure::Cause::kNotABit;
-    }
-    const bool explained =
-        growth_.run(scanner_.scan_packed(row, end, request.use_vectors), request.use_shortcuts);
-    return explained ? Failure::Cause::kNone : Failure::Cause::kNoCorrection;
   }
 
   void predict(uint8_t* prediction) {
@@ -117,21 +112,24 @@ class BlockWorker final : public Worker {
                        [&](const auto& question) { return LaneSweeps::suits(graph_, *question); });
   }
 
-  void sweep_gaps(const Request& request, size_t start, size_t end, const Results& results,
-                  const Checkpoint& checkpoint) {
+  void sweep_gaps(const Request& request, const Results& results, const Checkpoint& checkpoint) {
     for (size_t column = 0; column < gaps_.size(); column++) {
       checkpoint();
       const auto answers = sweeps_.find(graph_, *request.plan->questions[column], request.limit(),
                                         results.stats != nullptr, request.use_vectors);
-      for (size_t shot = start; shot < end; shot++) {
-        results.gaps_db[shot * gaps_.size() + column] = in_db(answers[shot - start].gap, request);
-        if (results.stats) results.stats[shot].visited_nodes += answers[shot - start].visited_nodes;
+      const LaneSweeps::Answer* answer = answers.data();
+      for (const size_t shot : sweeps_.shots()) {
+        results.gaps_db[shot * gaps_.size() + column] = in_db(answer->gap, request);
+        if (results.stats) results.stats[shot].visited_nodes += answer->visited_nodes;
+        answer++;
       }
     }
+    sweeps_.clear();
   }
 
   const Graph& graph_;
   EventScanner scanner_;
+  SparseShots<Block> sparse_;
   Growth<Block> growth_;
   Peeler peeler_;
   GapFinder<Block> finder_;
