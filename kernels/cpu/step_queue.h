@@ -16,17 +16,14 @@ class StepQueue {
  public:
   bool empty() const { return used_words_ == 0 && heap_.empty(); }
 
-  void push(Steps key, uint32_t item) {
-    if (key >= kBuckets) {
-      heap_.emplace_back(key, item);
-      std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
-      return;
-    }
+  [[gnu::always_inline]] void push(Steps key, uint32_t item) {
+    if (key >= kBuckets || num_links_ == links_.size()) [[unlikely]]
+      return push_slowly(key, item);
     uint64_t& word = used_buckets_[key >> 6];
     const uint64_t bit = uint64_t{1} << (key & 63);
     const uint32_t next = (word & bit) ? heads_[key] : kEnd;
-    heads_[key] = uint32_t(links_.size());
-    links_.push_back({item, next});
+    links_[num_links_] = {item, next};
+    heads_[key] = num_links_++;
     word |= bit;
     used_words_ |= uint64_t{1} << (key >> 6);
   }
@@ -61,7 +58,7 @@ class StepQueue {
 
   void clear() {
     for (; used_words_; used_words_ &= used_words_ - 1) used_buckets_[lowest_bit(used_words_)] = 0;
-    links_.clear();
+    num_links_ = 0;
     heap_.clear();
   }
 
@@ -72,10 +69,21 @@ class StepQueue {
     uint32_t item, next;
   };
 
+  [[gnu::noinline]] void push_slowly(Steps key, uint32_t item) {
+    if (key >= kBuckets) {
+      heap_.emplace_back(key, item);
+      std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
+    } else {
+      links_.resize(2 * links_.size() + 64);
+      push(key, item);
+    }
+  }
+
   uint64_t used_words_ = 0;
   std::array<uint64_t, 64> used_buckets_{};
   std::array<uint32_t, kBuckets> heads_{};  // Meaningful only for used buckets.
   std::vector<Link> links_;
+  uint32_t num_links_ = 0;
   std::vector<std::pair<Steps, uint32_t>> heap_;
 };
 

@@ -4,7 +4,6 @@
 #include "gaps/extra_gap.h"
 #include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
-#include "gaps/hop_flood.h"
 #include "gaps/slabs.h"
 #include "run/request.h"
 
@@ -17,8 +16,7 @@ class GapFinder {
   GapFinder(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
       : graph_(graph),
         clusters_(clusters),
-        guided_(blocks, clusters),
-        flood_(graph, blocks, clusters),
+        guided_(graph, blocks, clusters),
         extra_nodes_(graph, blocks) {}
 
   // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
@@ -33,9 +31,9 @@ class GapFinder {
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
       if (slabs_rule_out(question, request.gap, limit)) return 0;
-      if (!flood_.joins(question, limit)) return 0;
+      if (!guided_.hops_join(question, limit)) return 0;
       if (request.gap == GapKind::kExtraGraph) {
-        guided_.find(question, 0, limit, gaps.data());
+        guided_.find(question, 0, limit, false, gaps.data());
         if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
       }
     }
@@ -75,18 +73,18 @@ class GapFinder {
       guided_pair_gaps(question, limit, gaps);
       return 0;
     }
-    if (!count_visited && (slabs_rule_out(question, GapKind::kBounded, limit))) {
+    if (!count_visited && slabs_rule_out(question, GapKind::kBounded, limit)) {
       gaps[0] = kFar;
       return 0;
     }
-    guided_.find(question, 0, limit, gaps.data());
+    guided_.find(question, 0, limit, count_visited, gaps.data());
     return count_visited ? guided_.count_visited(question, std::min(limit, gaps[0])) : 0;
   }
 
   void guided_pair_gaps(const Question& question, Steps limit, std::span<Steps> gaps) {
     const uint32_t count = question.num_boundaries;
     for (uint32_t from = 0; from + 1 < count; from++) {
-      guided_.find(question, from, limit, &gaps[question.answer_of(from, from + 1)]);
+      guided_.find(question, from, limit, false, &gaps[question.answer_of(from, from + 1)]);
     }
     for (uint32_t via = 0; via < count; via++) {
       for (uint32_t a = 0; a < count; a++) {
@@ -104,7 +102,6 @@ class GapFinder {
   const Graph& graph_;
   const Clusters& clusters_;
   GuidedSearch<Block> guided_;
-  HopFlood<Block> flood_;
   ExtraNodeCounter<Block> extra_nodes_;
   ClusterGapSearch cluster_;
   ExtraGapSearch extra_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <span>
+#include <utility>
 
 #include "gaps/dijkstra.h"
 #include "gaps/question.h"
@@ -17,34 +17,27 @@ namespace gpudecode {
 template <class Block>
 class GuidedSearch {
  public:
-  GuidedSearch(const std::vector<Block>& blocks, const Clusters& clusters)
-      : blocks_(blocks.data()), clusters_(clusters) {}
+  GuidedSearch(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
+      : graph_(graph), blocks_(blocks.data()), clusters_(clusters) {}
 
   // The gaps below `limit` from one boundary to each later one. Others come back as kFar.
   // Paths by way of a third boundary are left to the caller.
-  void find(const Question& question, uint32_t from, Steps limit, Steps* gaps) {
+  void find(const Question& question, uint32_t from, Steps limit, bool will_count, Steps* gaps) {
     const uint32_t count = question.num_boundaries - 1 - from;
     const Steps* bare = &question.bare[question.answer_of(from, from + 1)];
     for (uint32_t at = 0; at < count; at++) gaps[at] = std::min(bare[at], limit);
-    Steps reach = *std::max_element(gaps, gaps + count);
-    seed(question, from, reach);
-    search_.run(reach, [&](Node node, Steps distance) {
-      const Steps radius = clusters_.radius(node);
-      if (radius > 0) {
-        for (uint32_t at = 0; at < count; at++) {
-          const Steps rest = question.potential(node, from + 1 + at);
-          if (rest < kFar) gaps[at] = std::min(gaps[at], distance + rest - radius);
-        }
-        reach = *std::max_element(gaps, gaps + count);
+    reach_ = *std::max_element(gaps, gaps + count);
+    explore<false>(question, from, will_count, [&](Node source, Steps center) {
+      for (uint32_t at = 0; at < count; at++) {
+        const Steps rest = question.potential(source, from + 1 + at);
+        if (rest < kFar) gaps[at] = std::min(gaps[at], center + rest);
       }
-      for_each_arc(node, radius, reach - 1 - distance, [&](Node to, Steps left) {
-        if (distance + left < question.potential(to, from)) search_.offer(to, distance + left);
-      });
+      reach_ = *std::max_element(gaps, gaps + count);
     });
     for (uint32_t at = 0; at < count; at++) gaps[at] = gaps[at] < limit ? gaps[at] : kFar;
   }
 
-  // The statistic `visited_nodes`, after `find` on two boundaries.
+  // The statistic `visited_nodes`, after `find` on two boundaries with `will_count`.
   int64_t count_visited(const Question& question, Steps limit) const {
     const std::vector<Steps>& sorted = question.sorted_potentials;
     int64_t count = 1 + (limit > 0);
@@ -55,42 +48,71 @@ class GuidedSearch {
     return count;
   }
 
- private:
-  void seed(const Question& question, uint32_t from, Steps limit) {
-    search_.reset(clusters_.touched.size());
-    for (const Slot& event : clusters_.events()) {
-      const Steps potential = question.potential(event.node, from);
-      if (potential - event.base < limit && potential < kFar) {
-        search_.offer(event.node, potential - event.base);
-      }
-    }
+  // Whether hops shorter than `limit` join two boundaries, so that the extra gaps are defined.
+  // This visits only the clusters joined to the first, where extra growth visits them all.
+  bool hops_join(const Question& question, Steps limit) {
+    if (question.bare[0] < limit) return true;
+    reach_ = limit;
+    explore<true>(question, 0, false, [&](Node source, Steps center) {
+      if (center + question.potential(source, 1) < limit) reach_ = 0;
+    });
+    return reach_ == 0;
   }
 
-  // Calls `visit(to, left)` for the inner arcs with at most `budget` left.
-  template <class Visit>
-  void for_each_arc(Node node, Steps radius, Steps budget, Visit&& visit) const {
-    for (const Block* block = blocks_ + node;; block = blocks_ + block->more) {
-      const uint32_t touched = block->marked_lanes(clusters_.touched.data() + node);
-      for (uint32_t lanes = touched; lanes; lanes &= lanes - 1) {
-        const int lane = lowest_bit(lanes);
-        const Node to = block->neighbor(node, lane);
-        const Steps covered = radius + clusters_.slots[clusters_.slot_of[to]].base;
-        const Steps left = std::max(0, block->length[lane] - covered);
-        if (left <= budget) visit(to, left);
+ private:
+  // Calls `at_source(node, distance - radius)` for each source nearer than `reach_`, which it may
+  // lower. With `kHops`, distances start again at each source.
+  template <bool kHops, class AtSource>
+  void explore(const Question& question, uint32_t from, bool labels_all, AtSource&& at_source) {
+    search_.reset(graph_.num_detectors);
+    pending_.resize(graph_.num_detectors);
+    uint8_t* const pending = pending_.data();
+    for (const Slot& source : clusters_.sources()) {
+      const Steps potential = question.potential(source.node, from);
+      pending[source.node] = 1;
+      if (potential - source.base < reach_ && potential < kFar) {
+        search_.offer(source.node, kHops ? 0 : potential - source.base);
       }
-      for (uint32_t lanes = block->used_lanes & ~touched; lanes; lanes &= lanes - 1) {
+    }
+    // Most nodes are too far along for a path to go on from them, except into a cluster. Those
+    // are looked around at once, and never labelled or queued.
+    const Steps onward = labels_all ? 0 : graph_.shortest_edge;
+    search_.run(reach_, [&](Node node, Steps distance) {
+      const Steps center = distance - clusters_.radius(node);
+      if (std::exchange(pending[node], 0)) at_source(node, center);
+      offer_sources_beside<kHops>(node, center, distance);
+      for_each_within(blocks_, node, reach_ - 1 - center, [&](Node to, Steps length) {
+        const Steps through = std::max(distance, center + length);
+        if (through + onward >= reach_) {
+          offer_sources_beside<kHops>(to, through, through);
+        } else if (through < question.potential(to, from)) {
+          search_.offer(to, through);
+        }
+      });
+    });
+    for (const Slot& source : clusters_.sources()) pending[source.node] = 0;
+  }
+
+  template <bool kHops>
+  void offer_sources_beside(Node node, Steps center, Steps distance) {
+    for (const Block* block = blocks_ + node;; block = blocks_ + block->more) {
+      for (uint32_t lanes = block->marked_lanes(&pending_[node]); lanes; lanes &= lanes - 1) {
         const int lane = lowest_bit(lanes);
-        const Steps left = block->length[lane] - radius;
-        if (left > budget) break;
-        visit(block->neighbor(node, lane), left);
+        const Node source = block->neighbor(node, lane);
+        const Steps through =
+            center + block->length[lane] - clusters_.slots[clusters_.slot_of[source]].base;
+        if (through < reach_) search_.offer(source, kHops ? 0 : std::max(distance, through));
       }
       if (block->more == 0) return;
     }
   }
 
+  const Graph& graph_;
   const Block* blocks_;
   const Clusters& clusters_;
+  Steps reach_ = 0;
   Dijkstra search_;
+  std::vector<uint8_t> pending_;  // By node: a source whose distance is not final yet.
 };
 
 }  // namespace gpudecode

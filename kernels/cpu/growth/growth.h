@@ -146,24 +146,33 @@ class Growth {
   bool grow() {
     queue_.clear();
     num_active_ = num_unsettled_;
-    for (uint32_t at = 0; at < num_unsettled_; at++) look(unsettled_[at], 0);
+    for (uint32_t at = 0; at < num_unsettled_; at++) {
+      look(unsettled_[at], 0);
+      schedule(unsettled_[at]);
+    }
     while (num_active_ > 0) {
       if (queue_.empty()) return false;
       const Steps now = queue_.least_key();
       completed_.clear();
+      to_schedule_.clear();
       queue_.drain(now, [&](SlotId id) {
         const Slot& slot = clusters.slots[id];
-        if ((slot.due == now) & (slot.active | slot.watched)) look(id, now);
+        if ((slot.due != now) | !(slot.active | slot.watched)) return;
+        look(id, now);
+        to_schedule_.push_back(id);
       });
-      if (completed_.empty()) continue;
-      merge_completed();
-      update_activity(now);
-      rounds = std::max(rounds, now);
+      if (!completed_.empty()) {
+        merge_completed();
+        update_activity(now);
+        rounds = std::max(rounds, now);
+      }
+      // Only now, because most of these have just stopped.
+      for (SlotId id : to_schedule_) schedule(id);
     }
     return true;
   }
 
-  // Lists the node's edges that complete in this round, and schedules its next look.
+  // Lists the node's edges that complete in this round, and finds when it is next due.
   //
   // Every edge between clusters must have an end that is due no later than it completes. A node
   // that wakes takes this duty for all its edges. If it stops again, an active neighbor may still
@@ -194,7 +203,8 @@ class Growth {
             (block->length[lane] - slot.base - other.base) >> int(slot.active & other.active);
         const Steps round = closing ? meets : kFar;
         if (round == now) {
-          complete(id, *block, lane);
+          // An active neighbor that is yet to look in this round will list the edge itself.
+          if (!other.active | (other.due != now)) complete(id, *block, lane);
         } else {
           due = std::min(due, round);
         }
@@ -212,7 +222,11 @@ class Growth {
     }
     slot.watched &= sees_active;
     slot.due = due;
-    if (due < kFar) queue_.push(due, id);
+  }
+
+  void schedule(SlotId id) {
+    const Slot& slot = clusters.slots[id];
+    if ((slot.due < kFar) & (slot.active | slot.watched)) queue_.push(slot.due, id);
   }
 
   void complete(SlotId id, const Block& block, int lane) {
@@ -288,6 +302,7 @@ class Growth {
     for (SlotId id : woken_) {
       slots[id].watched = true;
       look(id, now);
+      to_schedule_.push_back(id);
     }
   }
 
@@ -304,7 +319,7 @@ class Growth {
   uint32_t num_active_ = 0;  // Nodes, not clusters.
   std::vector<Completed> completed_;
   std::vector<Changed> changed_;
-  std::vector<SlotId> woken_;
+  std::vector<SlotId> woken_, to_schedule_;
 };
 
 }  // namespace gpudecode
