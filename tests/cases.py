@@ -88,11 +88,11 @@ def paper_case(name):
     return dem, read_b8(folder / "dets.b8", dem), expected
 
 
-def surface_circuit(d, p):
+def surface_circuit(d, p, rounds=None):
     return stim.Circuit.generated(
         "surface_code:rotated_memory_z",
         distance=d,
-        rounds=d,
+        rounds=rounds or d,
         after_clifford_depolarization=p,
         before_round_data_depolarization=p,
         before_measure_flip_probability=p,
@@ -101,8 +101,8 @@ def surface_circuit(d, p):
 
 
 @functools.cache
-def surface_model(d, p):
-    return model_of(surface_circuit(d, p))
+def surface_model(d, p, rounds=None):
+    return model_of(surface_circuit(d, p, rounds))
 
 
 def model_in_db(*edges):

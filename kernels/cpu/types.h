@@ -16,6 +16,8 @@ using FlipMask = uint64_t;
 constexpr Steps kFar = 1 << 29;
 constexpr Node kNoNode = UINT32_MAX;
 constexpr uint32_t kMaskBits = 64;
+// How many events ahead to fetch a node's entries, which on a large graph are out of the cache.
+constexpr uint32_t kLookAhead = 32;
 
 inline int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 

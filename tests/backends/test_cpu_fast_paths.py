@@ -1,5 +1,6 @@
 """Shortcuts, vector code and threads change speed and nothing else."""
 
+import numpy as np
 import pytest
 
 from gpudecode import Decoder
@@ -48,3 +49,23 @@ def test_over_a_million_surface_code_shots(d, p, step_db, count):
 @pytest.mark.parametrize("name", cases.MATCHABLE)
 def test_corpus(name):
     assert_paths_agree(*cases.corpus_case(name, 600), packed=False)
+
+
+@pytest.mark.parametrize(("d", "p", "rounds"), [(7, 0.001, 1500), (7, 0.002, 700)])
+def test_long_shots_that_are_searched_a_stretch_at_a_time(d, p, rounds):
+    dem = cases.surface_model(d, p, rounds)
+    shots = cases.sample(dem, 200, bit_packed=True)
+    graph = Decoder.from_detector_error_model(dem)._graph
+    plain, fast = CpuBackend(graph, threads=2, use_shortcuts=False), CpuBackend(graph, threads=2)
+    flagged = []
+    for gap, bound_steps in [
+        ("bounded", 100),
+        ("bounded", 400),
+        ("extra", 150),
+        ("extra_graph", 200),
+    ]:
+        request = Request(gap=gap, bound_steps=bound_steps, packed_shots=True)
+        expected = plain.decode(shots, request).gaps_db
+        assert (fast.decode(shots, request).gaps_db == expected).all()
+        flagged.append(np.isfinite(expected).mean())
+    assert 0.1 < np.mean(flagged) < 0.9

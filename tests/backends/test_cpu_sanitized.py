@@ -56,6 +56,7 @@ def test_engine_is_clean():
     models = [(cases.random_model(seed), 20, 0.5) for seed in range(150)]
     models += [(cases.surface_model(7, 0.006), 200, step_db) for step_db in (0.1, 1e-4)]
     models += [(cases.surface_model(11, 0.001), 100, 0.1), (many_observables, 10, 0.1)]
+    models += [(cases.surface_model(5, 0.002, 1500), 3, 0.1)]
     pairs = [
         input_and_output(dem, cases.sample(dem, count), step_db, at % 2)
         for at, (dem, count, step_db) in enumerate(models)

@@ -7,17 +7,12 @@
 
 namespace gpudecode {
 
-// The cluster gap by plain search, for any question. Gaps of `limit` or more come back as kFar.
+// Cluster gaps between boundaries, by plain search. Gaps of `limit` or more come back as kFar.
 class ClusterGapSearch {
  public:
   void find(const GrownGraph& grown, Steps limit, std::span<Steps> gaps) {
     std::fill(gaps.begin(), gaps.end(), kFar);
-    if (grown.question.asks_loop) {
-      const Steps gap = shortest_loop(grown, std::min(limit, grown.question.bare[0]));
-      if (gap < limit) gaps[0] = gap;
-    } else {
-      pair_distances(grown, grown.question, grown.graph.boundary(), limit, gaps);
-    }
+    pair_distances(grown, grown.question, grown.graph.boundary(), limit, gaps);
   }
 
   // Distances between the question's boundaries, which are the network's nodes from `first`.
@@ -47,26 +42,6 @@ class ClusterGapSearch {
   }
 
  private:
-  // Every loop crosses the seam. One that growth has shortened also meets a cluster, all of
-  // whose nodes are no distance apart. Either set will do as starts, so take the smaller.
-  Steps shortest_loop(const GrownGraph& grown, Steps limit) {
-    const Clusters& clusters = grown.clusters;
-    roots_.clear();
-    bool reaches_boundary = false;
-    for (SlotId id = 1; id < clusters.num_slots; id++) {
-      const Slot& slot = clusters.slots[id];
-      if (!grown.covers(slot.node)) continue;
-      if (slot.root == id) roots_.push_back(slot.node);
-      reaches_boundary |= slot.root == kBoundarySlot;
-    }
-    if (reaches_boundary) roots_.push_back(grown.graph.boundary());
-    const std::vector<Node>& seam = grown.question.seam;
-    for (Node start : roots_.size() < seam.size() ? roots_ : seam) {
-      limit = search_.shortest_odd_loop(grown, start, limit);
-    }
-    return limit;
-  }
-
   int64_t count_within(const GrownGraph& grown, Node start, Steps limit) {
     int64_t count = 1;
     search_.from(grown, start, limit, [&](Node, Steps) { return ++count > 0; });
@@ -74,7 +49,6 @@ class ClusterGapSearch {
   }
 
   Dijkstra search_;
-  std::vector<Node> roots_;
 };
 
 }  // namespace gpudecode

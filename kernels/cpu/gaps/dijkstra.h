@@ -12,6 +12,7 @@ namespace gpudecode {
 class Dijkstra {
  public:
   Steps distance(Node node) const { return labels_[node] >> 1; }
+  Steps label(Node node) const { return labels_[node]; }
   const std::vector<Node>& reached() const { return reached_; }
 
   void reset(size_t num_nodes) {
@@ -61,13 +62,14 @@ class Dijkstra {
   // The shortest flipping loop through `start` if it is below `limit`, and otherwise `limit`.
   // Such a loop is two shortest paths and one arc, and neither path is over half of it.
   template <class Network>
-  Steps shortest_odd_loop(const Network& network, Node start, Steps limit) {
+  Steps shortest_odd_loop(const Network& network, Node start, Steps limit, Node avoided = kNoNode) {
     reset(network.num_nodes());
     offer(start, 0);
     Steps half = (limit + 1) / 2;
     run(half, [&](Node node, Steps length) {
       const bool parity = labels_[node] & 1;
       network.for_each_arc(node, limit - 1 - length, [&](Node to, Steps left, bool flips) {
+        if (to == avoided) return;
         if (labels_[to] != kUnreached && bool(labels_[to] & 1) != (parity ^ flips)) {
           limit = std::min(limit, length + left + distance(to));
           half = (limit + 1) / 2;

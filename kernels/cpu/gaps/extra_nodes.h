@@ -11,8 +11,8 @@ namespace gpudecode {
 template <class Block>
 class ExtraNodeCounter {
  public:
-  ExtraNodeCounter(const Graph& graph, const std::vector<Block>& blocks)
-      : graph_(graph), blocks_(blocks.data()) {}
+  ExtraNodeCounter(const Graph& graph, const NeighborTable<Block>& blocks)
+      : graph_(graph), blocks_(blocks.view()) {}
 
   int64_t count(const GapPlan& plan, const Clusters& clusters, Steps reach) {
     // Those within reach of the boundary are known beforehand. Add the rest, and take off sources.
@@ -51,7 +51,7 @@ class ExtraNodeCounter {
 
  private:
   const Graph& graph_;
-  const Block* blocks_;
+  const NeighborView<Block> blocks_;
   Dijkstra search_;
   std::vector<uint8_t> seen_;
   std::vector<Node> listed_;

@@ -4,7 +4,8 @@
 #include "gaps/extra_gap.h"
 #include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
-#include "gaps/slabs.h"
+#include "gaps/loop_search.h"
+#include "gaps/suspects.h"
 #include "run/request.h"
 
 namespace gpudecode {
@@ -13,7 +14,7 @@ namespace gpudecode {
 template <class Block>
 class GapFinder {
  public:
-  GapFinder(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
+  GapFinder(const Graph& graph, const NeighborTable<Block>& blocks, const Clusters& clusters)
       : graph_(graph),
         clusters_(clusters),
         guided_(graph, blocks, clusters),
@@ -26,14 +27,14 @@ class GapFinder {
     const bool guided = request.use_shortcuts && !question.potentials.empty();
     if (request.gap == GapKind::kCluster || request.gap == GapKind::kBounded) {
       return guided ? guided_cluster_gap(question, limit, count_visited, gaps)
-                    : plain_cluster_gap(question, limit, count_visited, gaps);
+                    : plain_cluster_gap(request, question, count_visited, gaps);
     }
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
-      if (slabs_rule_out(question, request.gap, limit)) return 0;
-      if (!guided_.hops_join(question, limit)) return 0;
+      const auto events = suspects(question, request.gap, limit);
+      if (!events || !guided_.hops_join(question, *events, limit)) return 0;
       if (request.gap == GapKind::kExtraGraph) {
-        guided_.find(question, 0, limit, false, gaps.data());
+        guided_.find(question, 0, *events, limit, false, gaps.data());
         if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
       }
     }
@@ -52,18 +53,20 @@ class GapFinder {
   }
 
  private:
-  bool slabs_rule_out(const Question& question, GapKind gap, Steps limit) const {
-    const Slabs slabs(question, gap, limit);
-    uint64_t reached = 0;
-    for (const Slot& event : clusters_.events())
-      reached |= slabs.reached_by(event.node, event.base);
-    return slabs.rule_out_gap(reached);
+  std::optional<Events> suspects(const Question& question, GapKind gap, Steps limit) {
+    return suspects_.find(graph_, Slabs(question, gap, limit), clusters_.events(), limit);
   }
 
-  int64_t plain_cluster_gap(const Question& question, Steps limit, bool count_visited,
+  int64_t plain_cluster_gap(const Request& request, const Question& question, bool count_visited,
                             std::span<Steps> gaps) {
     const GrownGraph grown(graph_, question, clusters_);
-    cluster_.find(grown, limit, gaps);
+    const Steps limit = request.limit();
+    if (question.asks_loop) {
+      const Steps gap = loops_.find(grown, limit, request.use_shortcuts);
+      gaps[0] = gap < limit ? gap : kFar;
+    } else {
+      cluster_.find(grown, limit, gaps);
+    }
     return count_visited ? cluster_.count_visited(grown, std::min(limit, gaps[0])) : 0;
   }
 
@@ -73,18 +76,21 @@ class GapFinder {
       guided_pair_gaps(question, limit, gaps);
       return 0;
     }
-    if (!count_visited && slabs_rule_out(question, GapKind::kBounded, limit)) {
+    const auto events =
+        count_visited ? clusters_.events() : suspects(question, GapKind::kBounded, limit);
+    if (!events) {
       gaps[0] = kFar;
       return 0;
     }
-    guided_.find(question, 0, limit, count_visited, gaps.data());
+    guided_.find(question, 0, *events, limit, count_visited, gaps.data());
     return count_visited ? guided_.count_visited(question, std::min(limit, gaps[0])) : 0;
   }
 
   void guided_pair_gaps(const Question& question, Steps limit, std::span<Steps> gaps) {
     const uint32_t count = question.num_boundaries;
     for (uint32_t from = 0; from + 1 < count; from++) {
-      guided_.find(question, from, limit, false, &gaps[question.answer_of(from, from + 1)]);
+      guided_.find(question, from, clusters_.events(), limit, false,
+                   &gaps[question.answer_of(from, from + 1)]);
     }
     for (uint32_t via = 0; via < count; via++) {
       for (uint32_t a = 0; a < count; a++) {
@@ -101,9 +107,11 @@ class GapFinder {
 
   const Graph& graph_;
   const Clusters& clusters_;
+  Suspects suspects_;
   GuidedSearch<Block> guided_;
   ExtraNodeCounter<Block> extra_nodes_;
   ClusterGapSearch cluster_;
+  LoopSearch loops_;
   ExtraGapSearch extra_;
   ExtraGraphSearch extra_graph_;
 };

@@ -13,21 +13,23 @@ namespace gpudecode {
 //
 // The grown region is a ball around each event. A path that meets none has its bare length. Any
 // other reaches its first ball, and leaves its last, by a bare path, whose length is the event's
-// potential less its radius. So only what lies between the balls needs a search.
+// potential less its radius. So only what lies between the balls needs a search. It starts
+// from `events`, which may leave out those that no path within the limit can reach.
 template <class Block>
 class GuidedSearch {
  public:
-  GuidedSearch(const Graph& graph, const std::vector<Block>& blocks, const Clusters& clusters)
-      : graph_(graph), blocks_(blocks.data()), clusters_(clusters) {}
+  GuidedSearch(const Graph& graph, const NeighborTable<Block>& blocks, const Clusters& clusters)
+      : graph_(graph), blocks_(blocks.view()), clusters_(clusters) {}
 
   // The gaps below `limit` from one boundary to each later one. Others come back as kFar.
   // Paths by way of a third boundary are left to the caller.
-  void find(const Question& question, uint32_t from, Steps limit, bool will_count, Steps* gaps) {
+  void find(const Question& question, uint32_t from, Events events, Steps limit, bool will_count,
+            Steps* gaps) {
     const uint32_t count = question.num_boundaries - 1 - from;
     const Steps* bare = &question.bare[question.answer_of(from, from + 1)];
     for (uint32_t at = 0; at < count; at++) gaps[at] = std::min(bare[at], limit);
     reach_ = *std::max_element(gaps, gaps + count);
-    explore<false>(question, from, will_count, [&](Node source, Steps center) {
+    explore<false>(question, from, events, will_count, [&](Node source, Steps center) {
       for (uint32_t at = 0; at < count; at++) {
         const Steps rest = question.potential(source, from + 1 + at);
         if (rest < kFar) gaps[at] = std::min(gaps[at], center + rest);
@@ -50,10 +52,10 @@ class GuidedSearch {
 
   // Whether hops shorter than `limit` join two boundaries, so that the extra gaps are defined.
   // This visits only the clusters joined to the first, where extra growth visits them all.
-  bool hops_join(const Question& question, Steps limit) {
+  bool hops_join(const Question& question, Events events, Steps limit) {
     if (question.bare[0] < limit) return true;
     reach_ = limit;
-    explore<true>(question, 0, false, [&](Node source, Steps center) {
+    explore<true>(question, 0, events, false, [&](Node source, Steps center) {
       if (center + question.potential(source, 1) < limit) reach_ = 0;
     });
     return reach_ == 0;
@@ -63,15 +65,17 @@ class GuidedSearch {
   // Calls `at_source(node, distance - radius)` for each source nearer than `reach_`, which it may
   // lower. With `kHops`, distances start again at each source.
   template <bool kHops, class AtSource>
-  void explore(const Question& question, uint32_t from, bool labels_all, AtSource&& at_source) {
+  void explore(const Question& question, uint32_t from, Events events, bool labels_all,
+               AtSource&& at_source) {
     search_.reset(graph_.num_detectors);
     pending_.resize(graph_.num_detectors);
-    uint8_t* const pending = pending_.data();
-    for (const Slot& source : clusters_.sources()) {
-      const Steps potential = question.potential(source.node, from);
-      pending[source.node] = 1;
-      if (potential - source.base < reach_ && potential < kFar) {
-        search_.offer(source.node, kHops ? 0 : potential - source.base);
+    auto* const pending = pending_.data();
+    for (const Slot& source : clusters_.engulfed()) pending[source.node] = Block::mark(source.base);
+    for (const Slot& event : events) {
+      const Steps potential = question.potential(event.node, from);
+      pending[event.node] = Block::mark(event.base);
+      if (potential - event.base < reach_ && potential < kFar) {
+        search_.offer(event.node, kHops ? 0 : potential - event.base);
       }
     }
     // Most nodes are too far along for a path to go on from them, except into a cluster. Those
@@ -90,29 +94,31 @@ class GuidedSearch {
         }
       });
     });
-    for (const Slot& source : clusters_.sources()) pending[source.node] = 0;
+    for (const Slot& source : clusters_.engulfed()) pending[source.node] = 0;
+    for (const Slot& event : events) pending[event.node] = 0;
   }
 
   template <bool kHops>
   void offer_sources_beside(Node node, Steps center, Steps distance) {
-    for (const Block* block = blocks_ + node;; block = blocks_ + block->more) {
-      for (uint32_t lanes = block->marked_lanes(&pending_[node]); lanes; lanes &= lanes - 1) {
+    const auto* marks = pending_.data() + node;
+    for (const Block* block = &blocks_[node];; block = blocks_.after(*block)) {
+      for (uint32_t lanes = block->lanes_within(marks, reach_ - center); lanes;
+           lanes &= lanes - 1) {
         const int lane = lowest_bit(lanes);
         const Node source = block->neighbor(node, lane);
-        const Steps through =
-            center + block->length[lane] - clusters_.slots[clusters_.slot_of[source]].base;
-        if (through < reach_) search_.offer(source, kHops ? 0 : std::max(distance, through));
+        const Steps through = center + block->length[lane] - clusters_.radius(source);
+        search_.offer(source, kHops ? 0 : std::max(distance, through));
       }
       if (block->more == 0) return;
     }
   }
 
   const Graph& graph_;
-  const Block* blocks_;
+  const NeighborView<Block> blocks_;
   const Clusters& clusters_;
   Steps reach_ = 0;
   Dijkstra search_;
-  std::vector<uint8_t> pending_;  // By node: a source whose distance is not final yet.
+  std::vector<typename Block::Mark> pending_;  // Marks the sources whose distance is not final.
 };
 
 }  // namespace gpudecode

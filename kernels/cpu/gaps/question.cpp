@@ -97,6 +97,7 @@ class BareSurveyor {
       Steps shortest = kFar;
       for (Node start : question.seam) shortest = search_.shortest_odd_loop(bare, start, shortest);
       question.bare = {shortest};
+      if (keep_potentials) label_from_boundary(bare, question.boundary_labels);
       return;
     }
     const uint32_t count = question.num_boundaries;
@@ -126,6 +127,18 @@ class BareSurveyor {
   }
 
  private:
+  void label_from_boundary(const GrownGraph& bare, std::vector<Steps>& labels) {
+    search_.reset(bare.num_nodes());
+    search_.offer(graph_.boundary(), 0);
+    search_.run(kFar, [&](Node node, Steps distance) {
+      const bool parity = search_.label(node) & 1;
+      bare.for_each_arc(node, kFar, [&](Node to, Steps left, bool flips) {
+        search_.offer(to, distance + left, parity ^ flips);
+      });
+    });
+    for (Node node = 0; node < bare.num_nodes(); node++) labels.push_back(search_.label(node));
+  }
+
   const Graph& graph_;
   const Clusters no_growth_;
   Dijkstra search_;
@@ -135,9 +148,9 @@ void survey(const Graph& graph, GapPlan& plan) {
   BareSurveyor surveyor(graph);
   size_t room = std::max(kPotentialsInAll, kPotentialsPerDetector * graph.num_detectors);
   for (auto& question : plan.questions) {
-    const size_t needed = size_t{graph.num_detectors} * question->num_boundaries;
+    const size_t needed = (size_t{graph.num_detectors} + 1) * question->num_boundaries;
     surveyor.survey(*question, needed <= room);
-    room -= question->potentials.size();
+    room -= question->potentials.size() + question->boundary_labels.size();
   }
   surveyor.survey_boundary_distance(plan);
 }

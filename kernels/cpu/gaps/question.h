@@ -28,6 +28,7 @@ struct Question {
   // Distances before any growth. Empty where memory did not allow them.
   std::vector<Steps> potentials;         // By detector, then boundary.
   std::vector<Steps> sorted_potentials;  // From boundary 0.
+  std::vector<Steps> boundary_labels;    // Loops only, by node: Dijkstra's label from the boundary.
 
   mutable std::once_flag sweep_table_made;
   mutable std::shared_ptr<const SweepTable> sweep_table;

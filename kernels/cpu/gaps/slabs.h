@@ -29,6 +29,8 @@ class Slabs {
     return (uint64_t{2} << last) - (uint64_t{1} << first);
   }
 
+  void prefetch(Node event) const { __builtin_prefetch(potentials_ + 2 * size_t{event}); }
+
   bool rule_out_gap(uint64_t reached) const {
     uint64_t open = all_ & ~reached;
     if (!in_a_row_ || needed_ == 0) return count_bits(open) >= needed_;

@@ -65,8 +65,10 @@ void Graph::index() {
   }
   for (const Edge& edge : edges) {
     num_boundary_edges += edge.low < 0;
-    if (edge.low >= 0) shortest_edge = std::min(shortest_edge, edge.length);
     longest_edge = std::max(longest_edge, edge.length);
+    if (edge.low < 0) continue;
+    shortest_edge = std::min(shortest_edge, edge.length);
+    detectors_per_step = std::max(detectors_per_step, double(edge.high - edge.low) / edge.length);
   }
   for (uint8_t byte : decoded_mask) num_decoded += std::popcount(byte);
   list_arcs(*this);

@@ -41,20 +41,24 @@ struct Graph {
   EdgeId num_boundary_edges = 0;
   Steps shortest_edge = kFar;  // Of the inner edges.
   Steps longest_edge = 0;
+  double detectors_per_step =
+      0;             // The most that a step along an inner edge changes a detector's number.
   int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
 
   void index();
 
   Node boundary() const { return num_detectors; }
+  bool outgrows_cache() const { return num_detectors > 50'000; }
   size_t shot_bytes() const { return (size_t{num_detectors} + 7) / 8; }
 
   std::span<const Arc> arcs_of(Node detector) const {
     return {arcs.data() + first_arc[detector], arcs.data() + first_arc[detector + 1]};
   }
 
-  bool flips(EdgeId edge, uint32_t observable) const {
+  [[gnu::always_inline]] bool flips(EdgeId edge, uint32_t observable) const {
     const int32_t label = edges[edge].label;
-    if (observable < kMaskBits) return label_masks[label] >> observable & 1;
+    if (observable < kMaskBits) [[likely]]
+      return label_masks[label] >> observable & 1;
     return std::binary_search(labels[label].begin(), labels[label].end(), observable);
   }
 

@@ -1,5 +1,7 @@
 #include "graph/neighbor_blocks.h"
 
+#include <map>
+
 namespace gpudecode {
 namespace {
 
@@ -51,6 +53,25 @@ void set_shortcut_limits(Node detector, std::vector<Block>& blocks) {
   if (2 * block.boundary_length < horizon) block.flags |= Block::kLoneEventExits;
 }
 
+// Block `v` of `unshared` is the first of detector `v`, and those that continue them follow.
+template <class Block>
+NeighborTable<Block> share_blocks(std::vector<Block>& unshared, Node num_detectors) {
+  NeighborTable<Block> table;
+  table.blocks.push_back(empty_block<Block>());  // So that no block is continued by block 0.
+  std::map<Block, uint32_t> place_of;
+  std::vector<uint32_t> places(unshared.size());
+  // Backwards, so that a block's continuation has its place first.
+  for (size_t at = unshared.size(); at-- > 0;) {
+    Block& block = unshared[at];
+    if (block.more) block.more = places[block.more];
+    const auto [entry, is_new] = place_of.try_emplace(block, uint32_t(table.blocks.size()));
+    if (is_new) table.blocks.push_back(block);
+    places[at] = entry->second;
+  }
+  table.first_block.assign(places.begin(), places.begin() + num_detectors);
+  return table;
+}
+
 }  // namespace
 
 bool fits_narrow_blocks(const Graph& graph) {
@@ -61,17 +82,17 @@ bool fits_narrow_blocks(const Graph& graph) {
 }
 
 template <class Block>
-std::vector<Block> make_neighbor_blocks(const Graph& graph) {
+NeighborTable<Block> make_neighbor_table(const Graph& graph) {
   std::vector<Block> blocks(graph.num_detectors, empty_block<Block>());
   std::vector<Node> last_seen_from(size_t{graph.num_detectors} + 1, kNoNode);
   for (Node node = 0; node < graph.num_detectors; node++) {
     fill_lanes(graph, node, last_seen_from, blocks);
   }
   for (Node node = 0; node < graph.num_detectors; node++) set_shortcut_limits(node, blocks);
-  return blocks;
+  return share_blocks(blocks, graph.num_detectors);
 }
 
-template std::vector<NarrowBlock> make_neighbor_blocks(const Graph&);
-template std::vector<WideBlock> make_neighbor_blocks(const Graph&);
+template NeighborTable<NarrowBlock> make_neighbor_table(const Graph&);
+template NeighborTable<WideBlock> make_neighbor_table(const Graph&);
 
 }  // namespace gpudecode

@@ -3,6 +3,10 @@
 #include <limits>
 #include <vector>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #include "graph/graph.h"
 
 namespace gpudecode {
@@ -14,6 +18,7 @@ constexpr int kLanes = 12;
 // Lanes are sorted by length, and hold only the first of any parallel edges.
 template <class Offset, class Length>
 struct alignas(64) NeighborBlock {
+  using Mark = Length;
   static constexpr Steps kNoEdge = std::min<int64_t>(std::numeric_limits<Length>::max(), kFar);
   static constexpr uint16_t kLoneEventExits = 1 << 15;
 
@@ -25,6 +30,8 @@ struct alignas(64) NeighborBlock {
   uint16_t flags;  // A bit for each lane that flips an observable, and kLoneEventExits.
   uint32_t more;   // The block that continues this one, or 0.
   uint32_t boundary_label;
+
+  auto operator<=>(const NeighborBlock&) const = default;
 
   Node neighbor(Node detector, int lane) const { return detector + Node(offset[lane]); }
 
@@ -39,17 +46,63 @@ struct alignas(64) NeighborBlock {
     }
     return (high << kLanes / 2 | low) & used_lanes;
   }
+
+  // A radius plus one, so that 0 means unmarked. Any radius too large to fit covers every edge.
+  static Mark mark(Steps radius) { return Mark(std::min(radius + 1, kNoEdge)); }
+
+  // A bit for each lane whose neighbor has such a mark, and leaves less than `budget` of the edge.
+  uint32_t lanes_within(const Mark* marks, Steps budget) const {
+#ifdef __SSE2__
+    if constexpr (sizeof(Mark) == 2) {
+      const auto at = [&](int lane) { return short(marks[offset[lane]]); };
+      const __m128i slack = _mm_set1_epi16(short(std::clamp(budget - 1, 0, kNoEdge)));
+      const auto missed = [&](int first, __m128i found) {
+        const __m128i lengths = _mm_loadu_si128(reinterpret_cast<const __m128i*>(length + first));
+        return _mm_cmpeq_epi16(_mm_subs_epu16(found, _mm_subs_epu16(lengths, slack)), __m128i{});
+      };
+      const __m128i low =
+          missed(0, _mm_setr_epi16(at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)));
+      const __m128i high = missed(4, _mm_setr_epi16(0, 0, 0, 0, at(8), at(9), at(10), at(11)));
+      const uint32_t bits = ~_mm_movemask_epi8(_mm_packs_epi16(low, high));
+      return ((bits & 0xff) | (bits >> 4 & 0xf00)) & used_lanes;
+    }
+#endif
+    uint32_t lanes = 0;
+    for (int lane = kLanes - 1; lane >= 0; lane--) {
+      lanes = 2 * lanes + (marks[offset[lane]] > std::max(0, length[lane] - (budget - 1)));
+    }
+    return lanes & used_lanes;
+  }
 };
 
 using NarrowBlock = NeighborBlock<int16_t, uint16_t>;
 using WideBlock = NeighborBlock<int32_t, int32_t>;
 static_assert(sizeof(NarrowBlock) == 64);
 
+template <class Block>
+struct NeighborView {
+  const Block* blocks;
+  const uint32_t* first_block;
+
+  const Block& operator[](Node detector) const { return blocks[first_block[detector]]; }
+  const Block* after(const Block& block) const { return blocks + block.more; }
+};
+
+// Detectors with the same surroundings share a block, so the repeated rounds of a circuit take no
+// more of the cache than one does.
+template <class Block>
+struct NeighborTable {
+  std::vector<Block> blocks;
+  std::vector<uint32_t> first_block;  // By detector.
+
+  NeighborView<Block> view() const { return {blocks.data(), first_block.data()}; }
+};
+
 // Calls `visit(neighbor, length)` for the detector's inner edges of at most `most` steps.
 template <class Block, class Visit>
-void for_each_within(const Block* blocks, Node detector, Steps most, Visit&& visit) {
+void for_each_within(NeighborView<Block> blocks, Node detector, Steps most, Visit&& visit) {
   most = std::min(most, Block::kNoEdge - 1);
-  for (const Block* block = blocks + detector;; block = blocks + block->more) {
+  for (const Block* block = &blocks[detector];; block = blocks.after(*block)) {
     for (int lane = 0; lane < kLanes; lane++) {
       if (block->length[lane] > most) return;
       visit(block->neighbor(detector, lane), Steps(block->length[lane]));
@@ -60,8 +113,7 @@ void for_each_within(const Block* blocks, Node detector, Steps most, Visit&& vis
 
 bool fits_narrow_blocks(const Graph& graph);
 
-// Block `v` is the first of detector `v`.
 template <class Block>
-std::vector<Block> make_neighbor_blocks(const Graph& graph);
+NeighborTable<Block> make_neighbor_table(const Graph& graph);
 
 }  // namespace gpudecode

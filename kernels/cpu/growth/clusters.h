@@ -26,6 +26,8 @@ struct Slot {
   bool noted;    // Roots only: already listed as changed in this round.
 };
 
+using Events = std::span<const Slot>;  // In the order of their detectors.
+
 // The nodes that a shot has touched: the boundary, then the events, then the nodes engulfed.
 // Once growth has ended they are the sources, and each `base` is a radius.
 struct Clusters {
@@ -39,13 +41,15 @@ struct Clusters {
     slots[kBoundarySlot].node = num_detectors;
   }
 
-  std::span<const Slot> events() const { return {slots.data() + 1, num_events}; }
+  Events events() const { return {slots.data() + 1, num_events}; }
+  std::span<const Slot> engulfed() const { return sources().subspan(num_events); }
   std::span<const Slot> sources() const { return {slots.data() + 1, num_slots - 1}; }
 
   // Nodes past the last detector are boundaries, which are sources that never grow.
   bool is_source(Node node) const { return node >= touched.size() || touched[node]; }
   Steps radius(Node node) const {
-    return node < touched.size() && touched[node] ? slots[slot_of[node]].base : 0;
+    // An untouched node reads the boundary's slot, which saves a branch that is hard to predict.
+    return node < touched.size() ? slots[slot_of[node] * touched[node]].base : 0;
   }
 
   void reserve(size_t count) {

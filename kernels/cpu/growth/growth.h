@@ -19,10 +19,10 @@ class Growth {
   // The edges that joined two clusters. Kept only when a mask cannot hold the observables.
   std::vector<std::pair<SlotId, SlotId>> forest;
 
-  Growth(const Graph& graph, const std::vector<Block>& blocks)
+  Growth(const Graph& graph, const NeighborTable<Block>& blocks)
       : clusters(graph.num_detectors),
         graph_(graph),
-        blocks_(blocks.data()),
+        blocks_(blocks.view()),
         keeps_forest_(graph.num_observables > kMaskBits) {}
 
   // Returns false if no correction explains the events.
@@ -60,6 +60,7 @@ class Growth {
   struct Nearest {
     SlotId partner;  // The slot itself if it has none.
     int lane;        // kLanes if no neighbor is an event.
+    const Block* block;
   };
 
   static Slot lone_slot(SlotId id, Node node, bool is_event) {
@@ -77,7 +78,9 @@ class Growth {
     Slot* slots = clusters.slots.data();
     SlotId id = 1;
     for (Node event : events) {
-      __builtin_prefetch(blocks_ + event);
+      const Node later = events[std::min<size_t>(id + kLookAhead, events.size() - 1)];
+      __builtin_prefetch(slot_of + later, 1);
+      __builtin_prefetch(touched + later, 1);
       touched[event] = 1;
       slot_of[event] = id;
       slots[id] = lone_slot(id, event, true);
@@ -104,7 +107,10 @@ class Growth {
     Slot* slots = clusters.slots.data();
     Nearest* nearest = nearest_.data();
     for (SlotId id = 1; id < end; id++) {
-      const Node node = slots[id].node;
+      const Node node = slots[id].node, later = slots[std::min(id + kLookAhead, end - 1)].node;
+      __builtin_prefetch(blocks_.first_block + later);
+      __builtin_prefetch(slot_of + later);
+      __builtin_prefetch(touched + later);
       const Block& block = blocks_[node];
       const uint32_t fired = block.marked_lanes(touched + node);
       // With no lane to pick, the last stands in, and `fired` or `others` voids the result.
@@ -115,13 +121,13 @@ class Growth {
       const bool tied = (others != 0) & (block.length[lowest_bit(others | kLastLane)] == length);
       const bool pairs = (fired != 0) & !tied & (length < Steps(block.pair_limit));
       nearest[id] = {slot_of[node + (Node(block.offset[lane]) & -Node(pairs))],
-                     lowest_bit(fired | 1 << kLanes)};
+                     lowest_bit(fired | 1 << kLanes), &block};
     }
     Steps latest = 0;
     for (SlotId id = 1; id < end; id++) {
       Slot& slot = slots[id];
-      const Block& block = blocks_[slot.node];
-      const auto [partner, lane] = nearest[id];
+      const auto [partner, lane, own_block] = nearest[id];
+      const Block& block = *own_block;
       if ((partner != id) & (nearest[partner].partner == id)) {
         slot.base = block.length[lane] / 2;
         slot.root = std::min(id, partner);
@@ -147,6 +153,8 @@ class Growth {
     queue_.clear();
     num_active_ = num_unsettled_;
     for (uint32_t at = 0; at < num_unsettled_; at++) {
+      if (graph_.outgrows_cache())
+        prefetch_around(unsettled_[std::min(at + kLookAhead / 4, num_unsettled_ - 1)]);
       look(unsettled_[at], 0);
       schedule(unsettled_[at]);
     }
@@ -181,7 +189,7 @@ class Growth {
     Slot* slots = clusters.slots.data();
     Slot& slot = slots[id];
     const Node node = slot.node;
-    const Block* block = blocks_ + node;
+    const Block* block = &blocks_[node];
     Steps due = kFar;
     bool sees_active = false;
     if (slot.active && block->boundary_length != Block::kNoEdge) {
@@ -192,7 +200,7 @@ class Growth {
         due = kFar;
       }
     }
-    for (;; block = blocks_ + block->more) {
+    for (;; block = blocks_.after(*block)) {
       const uint32_t touched = block->marked_lanes(clusters.touched.data() + node);
       for (uint32_t lanes = touched; lanes; lanes &= lanes - 1) {
         const int lane = lowest_bit(lanes);
@@ -222,6 +230,13 @@ class Growth {
     }
     slot.watched &= sees_active;
     slot.due = due;
+  }
+
+  void prefetch_around(SlotId id) const {
+    const Node node = clusters.slots[id].node;
+    __builtin_prefetch(blocks_.first_block + node);
+    __builtin_prefetch(clusters.touched.data() + node);
+    __builtin_prefetch(clusters.slot_of.data() + node);
   }
 
   void schedule(SlotId id) {
@@ -308,7 +323,7 @@ class Growth {
 
   // Permanent.
   const Graph& graph_;
-  const Block* blocks_;
+  const NeighborView<Block> blocks_;
   const bool keeps_forest_;
 
   // Scratch for one shot.

@@ -55,9 +55,9 @@ Engine::Engine(Graph graph) : graph_(std::move(graph)) {
                                 ". Use a larger step_db.");
   }
   if (fits_narrow_blocks(graph_)) {
-    blocks_ = make_neighbor_blocks<NarrowBlock>(graph_);
+    blocks_ = make_neighbor_table<NarrowBlock>(graph_);
   } else {
-    blocks_ = make_neighbor_blocks<WideBlock>(graph_);
+    blocks_ = make_neighbor_table<WideBlock>(graph_);
   }
 }
 
@@ -70,7 +70,7 @@ std::unique_ptr<Worker> Engine::take_worker() {
     return worker;
   }
   return std::visit(
-      [&]<class Block>(const std::vector<Block>& blocks) -> std::unique_ptr<Worker> {
+      [&]<class Block>(const NeighborTable<Block>& blocks) -> std::unique_ptr<Worker> {
         return std::make_unique<BlockWorker<Block>>(graph_, blocks);
       },
       blocks_);

@@ -41,7 +41,7 @@ class Engine {
   std::unique_ptr<Worker> take_worker();
 
   Graph graph_;
-  std::variant<std::vector<NarrowBlock>, std::vector<WideBlock>> blocks_;
+  std::variant<NeighborTable<NarrowBlock>, NeighborTable<WideBlock>> blocks_;
   std::mutex idle_mutex_;
   std::vector<std::unique_ptr<Worker>> idle_workers_;
 };

@@ -18,8 +18,8 @@ namespace gpudecode {
 template <class Block>
 class SparseShots {
  public:
-  SparseShots(const Graph& graph, const std::vector<Block>& blocks, size_t group_size)
-      : graph_(graph), blocks_(blocks.data()), shots_(group_size), remaining_(group_size) {}
+  SparseShots(const Graph& graph, const NeighborTable<Block>& blocks, size_t group_size)
+      : graph_(graph), blocks_(blocks.view()), shots_(group_size), remaining_(group_size) {}
 
   static bool suit(const Graph& graph, const Request& request) {
     if (!request.use_shortcuts || graph.num_observables > kMaskBits) return false;
@@ -85,7 +85,7 @@ class SparseShots {
     Shot* shots = shots_.data();
     const FlipMask* label_masks = graph_.label_masks.data();
     for (size_t at = 0; at < events.size(); at++) {
-      __builtin_prefetch(blocks_ + events[at]);
+      __builtin_prefetch(&blocks_[events[at]]);
       marks[shot_of[at] * row + events[at]] = 1;
     }
     for (size_t at = 0; at < events.size(); at++) {
@@ -116,7 +116,7 @@ class SparseShots {
   }
 
   const Graph& graph_;
-  const Block* blocks_;
+  const NeighborView<Block> blocks_;
   std::vector<Shot> shots_;
   std::vector<uint32_t> remaining_;
   std::vector<uint8_t> marks_;  // By shot, then detector.

@@ -27,7 +27,7 @@ class Worker {
 template <class Block>
 class BlockWorker final : public Worker {
  public:
-  BlockWorker(const Graph& graph, const std::vector<Block>& blocks)
+  BlockWorker(const Graph& graph, const NeighborTable<Block>& blocks)
       : graph_(graph),
         scanner_(graph),
         sparse_(graph, blocks, scanner_.group_size()),
