@@ -33,7 +33,10 @@ def panel(workload: workloads.Workload, count: int, discard_rates: list[float]) 
 
     def draw(axes: Axes) -> None:
         plots.draw_curves(axes, list(curves.items()))
-        axes.set(title=f"{workload.name}, {count:,} shots", xlim=(0, 1.5 * discard_rates[-1]))
+        widest = 1.5 * discard_rates[-1]
+        lowest = min(curve.low[curve.discard_rate <= widest].min() for curve in curves.values())
+        axes.set(title=f"{workload.name}, {count:,} shots", xlim=(0, widest))
+        axes.set_ylim(lowest / 1.2, 1.5 * curves["cluster"].error_rate[0])
 
     return draw
 

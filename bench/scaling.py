@@ -97,10 +97,11 @@ def threads_and_input(distance: int, shots: int) -> None:
             "bools": Contender(lambda bools: one.decode_soft(bools).predictions, unpack),
             "pass": Contender(lambda bools: bools.view(np.uint8).max(), unpack),
         },
-        runs=9,
+        runs=21,
         shots=shots,
     )
-    cost = {name: 1e6 * timing.seconds_per_shot for name, timing in timings.items()}
+    added = 1e6 * np.median(np.subtract(timings["bools"].runs, timings["one"].runs))
+    one_pass = 1e6 * timings["pass"].seconds_per_shot
     singles = unpack(workload.draw(2000)[0])
     matcher = pymatching.Matching.from_detector_error_model(workload.dem)
     ours, theirs = (
@@ -109,8 +110,8 @@ def threads_and_input(distance: int, shots: int) -> None:
     )
     print(
         f"d={distance}: two threads {timings['two'].speedup_over(timings['one']):.2f} times one; "
-        f"bools add {cost['bools'] - cost['one']:.2f} µs a shot, and NumPy's max over them takes "
-        f"{cost['pass']:.2f}; one decode call {ours:.1f} µs, PyMatching's {theirs:.1f}"
+        f"bools add {added:.2f} µs a shot, and NumPy's max over them takes "
+        f"{one_pass:.2f}; one decode call {ours:.1f} µs, PyMatching's {theirs:.1f}"
     )
 
 

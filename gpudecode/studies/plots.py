@@ -26,13 +26,16 @@ _LINE_STYLES = ("-", ":", "--", "-.")
 def save_figure(panels: Sequence[Panel], path: str | Path, columns: int = 2) -> None:
     columns = min(columns, len(panels))
     lines = -(-len(panels) // columns)
-    figure = Figure(figsize=(5.6 * columns, 4.2 * lines), layout="constrained")
+    figure = Figure(figsize=(5.6 * columns, 4.6 * lines), layout="constrained")
     for at, draw in enumerate(panels):
         axes = figure.add_subplot(lines, columns, at + 1)
         draw(axes)
         axes.grid(alpha=0.25)
-        if count := len(axes.get_legend_handles_labels()[1]):
-            axes.legend(fontsize=7, ncols=1 + (count > 7), framealpha=0.6)
+        count = len(axes.get_legend_handles_labels()[1])
+        if count > 7:  # Too large to fit among the data.
+            axes.legend(fontsize=7, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
+        elif count:
+            axes.legend(fontsize=7, framealpha=0.6)
     with open_output(str(path)) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:] or "png", dpi=100)
 

@@ -1,0 +1,61 @@
+"""How counting the nodes that tie with the gap changes the visited-node exponent at p = 1%."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+import gpudecode
+from gpudecode.studies import paper
+from gpudecode.studies.fits import fit_power_law
+
+P, SHOTS, DISTANCES = 0.01, 1500, (7, 9, 11, 13, 15)
+
+
+def distances_from_b1(decoder: gpudecode.Decoder, shot: np.ndarray) -> np.ndarray:
+    """After growth, to each detector. The boundary is the last node."""
+    low, high, length, _ = decoder._graph.edges.T
+    size = len(shot) + 1
+    low, radius = low % size, np.zeros(size, int)
+    while True:
+        left = np.maximum(0, length - radius[low] - radius[high])
+        complete = left == 0
+        joined = coo_array((complete[complete], (low[complete], high[complete])), (size, size))
+        cluster = connected_components(joined, directed=False)[1]
+        is_odd = np.bincount(cluster[:-1], shot, minlength=size) % 2 == 1
+        is_odd[cluster[-1]] = False
+        if not is_odd.any():
+            break
+        radius += is_odd[cluster]
+    b1 = next(boundary for boundary in decoder.boundaries if boundary.observables)
+    kept = (low < size - 1) | np.isin(high, b1.detectors)
+    # SciPy reads a length of 0 as no edge.
+    graph = coo_array((left[kept] + 1e-6, (low[kept], high[kept])), (size, size))
+    return np.round(dijkstra(graph, directed=False, indices=size - 1)[:-1])
+
+
+def visited(distance: int, gap: str) -> np.ndarray:
+    """By shot: nodes nearer than the gap, and those that tie with it."""
+    circuit = gpudecode.six_layer_circuit(distance, P)
+    decoder = gpudecode.Decoder.from_stim_circuit(circuit, step_db=paper.STEP_DB)
+    shots = circuit.compile_detector_sampler(seed=0).sample(SHOTS) & decoder._graph.decoded
+    result = decoder.decode_soft(shots, gap=gap, stats=True)
+    gaps = np.round(result.gaps_db[:, 0] / paper.STEP_DB)
+    ties = [
+        (distances_from_b1(decoder, shot) == steps).sum() if np.isfinite(steps) else 0
+        for shot, steps in zip(shots, gaps, strict=True)
+    ]
+    return np.array([result.stats.visited_nodes, ties])
+
+
+if __name__ == "__main__":
+    print("| Gap | No ties | Half of them | All of them | Paper |\n|---|---|---|---|---|")
+    for gap, published in paper.PAPER_EXPONENTS.items():
+        counts = np.array([visited(distance, gap) for distance in DISTANCES])
+        cells = []
+        for share in 0, 0.5, 1:
+            nodes = counts[:, 0] + share * counts[:, 1]
+            line = fit_power_law(DISTANCES, nodes.mean(axis=1), nodes.std(axis=1) / SHOTS**0.5)
+            cells.append(f"{line.slope:.2f} ± {line.slope_error:.2f}")
+        print(f"| {gap} | {' | '.join(cells)} | {published[P]} |", flush=True)
