@@ -47,11 +47,13 @@ class ShotReader:
                 yield rows[first : first + MOST_ROWS]
 
     def _problem(self, place: str, cause: str) -> FileProblem:
+        hint = " If it holds observables too, add --in_includes_appended_observables."
         return FileProblem(
             self.name,
             place,
             f"{cause} Check that the file is whole, is in the {self.format} format, and holds "
-            f"{self.num_detectors} detectors and {self.num_observables} observables a shot.",
+            f"{self.num_detectors} detectors and {self.num_observables} observables a shot."
+            + (hint if self.num_detectors and not self.num_observables else ""),
         )
 
     def _blocks(self, size: int) -> Iterator[bytes]:

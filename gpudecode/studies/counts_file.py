@@ -64,9 +64,13 @@ def _parse(name: str, data: bytes) -> tuple[list[sinter.TaskStats], bool]:
 
 def _parse_row(line: str) -> sinter.TaskStats | None:
     try:
-        if len(next(csv.reader([line], strict=True))) != _HEADER.count(",") + 1:
+        cells = next(csv.reader([line], strict=True, skipinitialspace=True))
+        if len(cells) != _HEADER.count(",") + 1:
             return None
-        (row,) = sinter.read_stats_from_csv_files(io.StringIO(f"{sinter.CSV_HEADER}\n{line}\n"))
+        # Sinter would take a padded id for another task's, whose shots we would then count again.
+        trimmed = io.StringIO()
+        csv.writer(trimmed).writerows([_HEADER.split(","), [cell.strip() for cell in cells]])
+        (row,) = sinter.read_stats_from_csv_files(io.StringIO(trimmed.getvalue()))
         counts = Counts(row)
         # A line that is cut just before its last column still parses.
         is_whole = (

@@ -1,6 +1,7 @@
 """Counts are right, and the same however the work is shared out or interrupted."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -143,6 +144,13 @@ def test_resumes_wherever_the_last_line_was_cut():
 def test_resumes_a_file_saved_on_windows(encoding):
     run(100, "out.csv")
     Path("out.csv").write_bytes(Path("out.csv").read_text().replace("\n", "\r\n").encode(encoding))
+    assert essence(run(200, "out.csv")) == essence(run(200)) == saved()
+
+
+def test_resumes_a_file_with_padded_columns():
+    run(100, "out.csv")
+    padded = re.sub(r",(gpudecode[^,]*),(\w+),", r", \1 , \2 , ", Path("out.csv").read_text())
+    Path("out.csv").write_text(padded)
     assert essence(run(200, "out.csv")) == essence(run(200)) == saved()
 
 
