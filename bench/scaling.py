@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -89,11 +89,18 @@ def threads_and_input(distance: int, shots: int) -> None:
     def unpack(packed: workloads.Packed) -> np.ndarray:
         return np.unpackbits(packed, axis=1, count=one.num_detectors, bitorder="little").view(bool)
 
+    def in_halves(packed: workloads.Packed) -> np.ndarray:
+        """Two calls that share no work, which shows what the machine allows at the time."""
+        with ThreadPoolExecutor(2) as pool:
+            halves = pool.map(contenders.soft_decoding(one).run, np.array_split(packed, 2))
+            return np.vstack([half.predictions for half in halves])
+
     timings = race(
         workload,
         {
             "one": contenders.soft_decoding(one),
             "two": contenders.soft_decoding(two),
+            "halves": Contender(in_halves),
             "bools": Contender(lambda bools: one.decode_soft(bools).predictions, unpack),
             "pass": Contender(lambda bools: bools.view(np.uint8).max(), unpack),
         },
@@ -109,7 +116,8 @@ def threads_and_input(distance: int, shots: int) -> None:
         for decode in (one.decode, matcher.decode)
     )
     print(
-        f"d={distance}: two threads {timings['two'].speedup_over(timings['one']):.2f} times one; "
+        f"d={distance}: two threads {timings['two'].speedup_over(timings['one']):.2f} times one "
+        f"(two separate calls {timings['halves'].speedup_over(timings['one']):.2f}); "
         f"bools add {added:.2f} µs a shot, and NumPy's max over them takes "
         f"{one_pass:.2f}; one decode call {ours:.1f} µs, PyMatching's {theirs:.1f}"
     )
