@@ -49,7 +49,8 @@ def print_published_mistakes(name: str) -> None:
         switched.predictions[:, 0],
         *(np.loadtxt(folder / f"pred_{peer}.01") for peer in ("pymatching", "correlated_matching")),
     ]
-    cells = [str((found != np.loadtxt(folder / "obs.01")).sum()) for found in predictions]
+    actual = np.loadtxt(folder / "obs.01")
+    cells = [str((found != actual).sum()) for found in predictions]
     print(f"| {name} | {' | '.join(cells)} | {switched.switched.mean():.0%} |")
 
 

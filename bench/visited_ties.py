@@ -35,24 +35,25 @@ def distances_from_b1(decoder: gpudecode.Decoder, shot: np.ndarray) -> np.ndarra
     return np.round(dijkstra(graph, directed=False, indices=size - 1)[:-1])
 
 
-def visited(distance: int, gap: str) -> np.ndarray:
-    """By shot: nodes nearer than the gap, and those that tie with it."""
+def visited(distance: int) -> dict[str, np.ndarray]:
+    """By gap and then shot: nodes nearer than the gap, and those that tie with it."""
     circuit = gpudecode.six_layer_circuit(distance, P)
     decoder = gpudecode.Decoder.from_stim_circuit(circuit, step_db=paper.STEP_DB)
     shots = circuit.compile_detector_sampler(seed=0).sample(SHOTS) & decoder._graph.decoded
-    result = decoder.decode_soft(shots, gap=gap, stats=True)
-    gaps = np.round(result.gaps_db[:, 0] / paper.STEP_DB)
-    ties = [
-        (distances_from_b1(decoder, shot) == steps).sum() if np.isfinite(steps) else 0
-        for shot, steps in zip(shots, gaps, strict=True)
-    ]
-    return np.array([result.stats.visited_nodes, ties])
+    distances = np.array([distances_from_b1(decoder, shot) for shot in shots])
+    counts = {}
+    for gap in paper.PAPER_EXPONENTS:
+        result = decoder.decode_soft(shots, gap=gap, stats=True)
+        ties = np.isfinite(distances) & (distances == np.round(result.gaps_db / paper.STEP_DB))
+        counts[gap] = np.array([result.stats.visited_nodes, ties.sum(axis=1)])
+    return counts
 
 
 if __name__ == "__main__":
     print("| Gap | No ties | Half of them | All of them | Paper |\n|---|---|---|---|---|")
+    by_distance = [visited(distance) for distance in DISTANCES]
     for gap, published in paper.PAPER_EXPONENTS.items():
-        counts = np.array([visited(distance, gap) for distance in DISTANCES])
+        counts = np.array([found[gap] for found in by_distance])
         cells = []
         for share in 0, 0.5, 1:
             nodes = counts[:, 0] + share * counts[:, 1]

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.boundaries import Boundary
 from gpudecode.graph.check_matrix import edges_of_check_matrix
 from gpudecode.graph.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.graph.stim_model import edges_of_model, model_of_circuit
-from gpudecode.options import GAPS, DecoderOptions, bound_steps, check_choice
+from gpudecode.options import DecoderOptions
 from gpudecode.results import PairGaps, ShotStats, SoftResult
 from gpudecode.shot_arrays import as_array, as_batch_of_one, check_layout
 
@@ -178,13 +179,8 @@ class Decoder:
             stats: Also count each shot's growth rounds and nodes.
             bit_packed_shots: As in `decode_batch`.
         """
-        check_choice("gap", gap, GAPS)
-        request = Request(
-            gap=gap,
-            bound_steps=bound_steps(max_gap_db, self._graph.step_db),
-            stats=stats,
-            packed_shots=bit_packed_shots,
-        )
+        bound = GapSettings(gap, max_gap_db, self._graph.step_db).bound_steps
+        request = Request(gap=gap, bound_steps=bound, stats=stats, packed_shots=bit_packed_shots)
         decoded = self._run(shots, request)
         shot_stats = ShotStats(*decoded.stats.T) if stats else None
         return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
@@ -201,8 +197,7 @@ class Decoder:
 
         A path between two boundaries may pass through a third.
         """
-        check_choice("gap", gap, GAPS)
-        bound = bound_steps(max_gap_db, self._graph.step_db)
+        bound = GapSettings(gap, max_gap_db, self._graph.step_db).bound_steps
         pairs = tuple(combinations(range(len(self.boundaries)), 2))
         request = Request(gap=gap, bound_steps=bound, pairs=True, packed_shots=bit_packed_shots)
         decoded = self._run(shots, request)

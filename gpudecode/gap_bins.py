@@ -12,6 +12,11 @@ from numpy.typing import NDArray
 from gpudecode.options import GAPS, bound_steps, check_choice
 
 
+def nearest_db(gaps_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Halves round up."""
+    return np.floor(gaps_db + 0.5)
+
+
 @dataclass(frozen=True)
 class GapSettings:
     gap: str
@@ -43,7 +48,7 @@ class GapSettings:
         """Counts each shot under its smallest gap, to the nearest dB."""
         smallest = gaps_db.min(axis=1, initial=np.inf)
         has_bin = np.isfinite(smallest) if self.gap == "cluster" else self.flagged(gaps_db)
-        bins = np.where(has_bin, np.floor(smallest + 0.5), self.above_bound_bin).astype(np.int64)
+        bins = np.where(has_bin, nearest_db(smallest), self.above_bound_bin).astype(np.int64)
         keys, counts = np.unique(2 * bins + wrong, return_counts=True)
         return Counter(
             {f"{'CE'[key % 2]}{key // 2}": int(n) for key, n in zip(keys, counts, strict=True)}

@@ -10,6 +10,7 @@ import pytest
 import stim
 from hypothesis import strategies as st
 
+from bench.workloads import surface_circuit
 from gpudecode import _native
 from gpudecode.graph.stim_model import load_model
 
@@ -86,18 +87,6 @@ def paper_case(name):
         rows = list(csv.DictReader(file))
     expected = {key: np.array([int(row[key]) for row in rows]) for key in rows[0]}
     return dem, read_b8(folder / "dets.b8", dem), expected
-
-
-def surface_circuit(d, p, rounds=None):
-    return stim.Circuit.generated(
-        "surface_code:rotated_memory_z",
-        distance=d,
-        rounds=rounds or d,
-        after_clifford_depolarization=p,
-        before_round_data_depolarization=p,
-        before_measure_flip_probability=p,
-        after_reset_flip_probability=p,
-    )
 
 
 @functools.cache

@@ -10,12 +10,11 @@ import sysconfig
 import pytest
 
 import gpudecode
-from gpudecode.cli.main import main
+from gpudecode.cli.main import COMMANDS, main
 from tests.cases import ROOT
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 EXAMPLE = re.compile(r"^```(python|pycon|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-COMMANDS = "predict", "count_mistakes", "inspect", "collect", "plot", "fpga", "selftest"
 
 
 def text_of(name):

@@ -9,13 +9,13 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from gpudecode import _native
+from gpudecode.applications.strong_decoders import batches
 from gpudecode.decoder import Decoder
 from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
 from gpudecode.results import SoftResult
 from gpudecode.shot_arrays import as_array, check_layout, packed_rows
 
 _STEP_DB = 0.005
-_BATCH_DETECTORS = 1 << 20
 
 
 def complementary_gap(
@@ -39,7 +39,6 @@ def complementary_gap(
     # every correction predicts the same.
     predictions = decoder.decode_batch(array, bit_packed_shots=bit_packed_shots)
     gaps_db = np.full(predictions.shape, np.inf)
-    step = max(1, _BATCH_DETECTORS // (graph.num_detectors + 1))
     for k in range(graph.num_observables):
         question = plan.question(k)
         if question.asks_loop:
@@ -52,8 +51,7 @@ def complementary_gap(
         matcher = _matcher(
             graph, k, flipping_edges=np.flatnonzero(question.boundary_of_edge() == 0)
         )
-        for first in range(0, len(array), step):
-            rows = slice(first, first + step)
+        for rows in batches(len(array), graph.num_detectors):
             packed = packed_rows(array[rows], graph.num_detectors, packed=bit_packed_shots)
             predictions[rows, k], gaps_db[rows, k] = _match_both_ways(graph, matcher, packed)
             predictions[rows, k] ^= graph.flipped_observables[k]

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -18,14 +17,12 @@ import stim
 from numpy.typing import NDArray
 
 from gpudecode.applications.shot_counter import ShotCounter
-from gpudecode.applications.strong_decoders import CORRELATED
+from gpudecode.applications.strong_decoders import CORRELATED, Packed, PackedDecode
 from gpudecode.applications.switching import SwitchingDecoder
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
 from gpudecode.options import DecoderOptions
 from gpudecode.results import SoftResult
-
-Packed = NDArray[np.uint8]
 
 _SECONDS_PER_BATCH = 0.25
 _MOST_BATCH_BYTES = 1 << 25
@@ -48,7 +45,7 @@ def _packed(bits: NDArray[np.uint8]) -> Packed:
 
 
 class _Compiled(sinter.CompiledDecoder):
-    def __init__(self, decode: Callable[[Packed], Packed]) -> None:
+    def __init__(self, decode: PackedDecode) -> None:
         self._decode = decode
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Packed) -> Packed:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,13 @@ Packed = NDArray[np.uint8]
 PackedDecode = Callable[[Packed], Packed]
 
 CORRELATED = "pymatching-correlated"
+_BATCH_DETECTORS = 1 << 20
+
+
+def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
+    """A strong decoder cannot be interrupted, so it gets a limited number of shots at a time."""
+    step = max(1, _BATCH_DETECTORS // (num_detectors + 1))
+    return (slice(first, first + step) for first in range(0, num_shots, step))
 
 
 def compile_strong(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:

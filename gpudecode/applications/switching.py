@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.applications.strong_decoders import (
     CORRELATED,
+    batches,
     compile_strong,
     model_of_edges,
     without_hyperedges,
@@ -29,9 +30,6 @@ from gpudecode.shot_arrays import (
     packed_rows,
     packed_width,
 )
-
-# A strong decoder cannot be interrupted, so it gets about this many detectors' worth at a time.
-_STRONG_BATCH_DETECTORS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -171,9 +169,8 @@ class SwitchingDecoder:
         )
         switched = self._settings.flagged(weak.gaps_db)
         doubtful = np.flatnonzero(switched)
-        step = max(1, _STRONG_BATCH_DETECTORS // (self.num_detectors + 1))
-        for first in range(0, len(doubtful), step):
-            rows = doubtful[first : first + step]
+        for batch in batches(len(doubtful), self.num_detectors):
+            rows = doubtful[batch]
             with self._strong_lock:
                 found = self._strong(packed_rows(shots[rows], self.num_detectors, packed=packed))
             if found.shape != (len(rows), packed_width(self.num_observables)):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpudecode.gap_bins import nearest_db
 from gpudecode.studies.counts import Counts, settings_of
 
 Floats = NDArray[np.float64]
@@ -102,7 +103,7 @@ def _by_gap(
         raise ValueError("Gaps must be at least 0 or inf, and `wrong` must hold booleans.")
     smallest = gap_db.reshape(len(gap_db), -1).min(axis=1, initial=np.inf)
     distinct, places = np.unique(
-        np.floor(smallest + 0.5) if whole_db else smallest, return_inverse=True
+        nearest_db(smallest) if whole_db else smallest, return_inverse=True
     )
     wrong_places = places[is_wrong.reshape(len(gap_db), -1).any(axis=1)]
     return distinct, np.bincount(places), np.bincount(wrong_places, minlength=len(distinct))

@@ -41,8 +41,8 @@ struct Graph {
   EdgeId num_boundary_edges = 0;
   Steps shortest_edge = kFar;  // Of the inner edges.
   Steps longest_edge = 0;
-  double detectors_per_step =
-      0;             // The most that a step along an inner edge changes a detector's number.
+  // The most that a step along an inner edge changes a detector's number.
+  double detectors_per_step = 0;
   int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
 
   void index();
