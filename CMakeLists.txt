@@ -13,11 +13,15 @@ nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} kernels/cpu/bindings.cpp
 target_include_directories(_native PRIVATE kernels/cpu)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would round merged probabilities differently from one processor to another.
-target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+if(MSVC)
+  target_compile_options(_native PRIVATE /W3 /fp:precise /utf-8 /permissive-)
+else()
+  target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+endif()
 # On Skylake and its successors, a jump that crosses 32 bytes keeps its loop out of the µop cache.
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag("-Wa,-mbranches-within-32B-boundaries" ALIGNS_BRANCHES)
-if(ALIGNS_BRANCHES)
+if(ALIGNS_BRANCHES AND NOT MSVC)
   target_compile_options(_native PRIVATE "-Wa,-mbranches-within-32B-boundaries")
 endif()
 

@@ -6,6 +6,7 @@ import itertools
 
 import numpy as np
 import pymatching
+import stim
 
 from bench import contenders, workloads
 from bench.timing import Contender, race
@@ -19,12 +20,12 @@ def pair_gaps(decoder: Decoder, gap: str) -> Contender:
     )
 
 
-def complementary_pair_gaps(decoder: Decoder) -> Contender:
+def complementary_pair_gaps(decoder: Decoder, dem: stim.DetectorErrorModel) -> Contender:
     """One free matching, then one for each pair with that pair's parities forced the other way."""
     detectors, count = decoder.num_detectors, len(decoder.boundaries)
     free, forced = pymatching.Matching(), pymatching.Matching()
     boundary_of = {d: at for at, b in enumerate(decoder.boundaries) for d in b.detectors}
-    for low, high, length, _ in decoder._graph.edges.tolist():
+    for low, high, length, _ in contenders.graph_of(dem).edges.tolist():
         if low < 0:
             free.add_boundary_edge(high, fault_ids=boundary_of[high], weight=length)
         else:
@@ -51,7 +52,9 @@ if __name__ == "__main__":
         decoder = contenders.one_thread(workload.dem)
         entrants = {gap: pair_gaps(decoder, gap) for gap in GAPS}
         timings = race(
-            workload, entrants | {"complementary": complementary_pair_gaps(decoder)}, shots=256
+            workload,
+            entrants | {"complementary": complementary_pair_gaps(decoder, workload.dem)},
+            shots=256,
         )
         cells = [f"{1e6 * timing.seconds_per_shot:.1f}" for timing in timings.values()]
         print(f"| {count} | {count * (count - 1) // 2} | {' | '.join(cells)} |", flush=True)

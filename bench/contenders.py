@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pymatching
 import stim
@@ -9,6 +11,8 @@ import stim
 from bench.timing import Contender
 from bench.workloads import Packed
 from gpudecode import Decoder
+from gpudecode.core import DecoderCore
+from gpudecode.graph.decoding_graph import DecodingGraph
 
 
 def soft_decoding(decoder: Decoder, gap: str = "bounded", max_gap_db: float = 20) -> Contender:
@@ -37,6 +41,10 @@ def one_thread(dem: stim.DetectorErrorModel) -> Decoder:
     return Decoder.from_detector_error_model(dem, backend="cpu", threads=1)
 
 
+def graph_of(dem: stim.DetectorErrorModel, **options: Any) -> DecodingGraph:
+    return DecoderCore.of_model(dem, backend="cpu", **options).graph
+
+
 def matching(dem: stim.DetectorErrorModel) -> Contender:
     matcher = pymatching.Matching.from_detector_error_model(dem)
     return Contender(lambda shots: matcher.decode_batch(shots, bit_packed_shots=True))
@@ -44,7 +52,7 @@ def matching(dem: stim.DetectorErrorModel) -> Contender:
 
 def matching_on_observed_basis(dem: stim.DetectorErrorModel) -> Contender:
     """PyMatching with the events that we skip cleared beforehand, outside the timing."""
-    keep = np.packbits(one_thread(dem)._graph.decoded, bitorder="little")
+    keep = np.packbits(graph_of(dem).decoded, bitorder="little")
 
     def clear_others(shots: Packed) -> Packed:
         return shots & keep

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from bench import contenders, workloads
+from bench import workloads
 from gpudecode.backends.cuda.chunk import SHARED_CAPACITY, Status, workspace_bytes
 from gpudecode.backends.cuda.offline import compile_offline
 from gpudecode.backends.cuda.source import BLOCK_WARPS
 from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from tests.cuda.emulator.program import COUNT_NAMES
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
@@ -54,7 +55,7 @@ def print_counts(gap: str) -> None:
     print(f"| d | Events | Spilled | {' | '.join(COUNT_NAMES)} |\n|{'---|' * 8}")
     for distance in 5, 7, 11, 17, 25:
         workload = workloads.surface(distance, 0.001)
-        cpu = contenders.one_thread(workload.dem)._cpu
+        cpu = DecoderCore.of_model(workload.dem, backend="cpu").cpu
         count = 1_500_000 // distance**3 + 100
         shots = np.unpackbits(
             workload.draw(count)[0], axis=1, count=cpu.graph.num_detectors, bitorder="little"

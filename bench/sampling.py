@@ -6,7 +6,7 @@ import statistics
 
 from bench import contenders, workloads
 from bench.timing import timed
-from gpudecode.applications.shot_counter import ShotCounter
+from gpudecode.collecting.shot_counter import ShotCounter
 from gpudecode.gap_bins import GapSettings
 
 TARGET = 8

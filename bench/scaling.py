@@ -129,7 +129,7 @@ def time_per_event() -> None:
     for size, count in sizes.items():
         workload = workloads.from_circuit("", workloads.surface_circuit(size[0], P, size[1]))
         decoder, shots = contenders.one_thread(workload.dem), workload.draw(count)[0]
-        decoded = np.packbits(decoder._graph.decoded, bitorder="little")
+        decoded = np.packbits(contenders.graph_of(workload.dem).decoded, bitorder="little")
         cases[size] = contenders.soft_decoding(decoder), shots, np.unpackbits(shots & decoded).sum()
     runs = [
         {size: timed(case.run, shots)[0] / events for size, (case, shots, events) in cases.items()}

@@ -7,15 +7,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import gpudecode
+from bench.contenders import graph_of
+from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.graph.decoding_graph import DecodingGraph
 from gpudecode.studies import paper
 from gpudecode.studies.fits import fit_power_law
 
 P, SHOTS, DISTANCES = 0.01, 1500, (7, 9, 11, 13, 15)
 
 
-def distances_from_b1(decoder: gpudecode.Decoder, shot: np.ndarray) -> np.ndarray:
+def distances_from_b1(
+    decoder: gpudecode.Decoder, graph: DecodingGraph, shot: np.ndarray
+) -> np.ndarray:
     """After growth, to each detector. The boundary is the last node."""
-    low, high, length, _ = decoder._graph.edges.T
+    low, high, length, _ = graph.edges.T
     size = len(shot) + 1
     low, radius = low % size, np.zeros(size, int)
     while True:
@@ -31,16 +36,17 @@ def distances_from_b1(decoder: gpudecode.Decoder, shot: np.ndarray) -> np.ndarra
     b1 = next(boundary for boundary in decoder.boundaries if boundary.observables)
     kept = (low < size - 1) | np.isin(high, b1.detectors)
     # SciPy reads a length of 0 as no edge.
-    graph = coo_array((left[kept] + 1e-6, (low[kept], high[kept])), (size, size))
-    return np.round(dijkstra(graph, directed=False, indices=size - 1)[:-1])
+    lengths = coo_array((left[kept] + 1e-6, (low[kept], high[kept])), (size, size))
+    return np.round(dijkstra(lengths, directed=False, indices=size - 1)[:-1])
 
 
 def visited(distance: int) -> dict[str, np.ndarray]:
     """By gap and then shot: nodes nearer than the gap, and those that tie with it."""
     circuit = gpudecode.six_layer_circuit(distance, P)
     decoder = gpudecode.Decoder.from_stim_circuit(circuit, step_db=paper.STEP_DB)
-    shots = circuit.compile_detector_sampler(seed=0).sample(SHOTS) & decoder._graph.decoded
-    distances = np.array([distances_from_b1(decoder, shot) for shot in shots])
+    graph = graph_of(model_of_circuit(circuit), step_db=paper.STEP_DB)
+    shots = circuit.compile_detector_sampler(seed=0).sample(SHOTS) & graph.decoded
+    distances = np.array([distances_from_b1(decoder, graph, shot) for shot in shots])
     counts = {}
     for gap in paper.PAPER_EXPONENTS:
         result = decoder.decode_soft(shots, gap=gap, stats=True)

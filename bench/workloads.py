@@ -10,7 +10,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.graph.circuits import model_of_circuit
 
 Packed = NDArray[np.uint8]
 

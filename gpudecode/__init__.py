@@ -21,9 +21,9 @@ if TYPE_CHECKING:
         SinterSwitchingDecoder,
         sinter_decoders,
     )
-    from gpudecode.studies.collection import collect
-    from gpudecode.studies.counts import Counts
-    from gpudecode.studies.counts_file import read_counts
+    from gpudecode.collecting.collection import collect
+    from gpudecode.collecting.counts import Counts
+    from gpudecode.collecting.counts_file import read_counts
     from gpudecode.studies.fpga import FpgaTiming, fpga_luts, fpga_timing
     from gpudecode.studies.postselection import (
         GapCalibration,
@@ -63,18 +63,33 @@ __all__ = [
 ]
 
 # Loaded on first use, because sinter takes about a second to import.
-_LAZY_MODULES = (
-    "studies.fpga",
-    "studies.six_layer",
-    "studies.counts_file",
-    "studies.collection",
-    "studies.postselection",
-    "applications.sinter_adapters",
-)
+_MODULE_OF = {
+    name: module
+    for module, names in {
+        "applications.sinter_adapters": (
+            "SinterDecoder",
+            "SinterGapSampler",
+            "SinterPostselectingDecoder",
+            "SinterSwitchingDecoder",
+            "sinter_decoders",
+        ),
+        "collecting.collection": ("collect",),
+        "collecting.counts": ("Counts",),
+        "collecting.counts_file": ("read_counts",),
+        "studies.fpga": ("FpgaTiming", "fpga_luts", "fpga_timing"),
+        "studies.postselection": (
+            "GapCalibration",
+            "PostselectionCurve",
+            "calibrate_gaps",
+            "postselection_curve",
+        ),
+        "studies.six_layer": ("six_layer_circuit",),
+    }.items()
+    for name in names
+}
 
 
 def __getattr__(name: str) -> Any:
-    for module_name in _LAZY_MODULES if name in __all__ else ():
-        if found := getattr(import_module(f"gpudecode.{module_name}"), name, None):
-            return found
-    raise AttributeError(f"module 'gpudecode' has no attribute {name!r}")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'gpudecode' has no attribute {name!r}")
+    return getattr(import_module(f"gpudecode.{_MODULE_OF[name]}"), name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,11 @@ from numpy.typing import NDArray
 
 # Bounds the copies made while converting, whatever the number of shots.
 CHUNK_BYTES = 1 << 24
+
+INSTALL_CUPY = (
+    'pip install cupy-cuda13x cuda-bindings "cuda-toolkit[cudart,nvrtc]==13.*", or for CUDA 12 '
+    'pip install cupy-cuda12x "cuda-bindings<13" nvidia-cuda-nvrtc-cu12 nvidia-cuda-runtime-cu12'
+)
 
 _DLPACK_CUDA_DEVICES = (2, 13)  # Device memory, and managed memory.
 
@@ -26,11 +32,15 @@ class ShotError(ValueError):
         return f"Shot {self.shot} {self.problem}"
 
     def moved_by(self, offset: int) -> ShotError:
-        return ShotError(self.shot + offset, self.problem)
+        return type(self)(self.shot + offset, self.problem)
+
+
+class NoCorrection(ShotError):
+    pass
 
 
 def no_correction(shot: int) -> ShotError:
-    return ShotError(
+    return NoCorrection(
         shot,
         "has no correction: an odd number of its detection events lie in a part of the graph "
         "that has no boundary. Check that the shots come from this model.",
@@ -54,7 +64,12 @@ def is_on_device(shots: Any) -> bool:
         return False
     if hasattr(shots, "__dlpack_device__"):
         return shots.__dlpack_device__()[0] in _DLPACK_CUDA_DEVICES
-    return False
+    return hasattr(shots, "__cuda_array_interface__")
+
+
+def is_sparse(array: Any) -> bool:
+    # Importing SciPy takes a while, and nothing is sparse until somebody has.
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(array))
 
 
 def as_array(shots: Any) -> Any:
@@ -67,9 +82,18 @@ def as_array(shots: Any) -> Any:
         except ImportError as error:
             raise ValueError(
                 "These shots are on a GPU, and CuPy is not installed. Copy them to the host, or "
-                'pip install "gpudecode[cuda13]".'
+                f"install CuPy: {INSTALL_CUPY}."
             ) from error
-        return shots if isinstance(shots, cupy.ndarray) else cupy.from_dlpack(shots)
+        if isinstance(shots, cupy.ndarray) or not hasattr(shots, "__dlpack_device__"):
+            return cupy.asarray(shots)
+        return cupy.from_dlpack(shots)
+    if is_sparse(shots):
+        return shots.toarray()
+    if isinstance(shots, tuple) and [getattr(part, "ndim", 0) for part in shots[:2]] == [2, 2]:
+        raise ValueError(
+            "These shots are a tuple of arrays, like the (shots, observables) that Stim's samplers "
+            "return. Pass its first item alone."
+        )
     if hasattr(shots, "__dlpack__") and not hasattr(shots, "__array__"):
         return np.from_dlpack(shots)
     if isinstance(shots, np.ma.MaskedArray) and np.ma.is_masked(shots):
@@ -90,12 +114,18 @@ def beside(shots: Any, result: NDArray[Any]) -> Any:
         return cupy.asarray(result)
 
 
-def as_batch_of_one(shot: Any, num_detectors: int) -> Any:
+def as_batch_of_one(shot: Any, num_detectors: int, repetitions: int = 1) -> Any:
+    """A 2D shot is a single row, or has a row for each check and a column for each repetition."""
     row = as_array(shot)
+    checks = num_detectors // repetitions
+    if row.shape in ((checks, repetitions), (num_detectors, 1), (1, num_detectors)):
+        row = row.T.reshape(-1)
     if row.shape != (num_detectors,):
+        by_round = f" or ({checks}, {repetitions})" if repetitions > 1 else ""
         raise ValueError(
-            f"Expected one shot of shape ({num_detectors},), and found shape {row.shape}. "
-            "For many shots, or packed ones with bit_packed_shots=True, use decode_batch."
+            f"Expected one shot of shape ({num_detectors},){by_round}, and found shape "
+            f"{row.shape}. For many shots, or packed ones with bit_packed_shots=True, use "
+            "decode_batch."
         )
     return row[None]
 
@@ -106,6 +136,19 @@ def packed_rows(shots: NDArray[Any], num_detectors: int, *, packed: bool) -> NDA
         return np.packbits(shots.astype(np.bool_), axis=1, bitorder="little")
     used = np.packbits(np.ones(num_detectors, np.bool_), bitorder="little")
     return np.ascontiguousarray(shots.astype(np.uint8) & used)
+
+
+def checked_shots(shots: Any, num_detectors: int, *, packed: bool) -> tuple[Any, bool]:
+    """An array that a back end can take, and whether it is packed."""
+    if packed or not is_sparse(shots):
+        return check_layout(as_array(shots), num_detectors, packed=packed), packed
+    matrix = check_layout(shots, num_detectors, packed=False).tocsr()
+    rows = np.empty((matrix.shape[0], packed_width(num_detectors)), np.uint8)
+    step = max(1, CHUNK_BYTES // (8 * num_detectors + 1))
+    for first in range(0, len(rows), step):
+        bits = _narrowed(matrix[first : first + step].toarray(), first, packed=False)
+        rows[first : first + step] = np.packbits(bits, axis=1, bitorder="little")
+    return rows, True
 
 
 def check_layout(shots: Any, num_detectors: int, *, packed: bool) -> Any:
@@ -157,11 +200,26 @@ def byte_chunks(
 
 def _narrowed(chunk: NDArray[Any], first: int, packed: bool) -> NDArray[np.uint8]:
     if chunk.dtype.kind == "O":
-        valid = np.vectorize(range(256 if packed else 2).__contains__, otypes=[bool])(chunk)
+        allowed = range(256 if packed else 2)
+        valid = np.vectorize(lambda v: not _is_missing(v) and v in allowed, otypes=[bool])(chunk)
     else:
         valid = (chunk >= 0) & (chunk <= (255 if packed else 1))
         if chunk.dtype.kind == "f":
             valid &= chunk == np.floor(chunk)
     if not valid.all():
-        raise bad_value(first + int(np.argmin(valid.all(axis=1))), packed=packed)
+        shot, column = np.argwhere(~valid)[0].tolist()
+        if _is_missing(value := chunk[shot, column]):
+            raise ShotError(
+                first + shot,
+                f"holds a value other than 0 and 1: entry {column} is missing ({value}). "
+                "Fill it in, or drop the shot.",
+            )
+        raise bad_value(first + shot, packed=packed)
     return chunk.astype(np.uint8)
+
+
+def _is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # Pandas's NA has no truth value.
+        return True

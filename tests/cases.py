@@ -11,8 +11,8 @@ import stim
 from hypothesis import strategies as st
 
 from bench.workloads import surface_circuit
-from gpudecode import _native
-from gpudecode.graph.stim_model import load_model
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.graph.circuits import model_of_circuit
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -27,6 +27,7 @@ MATCHABLE = (
     "deltakit_surgery_5x5",
     "deltakit_unobservable",
     "floquet_bolza_em3",
+    "floquet_k66",
     "heavyhex_d5",
     "pm_negative_tiny",
     "pm_surface_d13_negative",
@@ -34,6 +35,7 @@ MATCHABLE = (
     "sycamore_d3_r01",
     "sycamore_d5_r05",
     "sycamore_d5_r15",
+    "tess_si1000_d11",
     "tqec_cnot",
     "tqec_steane_encoding",
     "willow_d7_r30",
@@ -61,7 +63,7 @@ def sample(dem, count, seed=1, **options):
 
 def engine_shots(dem, count, seed=0, first=0):
     """Detectors and observables from the engine's own sampler."""
-    sampler = _native.Sampler(load_model(dem))
+    sampler = make_sampler(str(dem))
     bits = np.unpackbits(
         sampler.sample(seed, first, count).reshape(count, -1), 1, bitorder="little"
     )
@@ -76,7 +78,7 @@ def corpus_case(name, count):
     if (folder / "model.dem").exists():
         dem = stim.DetectorErrorModel.from_file(folder / "model.dem")
         return dem, read_b8(folder / "dets.b8", dem)[:count]
-    dem = model_of(stim.Circuit.from_file(folder / "circuit.stim"))
+    dem = model_of_circuit(stim.Circuit.from_file(folder / "circuit.stim"))
     return dem, sample(dem, count)
 
 

@@ -1,11 +1,11 @@
 """Compiles C++ for the tests, once for each version of the sources."""
 
-import fcntl
 import hashlib
 import os
 import shutil
 import subprocess
 
+import filelock
 import pytest
 
 from tests.cases import ROOT
@@ -23,21 +23,20 @@ def sources_digest(folders):
     return digest.hexdigest()
 
 
-def compile_once(name, *arguments, watch):
+def compile_once(name, *arguments, watch, compiler=None):
     """`watch` names the folders whose sources the result depends on."""
-    compiler = shutil.which(os.environ.get("CXX", "g++"))
-    if compiler is None:
-        pytest.skip("no g++ to build the native tests with")
+    compiler = compiler or os.environ.get("CXX", "g++")
+    if shutil.which(compiler) is None:
+        pytest.skip(f"no {compiler} to build the native tests with")
     arguments = [str(argument) for argument in arguments]
     key = hashlib.sha256(repr((sources_digest(watch), arguments)).encode()).hexdigest()[:12]
     output = BUILD / f"{key}-{name}"
     BUILD.mkdir(parents=True, exist_ok=True)
-    with open(BUILD / f"{name}.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with filelock.FileLock(BUILD / f"{name}.lock"):
         if not output.exists():
             for stale in BUILD.glob(f"{'?' * 12}-{name}"):
                 stale.unlink()
-            partial = BUILD / f"{name}.partial"
+            partial = BUILD / f"partial-{name}"
             command = [compiler, "-std=c++20", "-pthread", *arguments, "-o", partial]
             built = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
             assert built.returncode == 0, built.stderr

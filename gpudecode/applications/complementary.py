@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode import _native
 from gpudecode.applications.strong_decoders import batches
-from gpudecode.decoder import Decoder
+from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
 from gpudecode.results import SoftResult
-from gpudecode.shot_arrays import as_array, check_layout, packed_rows
+from gpudecode.shot_arrays import checked_shots, is_on_device, packed_rows
 
 _STEP_DB = 0.005
 
@@ -30,14 +31,15 @@ def complementary_gap(
     The prediction is the lighter matching's, and the gap is the difference in their weights.
     Edge weights are rounded to 0.01 dB.
     """
-    decoder = Decoder.from_detector_error_model(
+    core = DecoderCore.of_model(
         dem, backend="cpu", step_db=_STEP_DB, ignore_hyperedges=ignore_hyperedges
     )
-    graph, plan = decoder._graph, decoder._cpu.observable_plan
-    array = check_layout(np.asarray(as_array(shots)), graph.num_detectors, packed=bit_packed_shots)
+    graph, plan = core.graph, core.cpu.observable_plan
+    array, bit_packed_shots = checked_shots(shots, graph.num_detectors, packed=bit_packed_shots)
+    array = array.get() if is_on_device(array) else array
     # This refuses bad shots in the usual words. Where nothing can flip an observable unseen,
     # every correction predicts the same.
-    predictions = decoder.decode_batch(array, bit_packed_shots=bit_packed_shots)
+    predictions = core.run(array, Request(packed_shots=bit_packed_shots)).predictions
     gaps_db = np.full(predictions.shape, np.inf)
     for k in range(graph.num_observables):
         question = plan.question(k)

@@ -16,13 +16,17 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from gpudecode.applications.shot_counter import ShotCounter
 from gpudecode.applications.strong_decoders import CORRELATED, Packed, PackedDecode
 from gpudecode.applications.switching import SwitchingDecoder
+from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.collecting.shot_counter import ShotCounter
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.core import DecoderCore
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
+from gpudecode.graph.circuits import analyze, model_of_circuit
 from gpudecode.options import DecoderOptions
-from gpudecode.results import SoftResult
+from gpudecode.shot_arrays import checked_shots
 
 _SECONDS_PER_BATCH = 0.25
 _MOST_BATCH_BYTES = 1 << 25
@@ -34,10 +38,9 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     return asdict(DecoderOptions(**options))
 
 
-def _soft(decoder: Decoder, settings: GapSettings, shots: Packed) -> SoftResult:
-    return decoder.decode_soft(
-        shots, gap=settings.gap, max_gap_db=settings.max_gap_db, bit_packed_shots=True
-    )
+def _soft(core: DecoderCore, settings: GapSettings, shots: Packed) -> Decoded:
+    request = Request(gap=settings.gap, bound_steps=settings.bound_steps, packed_shots=True)
+    return core.run(checked_shots(shots, core.graph.num_detectors, packed=True)[0], request)
 
 
 def _packed(bits: NDArray[np.uint8]) -> Packed:
@@ -95,10 +98,10 @@ class SinterPostselectingDecoder(sinter.Decoder):
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        decoder = Decoder.from_detector_error_model(dem, **self._options)
+        core = DecoderCore.of_model(dem, **self._options)
 
         def decode(shots: Packed) -> Packed:
-            result = _soft(decoder, self._settings, shots)
+            result = _soft(core, self._settings, shots)
             discard = self._settings.flagged(result.gaps_db).astype(np.uint8)
             return np.column_stack([_packed(result.predictions), discard])
 
@@ -121,16 +124,16 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         self._task = task
         self._settings = settings
         dem = task.detector_error_model
-        self._decoder = (
-            Decoder.from_stim_circuit(task.circuit, **options)
-            if dem is None
-            else Decoder.from_detector_error_model(dem, **options)
+        self._core = DecoderCore.of_model(
+            model_of_circuit(task.circuit) if dem is None else dem, **options
         )
         self._counter = self._engine_counter()
         self._next_shot = 0
         self._stim_sampler = None if self._counter else task.circuit.compile_detector_sampler()
         self._batch = 256
-        self._largest_batch = max(256, _MOST_BATCH_BYTES // (self._decoder.num_detectors // 8 + 16))
+        self._largest_batch = max(
+            256, _MOST_BATCH_BYTES // (self._core.graph.num_detectors // 8 + 16)
+        )
 
     def _engine_counter(self) -> ShotCounter | None:
         """None where only Stim's sampler will do: for masks, and noise with no exact model."""
@@ -139,11 +142,13 @@ class _CompiledGapSampler(sinter.CompiledSampler):
             return None
         try:
             # The circuit's own noise: a task's model may be just the decoder's belief about it.
-            noise = task.circuit.detector_error_model()
+            noise = analyze(task.circuit)
         except ValueError:
             return None
         # Workers cannot agree on shot numbers, so each takes a seed of its own.
-        return ShotCounter(self._decoder, noise, self._settings, seed=secrets.randbits(64))
+        return ShotCounter(
+            self._core, make_sampler(str(noise)), self._settings, seed=secrets.randbits(64)
+        )
 
     def handles_throttling(self) -> bool:
         """Sinter's own limit of 1,024 shots would leave most of the time to its overheads."""
@@ -169,7 +174,7 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         if (mask := self._task.postselection_mask) is not None:
             kept = ~(shots & mask).any(axis=1)
             shots, actual = shots[kept], actual[kept]
-        result = _soft(self._decoder, self._settings, shots)
+        result = _soft(self._core, self._settings, shots)
         mistakes, gaps_db = _packed(result.predictions) ^ actual, result.gaps_db
         if (mask := self._task.postselected_observables_mask) is not None:
             kept = ~(mistakes & mask).any(axis=1)

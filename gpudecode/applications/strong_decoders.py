@@ -10,11 +10,13 @@ import stim
 from numpy.typing import NDArray
 
 from gpudecode.graph.decoding_graph import BOUNDARY, WeightedEdges
+from gpudecode.graph.stim_model import load_model
 
 Packed = NDArray[np.uint8]
 PackedDecode = Callable[[Packed], Packed]
 
 CORRELATED = "pymatching-correlated"
+_MATCHING = (CORRELATED, "pymatching", "fusion_blossom")
 _BATCH_DETECTORS = 1 << 20
 
 
@@ -24,8 +26,27 @@ def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, num_shots, step))
 
 
-def compile_strong(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
+def compile_strong(decoder: Any, model: str) -> PackedDecode:
     """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
+    if not _is_matching(decoder):
+        return _compile(decoder, stim.DetectorErrorModel(model))
+    prepared = load_model(model).for_matching()
+    decode = _compile(decoder, stim.DetectorErrorModel(prepared.text))
+    detectors = np.packbits(prepared.flipped_detectors(), bitorder="little")
+    observables = np.packbits(prepared.flipped_observables(), bitorder="little")
+    return lambda shots: decode(shots ^ detectors) ^ observables
+
+
+def _is_matching(decoder: Any) -> bool:
+    """Other decoders may make use of whole errors, so they get the model as it was given."""
+    if isinstance(decoder, str):
+        return decoder in _MATCHING
+    import sinter
+
+    return type(decoder) in {type(sinter.BUILT_IN_DECODERS.get(name)) for name in _MATCHING}
+
+
+def _compile(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
     if decoder == CORRELATED:
         return _correlated_matching(dem)
     import sinter
@@ -63,24 +84,7 @@ def _correlated_matching(dem: stim.DetectorErrorModel) -> PackedDecode:
     )
 
 
-def without_hyperedges(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
-    """Leaves out the parts that `ignore_hyperedges=True` does, and keeps the model's size."""
-    kept = _declarations(dem.num_detectors, dem.num_observables)
-    for error in dem.flattened():
-        if error.type != "error":
-            continue
-        parts = [[str(target) for target in part] for part in error.target_groups()]
-        edges = [
-            " ".join(part)
-            for part in parts
-            if sum(t[0] == "D" and part.count(t) % 2 for t in set(part)) <= 2
-        ]
-        if edges:
-            kept.append(f"error({error.args_copy()[0]!r}) {' ^ '.join(edges)}")
-    return stim.DetectorErrorModel("\n".join(kept))
-
-
-def model_of_edges(edges: WeightedEdges) -> stim.DetectorErrorModel:
+def model_of_edges(edges: WeightedEdges) -> str:
     lines = _declarations(edges.num_detectors, edges.num_observables)
     # A finite weight must not underflow into an impossible error.
     weights = np.where(
@@ -92,7 +96,7 @@ def model_of_edges(edges: WeightedEdges) -> stim.DetectorErrorModel:
         targets = [f"D{end}" for end in (low, high) if end != BOUNDARY]
         targets += [f"L{k}" for k in edges.labels[label]]
         lines.append(f"error({1 / (1 + 10 ** (weight / 10))!r}) {' '.join(targets)}")
-    return stim.DetectorErrorModel("\n".join(lines))
+    return str(stim.DetectorErrorModel("\n".join(lines)))
 
 
 def _declarations(num_detectors: int, num_observables: int) -> list[str]:

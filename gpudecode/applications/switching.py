@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import stim
 from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.applications.strong_decoders import (
@@ -15,17 +14,18 @@ from gpudecode.applications.strong_decoders import (
     batches,
     compile_strong,
     model_of_edges,
-    without_hyperedges,
 )
+from gpudecode.constructors import Constructors
+from gpudecode.core import Source
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.check_matrix import edges_of_check_matrix
-from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.graph.check_matrix import Columns, edges_of_columns
+from gpudecode.options import DecoderOptions
+from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.shot_arrays import (
-    as_array,
     as_batch_of_one,
     beside,
-    check_layout,
+    checked_shots,
     is_on_device,
     packed_rows,
     packed_width,
@@ -42,8 +42,14 @@ class SwitchingResult:
     """Shape (shots,)."""
 
 
-class SwitchingDecoder:
-    """Sends the shots with a gap within the bound to a strong decoder. Use a `from_` method.
+class SwitchingDecoder(Constructors):
+    """Sends the shots with a gap within the bound to a strong decoder.
+
+    It has `Decoder`'s constructors, with three more options:
+        gap: As in `Decoder.decode_soft`.
+        max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
+        strong_decoder: A `sinter.Decoder`, or the name of one that sinter has built in. By default
+            correlated PyMatching, or plain PyMatching for a check matrix.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
@@ -53,69 +59,32 @@ class SwitchingDecoder:
     True
     """
 
-    def __init__(
-        self, weak: Decoder, dem: stim.DetectorErrorModel, gap: str, max_gap_db: float, strong: Any
-    ) -> None:
-        self._state = {
-            "weak": weak,
-            "dem": dem,
-            "gap": gap,
-            "max_gap_db": max_gap_db,
-            "strong": strong,
-        }
-        self._weak = weak
-        self._settings = GapSettings(gap, max_gap_db, weak._graph.step_db)
-        self._strong = compile_strong(strong, dem)
-        self._strong_lock = threading.Lock()
+    _OWN_OPTIONS = ("gap", "max_gap_db", "strong_decoder")
 
-    @classmethod
-    def from_detector_error_model(
-        cls,
-        dem: stim.DetectorErrorModel,
-        *,
+    def _build(
+        self,
+        source: Source,
+        options: DecoderOptions,
         gap: str = "bounded",
         max_gap_db: float = 20.0,
-        strong_decoder: Any = CORRELATED,
-        **options: Any,
-    ) -> SwitchingDecoder:
-        """Makes a switching decoder for a graph-like model.
-
-        Args:
-            dem: The model, with its errors decomposed.
-            gap: As in `Decoder.decode_soft`.
-            max_gap_db: A shot switches if any observable's gap is at most this.
-            strong_decoder: A `sinter.Decoder`, or the name of one that sinter has built in.
-            **options: As in `Decoder.from_detector_error_model`.
-        """
-        weak = Decoder.from_detector_error_model(dem, **options)
-        if weak._options.ignore_hyperedges and strong_decoder == CORRELATED:
-            dem = without_hyperedges(dem)
-        return cls(weak, dem, gap, max_gap_db, strong_decoder)
-
-    @classmethod
-    def from_stim_circuit(cls, circuit: stim.Circuit, **options: Any) -> SwitchingDecoder:
-        return cls.from_detector_error_model(model_of_circuit(circuit), **options)
-
-    @classmethod
-    def from_check_matrix(
-        cls,
-        check_matrix: Any,
-        weights: ArrayLike | None = None,
-        error_probabilities: ArrayLike | None = None,
-        *,
-        faults_matrix: Any = None,
-        **options: Any,
-    ) -> SwitchingDecoder:
-        """A matrix holds no correlations, so the default strong decoder is plain matching."""
-        edges = edges_of_check_matrix(
-            check_matrix,
-            weights=weights,
-            error_probabilities=error_probabilities,
-            faults_matrix=faults_matrix,
-            ignore_hyperedges=options.get("ignore_hyperedges", False),
+        strong_decoder: Any = None,
+    ) -> None:
+        repetitions, usual = 1, CORRELATED
+        if isinstance(source, Columns):
+            # A matrix holds no correlations.
+            repetitions, usual = source.repetitions, "pymatching"
+            edges = edges_of_columns(source, ignore_hyperedges=options.ignore_hyperedges)
+            source = model_of_edges(edges)
+        self.__setstate__(
+            {
+                "weak": Decoder._of_source(source, options, {}),
+                "dem": source,
+                "gap": gap,
+                "max_gap_db": max_gap_db,
+                "strong": usual if strong_decoder is None else strong_decoder,
+                "repetitions": repetitions,
+            }
         )
-        options.setdefault("strong_decoder", "pymatching")
-        return cls.from_detector_error_model(model_of_edges(edges), **options)
 
     @property
     def num_detectors(self) -> int:
@@ -126,14 +95,18 @@ class SwitchingDecoder:
         return self._weak.num_observables
 
     @property
+    def num_fault_ids(self) -> int:
+        return self.num_observables
+
+    @property
     def backend(self) -> str:
         return self._weak.backend
 
-    def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
+    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
         """As `Decoder.decode`."""
-        prediction: NDArray[np.uint8] = self.decode_batch(
-            as_batch_of_one(shot, self.num_detectors)
-        )[0]
+        shot = either("decode()", "shot", shot, keywords, "z")
+        batch = as_batch_of_one(shot, self.num_detectors, self._state.get("repetitions", 1))
+        prediction: NDArray[np.uint8] = self.decode_batch(batch, **keywords)[0]
         return prediction
 
     def decode_batch(
@@ -142,10 +115,12 @@ class SwitchingDecoder:
         *,
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
+        **keywords: Any,
     ) -> NDArray[np.uint8]:
         """As `Decoder.decode_batch`."""
-        array = as_array(shots)
-        predictions = self._decode_on_host(array, bit_packed_shots).predictions
+        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        predictions = self._decode_on_host(array, packed).predictions
         if bit_packed_predictions:
             predictions = np.packbits(predictions, axis=1, bitorder="little")
         placed: NDArray[np.uint8] = beside(array, predictions)
@@ -153,14 +128,12 @@ class SwitchingDecoder:
 
     def decode_soft(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> SwitchingResult:
         """Also gives the gaps, and tells which shots switched."""
-        array = as_array(shots)
-        result = self._decode_on_host(array, bit_packed_shots)
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        result = self._decode_on_host(array, packed)
         return SwitchingResult(*(beside(array, part) for part in vars(result).values()))
 
     def _decode_on_host(self, array: Any, packed: bool) -> SwitchingResult:
-        shots = check_layout(
-            array.get() if is_on_device(array) else array, self.num_detectors, packed=packed
-        )
+        shots = array.get() if is_on_device(array) else array
         weak = self._weak.decode_soft(
             shots,
             gap=self._settings.gap,
@@ -187,4 +160,9 @@ class SwitchingDecoder:
         return self._state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        SwitchingDecoder.__init__(self, **state)
+        self._state = state
+        self._weak: Decoder = state["weak"]
+        step_db = self._weak.__getstate__()["options"]["step_db"]
+        self._settings = GapSettings(state["gap"], state["max_gap_db"], float(step_db))
+        self._strong = compile_strong(state["strong"], str(state["dem"]))
+        self._strong_lock = threading.Lock()

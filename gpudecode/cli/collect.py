@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import sinter
 
-    from gpudecode.studies.collection import collect
+    from gpudecode.collecting.collection import collect
 
     with _client(args.scheduler) as client:
         found = collect(
@@ -66,6 +66,6 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise RuntimeError('--scheduler needs Dask: pip install "gpudecode[dask]".') from error
+        raise RuntimeError("--scheduler needs Dask: pip install distributed") from error
     client: AbstractContextManager[Any] = Client(address)
     return client

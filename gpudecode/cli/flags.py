@@ -11,7 +11,7 @@ from typing import Any
 import stim
 
 from gpudecode.files.models import blamed_on, read_circuit, read_dem
-from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.graph.circuits import model_of_circuit
 from gpudecode.options import BACKENDS, GAPS, DecoderOptions
 
 

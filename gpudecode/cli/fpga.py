@@ -26,9 +26,9 @@ def run(args: argparse.Namespace) -> None:
     from rich.console import Console
     from rich.table import Table
 
+    from gpudecode.collecting.counts import settings_of
+    from gpudecode.collecting.counts_file import read_counts
     from gpudecode.studies import fpga
-    from gpudecode.studies.counts import settings_of
-    from gpudecode.studies.counts_file import read_counts
     from gpudecode.studies.plots import distance_of, labels_of
 
     rows = [row for row in read_counts(*args.inputs) if settings_of(row)]
@@ -63,6 +63,6 @@ def run(args: argparse.Namespace) -> None:
             cells.append("/".join(f"{timing.mean_ns / distance:.1f}" for timing in both))
             cells.append(str(fpga.HELIOS_NS_PER_ROUND.get(distance, "")))
             cells.append(f"{fpga.fpga_luts(distance, multiplexing=args.multiplexing):.2g}")
-        table.add_row(label or str(row.metadata), *cells)
+        table.add_row(label, *cells)
     Console(markup=False, highlight=False).print(table)
     print(_NOTES.format(**model))

@@ -6,9 +6,9 @@ import argparse
 
 import numpy as np
 
-from gpudecode import Decoder, _native
+from gpudecode import _native
 from gpudecode.cli import flags
-from gpudecode.graph.boundaries import has_bulk_loops
+from gpudecode.core import DecoderCore
 from gpudecode.graph.decoding_graph import BOUNDARY
 
 EXAMPLE = "gpudecode inspect --circuit memory.stim"
@@ -23,28 +23,27 @@ def run(args: argparse.Namespace) -> None:
     options = flags.decoder_options(args)
     options["backend"] = "cpu"
     with flags.loaded_model(args) as dem:
-        decoder = Decoder.from_detector_error_model(dem, **options)
-    graph, plan = decoder._graph, decoder._cpu.observable_plan
+        core = DecoderCore.of_model(dem, **options)
+    graph, plan = core.graph, core.cpu.observable_plan
     lengths = graph.edges[:, 2] * graph.step_db
     print(f"detectors: {graph.num_detectors} ({graph.decoded.sum()} decoded)")
     print(f"observables: {graph.num_observables}")
-    decoded = len(np.unique(graph.component[graph.decoded]))
-    print(f"components: {len(np.unique(graph.component))} ({decoded} decoded)")
+    decoded = np.count_nonzero(np.bincount(graph.component[graph.decoded]))
+    print(f"components: {graph.component.max(initial=-1) + 1} ({decoded} decoded)")
     print(
         f"edges: {len(lengths)} decoded ({(graph.edges[:, 0] == BOUNDARY).sum()} at the boundary)"
     )
     if len(lengths):
         print(f"weights: {lengths.min():g} to {lengths.max():g} dB, median {np.median(lengths):g}")
-    if has_bulk_loops(plan):
+    if plan.has_bulk_loops:
         print("boundaries: not distinct, because logical loops exist in the bulk")
     else:
-        boundaries = decoder.boundaries
+        boundaries = core.cpu.boundaries[0]
         print(f"boundaries: {len(boundaries)}")
         for at, boundary in enumerate(boundaries):
             flips = " ".join(f"L{k}" for k in boundary.observables) or "nothing"
             touches = f"touches {len(boundary.detectors)} detectors"
             print(f"  {at}: flips {flips}, {touches} of component {boundary.component}")
-    for k in range(graph.num_observables):
-        steps = plan.question(k).bare()[0]
+    for k, steps in enumerate(plan.bare().tolist()):
         length = f"{steps * graph.step_db:g} dB" if steps < _native.FAR else "none"
         print(f"shortest logical loop for L{k}: {length}")

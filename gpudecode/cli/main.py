@@ -6,9 +6,12 @@ import argparse
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
+
+from gpudecode import _native
 
 COMMANDS = ("predict", "count_mistakes", "inspect", "collect", "plot", "fpga", "selftest")
 
@@ -40,9 +43,12 @@ def make_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     # Unwinding, rather than dying, removes half-written files.
     usual = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    _native.enforce_sigterm()  # Python's handler cannot run while Stim is busy.
     try:
         args = make_parser().parse_args(arguments)
-        status = args.run(args) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = args.run(args) or 0
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -56,6 +62,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     finally:
         signal.signal(signal.SIGTERM, usual)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"gpudecode: warning: {message}", file=sys.stderr)
 
 
 def _one_line(error: BaseException) -> str:

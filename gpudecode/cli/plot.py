@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from gpudecode.collecting.counts_file import read_counts
     from gpudecode.studies import plots
-    from gpudecode.studies.counts_file import read_counts
 
     refuse_overwriting(args.inputs, [args.out])
     rows = read_counts(*args.inputs)
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _rows_for(kind: str, rows: Rows) -> tuple[Rows, str]:
-    from gpudecode.studies.counts import settings_of
+    from gpudecode.collecting.counts import settings_of
     from gpudecode.studies.plots import distance_of
 
     if kind in _FROM_GAPS:

@@ -8,12 +8,14 @@ from functools import partial
 
 import stim
 
-from gpudecode import Decoder, _native
+from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cross_check import differences
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
 from gpudecode.backends.protocol import Backend, Request
+from gpudecode.core import DecoderCore
+from gpudecode.graph.circuits import model_of_circuit
 from gpudecode.options import GAPS, bound_steps
 
 EXAMPLE = "gpudecode selftest --device 1"
@@ -54,7 +56,7 @@ def _check(name: str, make: Callable[[CpuBackend], Backend], scale: int) -> bool
             after_clifford_depolarization=0.005,
             before_measure_flip_probability=0.005,
         )
-        cpu = Decoder.from_stim_circuit(circuit, backend="cpu", step_db=step_db)._cpu
+        cpu = DecoderCore.of_model(model_of_circuit(circuit), backend="cpu", step_db=step_db).cpu
         plain = CpuBackend(cpu.graph, threads=1, use_shortcuts=False, use_vectors=False)
         backend = make(cpu)
         for gap in GAPS:

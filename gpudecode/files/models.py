@@ -11,8 +11,7 @@ from typing import Any
 import stim
 
 from gpudecode.files.text import FileProblem, decoded, excerpt
-
-_MOST_NESTING = 200
+from gpudecode.graph.stim_model import MOST_NESTING
 
 
 def read_dem(path: str | PathLike[str]) -> stim.DetectorErrorModel:
@@ -38,6 +37,8 @@ def _read(
     path: str | PathLike[str], parse: Callable[[str], Any], other: Callable[[str], Any], hint: str
 ) -> Any:
     lines = _lines(path)
+    if not any(lines):
+        raise ValueError(f"{path} is empty. Check the command that wrote it, and its output file.")
     # Stim never returns from a tag that is still open at the end of its input.
     text = "\n".join(lines) + "\n"
     try:
@@ -63,8 +64,8 @@ def _lines(path: str | PathLike[str]) -> list[str]:
         code = line.partition("#")[0]
         lines[at] = (line if code.count("[") > code.count("]") else code).strip()
         depth += code.count("{") - code.count("}")
-        if depth > _MOST_NESTING:  # Stim's parser would run out of stack.
-            cause = f"blocks are nested over {_MOST_NESTING} deep. Flatten the inner ones."
+        if depth > MOST_NESTING:  # Stim's parser would run out of stack.
+            cause = f"blocks are nested over {MOST_NESTING} deep. Flatten the inner ones."
             raise FileProblem(str(path), f"line {at + 1}", cause)
     return lines
 

@@ -23,22 +23,18 @@ class Boundary:
     """The detectors with an edge to it."""
 
 
-def has_bulk_loops(observable_plan: _native.GapPlan) -> bool:
-    return any(observable_plan.question(k).asks_loop for k in range(observable_plan.num_questions))
-
-
 def find_boundaries(
     graph: DecodingGraph, observable_plan: _native.GapPlan
 ) -> tuple[tuple[Boundary, ...], NDArray[np.int32]]:
     """The boundaries of components that have at least two, and each boundary edge's, or -1."""
-    if has_bulk_loops(observable_plan):
+    if observable_plan.has_bulk_loops:
         raise ValueError(
             "This model has logical loops in the bulk, away from any boundary, so gaps between "
             "boundaries have no meaning. Use decode_soft, which gives a gap for each observable."
         )
     detectors = graph.edges[graph.edges[:, 0] == BOUNDARY, 1].tolist()
     flips: list[list[int]] = [[] for _ in detectors]
-    for k in range(graph.num_observables):
+    for k in sorted({k for label in np.unique(graph.edges[:, 3]) for k in graph.labels[label]}):
         for edge in np.flatnonzero(observable_plan.question(k).boundary_of_edge() == 0).tolist():
             flips[edge].append(k)
 

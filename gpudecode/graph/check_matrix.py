@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,34 +12,86 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.graph.decoding_graph import BOUNDARY, WeightedEdges
 from gpudecode.graph.stim_model import check_size, weights_db
+from gpudecode.options import check_count
 
 DB_PER_NAT = 10 / math.log(10)
 
 
-def edges_of_check_matrix(
+@dataclass(frozen=True)
+class Columns:
+    """A model as two matrices in compressed-column form, with a weight for each column."""
+
+    num_detectors: int
+    num_observables: int
+    check_rows: NDArray[np.int32]
+    check_starts: NDArray[np.int32]
+    fault_rows: NDArray[np.int32]
+    fault_starts: NDArray[np.int32]
+    weight_db: NDArray[np.float64]
+    repetitions: int = 1
+
+
+def read_columns(
     check_matrix: Any,
-    *,
-    weights: ArrayLike | None,
-    error_probabilities: ArrayLike | None,
-    faults_matrix: Any,
-    ignore_hyperedges: bool,
-) -> WeightedEdges:
-    num_detectors, ends = _columns(check_matrix, "check_matrix")
-    flips: list[tuple[int, ...]]
-    if faults_matrix is None:
-        num_observables, flips = len(ends), [(column,) for column in range(len(ends))]
-    else:
-        num_observables, flips = _columns(faults_matrix, "faults_matrix")
-    if len(flips) != len(ends):
+    weights: ArrayLike | None = None,
+    error_probabilities: ArrayLike | None = None,
+    repetitions: int | None = None,
+    timelike_weights: ArrayLike | None = None,
+    measurement_error_probabilities: ArrayLike | None = None,
+    faults_matrix: Any = None,
+) -> Columns:
+    """With repetitions: each round's columns in turn, then those between rounds."""
+    from scipy import sparse
+
+    checks = _binary(check_matrix, "check_matrix")
+    rows, count = checks.shape
+    faults = _binary(sparse.eye(count) if faults_matrix is None else faults_matrix, "faults_matrix")
+    if faults.shape[1] != count:
         raise ValueError(
-            f"faults_matrix has {len(flips)} columns and check_matrix has {len(ends)}. "
+            f"faults_matrix has {faults.shape[1]} columns and check_matrix has {count}. "
             "Each needs one column for each error."
         )
-    check_size(detectors=num_detectors, observables=num_observables)
+    rounds = 1 if repetitions is None else repetitions
+    check_count("repetitions", rounds, least=1)
+    rounds = int(rounds)
+    check_size(
+        detectors=rows * rounds, observables=faults.shape[0], instructions=(count + rows) * rounds
+    )
+    weight_db = _weights_db(
+        count, "columns", weights=weights, error_probabilities=error_probabilities
+    )
+    timelike_db = _weights_db(
+        rows,
+        "checks",
+        timelike_weights=timelike_weights,
+        measurement_error_probabilities=measurement_error_probabilities,
+    )
+    if rounds > 1:
+        links = rows * (rounds - 1)
+        between = sparse.eye(rows * rounds, links) + sparse.eye(rows * rounds, links, -rows)
+        within = sparse.kron(sparse.eye(rounds), checks, format="csc")
+        checks = _binary(sparse.hstack([within, between]), "check_matrix")
+        no_faults = sparse.csc_matrix((faults.shape[0], links))
+        faults = _binary(sparse.hstack([faults] * rounds + [no_faults]), "faults_matrix")
+        weight_db = np.concatenate([np.tile(weight_db, rounds), np.tile(timelike_db, rounds - 1)])
+    return Columns(
+        checks.shape[0],
+        faults.shape[0],
+        checks.indices,
+        checks.indptr,
+        faults.indices,
+        faults.indptr,
+        weight_db,
+        rounds,
+    )
 
+
+def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEdges:
+    ends = _rows_by_column(columns.check_rows, columns.check_starts)
+    flips = _rows_by_column(columns.fault_rows, columns.fault_starts)
     labels: dict[tuple[int, ...], int] = {(): 0}
     merged: dict[tuple[int, int, int], float] = {}
-    for column, weight in enumerate(_column_weights_db(weights, error_probabilities, len(ends))):
+    for column, weight in enumerate(columns.weight_db.tolist()):
         if len(ends[column]) > 2:
             if ignore_hyperedges:
                 continue
@@ -52,8 +106,8 @@ def edges_of_check_matrix(
 
     keys = np.array(list(merged), dtype=np.int32).reshape(-1, 3)
     return WeightedEdges(
-        num_detectors=num_detectors,
-        num_observables=num_observables,
+        num_detectors=columns.num_detectors,
+        num_observables=columns.num_observables,
         low=keys[:, 0],
         high=keys[:, 1],
         label=keys[:, 2],
@@ -62,8 +116,12 @@ def edges_of_check_matrix(
     )
 
 
-def _columns(matrix: Any, name: str) -> tuple[int, list[tuple[int, ...]]]:
-    """The number of rows, and the rows set in each column."""
+def _rows_by_column(rows: NDArray[np.int32], starts: NDArray[np.int32]) -> list[tuple[int, ...]]:
+    listed = rows.tolist()
+    return [tuple(listed[start:end]) for start, end in pairwise(starts.tolist())]
+
+
+def _binary(matrix: Any, name: str) -> Any:
     from scipy import sparse
 
     if not sparse.issparse(matrix):
@@ -76,35 +134,32 @@ def _columns(matrix: Any, name: str) -> tuple[int, list[tuple[int, ...]]]:
     if (columns.data != 1).any():
         found = columns.data[columns.data != 1][0]
         raise ValueError(f"{name} holds the value {found:g}. Its entries must be 0 or 1.")
-    rows, starts = columns.indices.tolist(), columns.indptr.tolist()
-    return columns.shape[0], [
-        tuple(rows[starts[c] : starts[c + 1]]) for c in range(len(starts) - 1)
-    ]
+    return columns
 
 
-def _column_weights_db(
-    weights: ArrayLike | None, probabilities: ArrayLike | None, count: int
-) -> list[float]:
+def _weights_db(count: int, items: str, **given: ArrayLike | None) -> NDArray[np.float64]:
+    """`given` holds weights and then probabilities, under the names that the user knows."""
+    (weights_name, weights), (chances_name, chances) = given.items()
     found = np.full(count, DB_PER_NAT)
-    if probabilities is not None:
-        p = _per_column(probabilities, "error_probabilities", count)
+    if chances is not None:
+        p = _for_each(chances, chances_name, count, items)
         if ((p < 0) | (p > 1)).any():
-            raise ValueError("error_probabilities must lie between 0 and 1.")
+            raise ValueError(f"{chances_name} must lie between 0 and 1.")
         found = weights_db(p)
     if weights is not None:
-        found = DB_PER_NAT * _per_column(weights, "weights", count)
-    return [float(weight) for weight in found]
+        found = DB_PER_NAT * _for_each(weights, weights_name, count, items)
+    return found
 
 
-def _per_column(values: ArrayLike, name: str, count: int) -> NDArray[np.float64]:
+def _for_each(values: ArrayLike, name: str, count: int, items: str) -> NDArray[np.float64]:
     array = np.asarray(values, dtype=np.float64)
     if array.shape not in ((), (count,)):
         raise ValueError(
             f"{name} has shape {array.shape}. Give one number, or one for each of the "
-            f"{count} columns."
+            f"{count} {items}."
         )
     if np.isnan(array).any():
-        raise ValueError(f"{name} holds NaN. Give a number for every column.")
+        raise ValueError(f"{name} holds NaN. Give a number for each of the {items}.")
     return np.broadcast_to(array, count)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode import _native
+from gpudecode.graph.rounding import lengths_in_steps
 
 BOUNDARY = -1
 
@@ -44,19 +44,24 @@ class DecodingGraph:
     def num_observables(self) -> int:
         return len(self.flipped_observables)
 
+    @property
+    def is_noiseless(self) -> bool:
+        return bool(self.decoded.all() and (self.edges[:, 1] == BOUNDARY).all())
+
 
 def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: bool) -> DecodingGraph:
     flips_any = np.array([bool(label) for label in weighted.labels])[weighted.label]
     kept = np.isfinite(weighted.weight_db) & (flips_any | (weighted.high != BOUNDARY))
     component = _components(weighted.num_detectors, weighted.low[kept], weighted.high[kept])
     decoded = np.ones(weighted.num_detectors, dtype=np.bool_)
-    if skip_unobserved:
+    # With no errors at all nothing is skipped, so that events are refused.
+    if skip_unobserved and (weighted.high[kept] != BOUNDARY).any():
         observed_ends = weighted.high[kept & flips_any & (weighted.high != BOUNDARY)]
         decoded = np.isin(component, component[observed_ends])
         kept &= np.append(decoded, True)[weighted.high]
 
     low, high, label = weighted.low[kept], weighted.high[kept], weighted.label[kept]
-    length = _lengths(np.abs(weighted.weight_db[kept]), step_db)
+    length = lengths_in_steps(np.abs(weighted.weight_db[kept]), step_db)
     label_rank = np.argsort(sorted(range(len(weighted.labels)), key=weighted.labels.__getitem__))
     order = np.lexsort((label_rank[label], high, low))
     flipped_detectors, flipped_observables = _certain_flips(weighted)
@@ -70,17 +75,6 @@ def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: boo
         flipped_detectors=flipped_detectors,
         flipped_observables=flipped_observables,
     )
-
-
-def _lengths(weight_db: NDArray[np.float64], step_db: float) -> NDArray[np.int32]:
-    with np.errstate(over="ignore"):
-        lengths: NDArray[np.float64] = 2 * np.maximum(1, np.floor(weight_db / (2 * step_db) + 0.5))
-    if lengths.size and lengths.max() >= _native.FAR // 4:
-        raise ValueError(
-            f"An edge of {weight_db.max():.4g} dB is {lengths.max():.3g} steps long at "
-            f"step_db={step_db}, and the limit is {_native.FAR // 4}. Use a larger step_db."
-        )
-    return lengths.astype(np.int32)
 
 
 def _components(count: int, low: NDArray[np.int32], high: NDArray[np.int32]) -> NDArray[np.int32]:

@@ -1,1 +1,1 @@
-"""Collecting statistics at scale, and what is made from them."""
+"""Reports on collected counts: plots, post-selection, the FPGA model and the paper."""

@@ -13,11 +13,11 @@ import numpy as np
 import sinter
 from matplotlib.axes import Axes
 
+from gpudecode.collecting.collection import collect
+from gpudecode.collecting.counts import Counts, settings_of
 from gpudecode.decoder import Decoder
 from gpudecode.options import GAPS
 from gpudecode.studies import plots
-from gpudecode.studies.collection import collect
-from gpudecode.studies.counts import Counts, settings_of
 from gpudecode.studies.fits import Line, fit_exponential, fit_power_law
 from gpudecode.studies.six_layer import six_layer_circuit
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import sinter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpudecode.collecting.counts import Counts, settings_of
 from gpudecode.files.streams import open_output
-from gpudecode.studies.counts import Counts, settings_of
 from gpudecode.studies.postselection import PostselectionCurve, calibrate_gaps, postselection_curve
 
 Rows = Sequence[Counts]
 Panel = Callable[[Axes], None]
 
+_LONGEST_LABEL = 120
 _LINE_STYLES = ("-", ":", "--", "-.")
 
 
@@ -40,27 +41,60 @@ def save_figure(panels: Sequence[Panel], path: str | Path, columns: int = 2) -> 
         figure.savefig(stream, format=Path(path).suffix[1:] or "png", dpi=100)
 
 
+def _settings(row: Counts) -> dict[str, Any]:
+    settings = settings_of(row)
+    return vars(settings) if settings else {"decoder": row.task_stats.decoder}
+
+
 def _described(row: Counts) -> dict[str, Any]:
     metadata = row.metadata if isinstance(row.metadata, dict) else {"metadata": row.metadata}
-    settings = settings_of(row)
-    return metadata | (vars(settings) if settings else {"decoder": row.task_stats.decoder})
+    return metadata | {
+        f"--{key}" if key in metadata else key: value for key, value in _settings(row).items()
+    }
 
 
 def labels_of(rows: Rows, without: Sequence[str] = ()) -> list[str]:
-    """Names each row by what sets it apart from the others."""
+    """Names each row by what sets it apart from the others, or else by what it has."""
     described = [_described(row) for row in rows]
     keys = dict.fromkeys(key for one in described for key in one if key not in without)
     varied = [key for key in keys if len({repr(one.get(key)) for one in described}) > 1]
-    return [", ".join(f"{key}={one[key]}" for key in varied if key in one) for one in described]
+    labels = []
+    for row, one in zip(rows, described, strict=True):
+        own = [key for key in row.metadata if key in keys] if isinstance(row.metadata, dict) else []
+        shown = [key for key in varied if key in one] or own or [k for k in keys if one.get(k)][:1]
+        labels.append(_printable(", ".join(f"{key}={one[key]}" for key in shown)) or "all")
+    if without:  # The caller groups rows by their labels.
+        return labels
+    repeats = Counter(labels)
+    return [
+        f"{label}, id={_printable(row.task_stats.strong_id[:6])}" if repeats[label] > 1 else label
+        for row, label in zip(rows, labels, strict=True)
+    ]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _literal(label: str) -> str:
+    """Matplotlib reads `$` as mathematics, and leaves out a label that starts with `_`."""
+    short = label if len(label) <= _LONGEST_LABEL else label[:_LONGEST_LABEL] + "..."
+    return " " * short.startswith("_") + short.replace("$", r"\$")
+
+
+def _legend(rows: Rows, without: Sequence[str] = ()) -> list[str]:
+    return [_literal(label) for label in labels_of(rows, without)]
 
 
 def distance_of(row: Counts) -> float | None:
     distance = _described(row).get("d")
-    return distance if isinstance(distance, int | float) and distance > 0 else None
+    if isinstance(distance, bool) or not isinstance(distance, int | float):
+        return None
+    return distance if 0 < distance < 1e6 else None
 
 
 def draw_gaps(axes: Axes, rows: Rows) -> None:
-    for at, (row, label) in enumerate(zip(rows, labels_of(rows), strict=True)):
+    for at, (row, label) in enumerate(zip(rows, _legend(rows), strict=True)):
         for histogram, style in (row.correct_by_gap_db, "o-"), (row.errors_by_gap_db, "x:"):
             share = np.array(list(histogram.values())) / row.shots
             name = label if style == "o-" else None
@@ -86,11 +120,11 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[str, PostselectionCurve]]) ->
 
 
 def draw_postselection(axes: Axes, rows: Rows) -> None:
-    draw_curves(axes, list(zip(labels_of(rows), map(postselection_curve, rows), strict=True)))
+    draw_curves(axes, list(zip(_legend(rows), map(postselection_curve, rows), strict=True)))
 
 
 def draw_calibration(axes: Axes, rows: Rows) -> None:
-    for row, label in zip(rows, labels_of(rows), strict=True):
+    for row, label in zip(rows, _legend(rows), strict=True):
         found = calibrate_gaps(row)
         seen = (found.error_rate > 0) & np.isfinite(found.gap_db)
         rate = found.error_rate[seen]
@@ -104,7 +138,7 @@ def draw_calibration(axes: Axes, rows: Rows) -> None:
 
 
 def draw_rounds(axes: Axes, rows: Rows) -> None:
-    for row, label in zip(rows, labels_of(rows), strict=True):
+    for row, label in zip(rows, _legend(rows), strict=True):
         histogram = row.shots_by_growth_rounds
         at_least = np.cumsum(list(histogram.values())[::-1])[::-1] / row.shots
         axes.step(list(histogram), at_least, where="pre", label=label)
@@ -131,15 +165,15 @@ def draw_by_distance(
     families = labels_of(rows, ["d", "r", "gap"])
     for row, label, family in zip(rows, labels_of(rows, ["d", "r"]), families, strict=True):
         curves[label].append((row, family))
-    gaps = list(dict.fromkeys(_described(row).get("gap") for row in rows))
+    gaps = list(dict.fromkeys(_settings(row).get("gap") for row in rows))
     for label, members in curves.items():
         first, family = members[0]
         x, low, middle, high = np.array(
             sorted((distance_of(row), *band(row)) for row, _ in members)
         ).T
         color = f"C{list(dict.fromkeys(families)).index(family)}"
-        style = _LINE_STYLES[gaps.index(_described(first).get("gap"))]
-        axes.plot(x, middle, style, marker="o", markersize=3, color=color, label=label)
+        style = _LINE_STYLES[gaps.index(_settings(first).get("gap"))]
+        axes.plot(x, middle, style, marker="o", markersize=3, color=color, label=_literal(label))
         axes.fill_between(x, low, high, color=color, alpha=0.15, linewidth=0)
     axes.set(xlabel="distance", **appearance)
     ticks = sorted({distance_of(row) or 0 for row in rows})
@@ -169,7 +203,7 @@ def draw_flagged(axes: Axes, rows: Rows) -> None:
 def draw_radius(axes: Axes, rows: Rows) -> None:
     def band(row: Counts) -> tuple[float, float, float]:
         mean, deviation, _ = moments_with_events(row, "growth_rounds", 0)
-        step_db = _described(row)["step_db"]
+        step_db = _settings(row)["step_db"]
         return spread(step_db * mean, step_db * deviation)
 
     draw_by_distance(

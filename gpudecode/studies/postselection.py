@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpudecode.collecting.counts import Counts, settings_of
 from gpudecode.gap_bins import nearest_db
-from gpudecode.studies.counts import Counts, settings_of
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -9,10 +9,13 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "cpu_features.h"
+#include "model/decomposition.h"
+#include "model/matching_model.h"
 #include "model/model_edges.h"
+#include "platform.h"
 #include "run/engine.h"
 #include "sampling/counting.h"
+#include "sigterm.h"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -58,12 +61,23 @@ void bind_model(nb::module_& module) {
              const ModelSize size = measure_model(model.instructions);
              return std::tuple(size.detectors, size.observables, size.instructions);
            })
+      .def("is_graphlike_whole",
+           [](const Model& model) { return is_graphlike_whole(model.instructions); })
+      .def(
+          "decomposed", [](const Model& model) { return decompose(model.instructions); }, NoGil())
+      .def(
+          "for_matching",
+          [](const Model& model) { return prepare_for_matching(model.instructions); }, NoGil())
       .def("edges", [](const Model& model) { return merge_edges(model.instructions); }, NoGil());
+  nb::class_<MatchingModel>(module, "MatchingModel")
+      .def_ro("text", &MatchingModel::text)
+      .def("flipped_detectors",
+           [](const MatchingModel& model) { return to_numpy<uint8_t>(model.flipped_detectors); })
+      .def("flipped_observables",
+           [](const MatchingModel& model) { return to_numpy<uint8_t>(model.flipped_observables); });
   using Edges = const ModelEdges&;
   nb::class_<ModelEdges>(module, "ModelEdges")
-      .def("low", [](Edges edges) { return to_numpy<int32_t>(edges.low); })
-      .def("high", [](Edges edges) { return to_numpy<int32_t>(edges.high); })
-      .def("label", [](Edges edges) { return to_numpy<int32_t>(edges.label); })
+      .def("keys", [](Edges edges) { return to_numpy<int32_t>(edges.keys); })
       .def("probability", [](Edges edges) { return to_numpy<double>(edges.probability); })
       .def_ro("labels", &ModelEdges::labels)
       .def_ro("first_hyperedge", &ModelEdges::first_hyperedge);
@@ -80,6 +94,8 @@ void bind_plan(nb::module_& module) {
            [](Asked asked) { return to_numpy<int32_t>(asked.boundary_of_edge); });
   nb::class_<GapPlan>(module, "GapPlan")
       .def_prop_ro("num_answers", &GapPlan::num_answers)
+      .def_prop_ro("has_bulk_loops", &GapPlan::has_bulk_loops)
+      .def("bare", [](const GapPlan& plan) { return to_numpy<Steps>(plan.bare()); })
       .def_prop_ro("num_questions", [](const GapPlan& plan) { return plan.questions.size(); })
       .def(
           "question", [](const GapPlan& plan, size_t at) { return plan.questions.at(at).get(); },
@@ -91,8 +107,9 @@ void bind_plan(nb::module_& module) {
           "__init__",
           [](Request* self, int gap, const GapPlan* plan, int64_t bound_steps, double step_db,
              bool use_shortcuts, bool use_vectors) {
-            new (self) Request{GapKind(gap), plan,          bound_steps,
-                               step_db,      use_shortcuts, use_vectors && cpu_has_avx2()};
+            new (self) Request{{GapKind(gap), plan, bound_steps, use_shortcuts},
+                               step_db,
+                               use_vectors && cpu_has_avx2()};
           },
           "gap"_a, "plan"_a.none(), "bound_steps"_a, "step_db"_a, "use_shortcuts"_a,
           "use_vectors"_a, nb::keep_alive<1, 3>());
@@ -146,7 +163,9 @@ void bind_sampler(nb::module_& module) {
   nb::class_<Sampler>(module, "Sampler")
       .def(
           "__init__",
-          [](Sampler* self, const Model& model) { new (self) Sampler(model.instructions); },
+          [](Sampler* self, const Model& model, int format) {
+            new (self) Sampler(model.instructions, format);
+          },
           NoGil())
       .def_ro("first_observable", &Sampler::first_observable)
       .def_ro("row_bytes", &Sampler::row_bytes)
@@ -188,6 +207,7 @@ void bind_engine(nb::module_& module) {
 NB_MODULE(_native, module) {
   module.attr("FAR") = kFar;
   module.def("cpu_has_avx2", cpu_has_avx2);
+  module.def("enforce_sigterm", enforce_sigterm);
   bind_model(module);
   bind_plan(module);
   bind_sampler(module);

@@ -16,7 +16,7 @@ class StepQueue {
  public:
   bool empty() const { return used_words_ == 0 && heap_.empty(); }
 
-  [[gnu::always_inline]] void push(Steps key, uint32_t item) {
+  GPUDECODE_INLINE void push(Steps key, uint32_t item) {
     if (key >= kBuckets || num_links_ == links_.size()) [[unlikely]]
       return push_slowly(key, item);
     uint64_t& word = used_buckets_[key >> 6];
@@ -69,7 +69,7 @@ class StepQueue {
     uint32_t item, next;
   };
 
-  [[gnu::noinline]] void push_slowly(Steps key, uint32_t item) {
+  GPUDECODE_NOINLINE void push_slowly(Steps key, uint32_t item) {
     if (key >= kBuckets) {
       heap_.emplace_back(key, item);
       std::push_heap(heap_.begin(), heap_.end(), std::greater<>());

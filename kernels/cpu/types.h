@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include "platform.h"
+
 namespace gpudecode {
 
 // A detector, or past the last detector a boundary. Models are limited to far fewer than 2^32.
@@ -18,7 +20,5 @@ constexpr Node kNoNode = UINT32_MAX;
 constexpr uint32_t kMaskBits = 64;
 // How many events ahead to fetch a node's entries, which on a large graph are out of the cache.
 constexpr uint32_t kLookAhead = 32;
-
-inline int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 
 }  // namespace gpudecode

@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 
 import gpudecode
 from gpudecode import Decoder, SwitchingDecoder
+from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.graph.stim_model import load_model
 from tests import cases
 
 DEM = cases.surface_model(4, 0.006)
@@ -22,6 +24,7 @@ def correlated(dem, shots, **options):
     return matcher.decode_batch(shots, enable_correlations=True, **options)
 
 
+@pytest.mark.slow
 def test_nearly_as_accurate_as_correlated_matching():
     dem = cases.surface_model(7, 0.003)
     shots, flips, _ = dem.compile_sampler(seed=1).sample(400_000, bit_packed=True)
@@ -42,9 +45,8 @@ def test_exactly_the_shots_within_the_bound_switch(gap):
     )
     within = weak.gaps_db < 9.05
     assert_array_equal(result.switched, within[:, 0])
-    assert_array_equal(
-        result.predictions, np.where(within, correlated(DEM, SHOTS), weak.predictions)
-    )
+    strong = correlated(stim.DetectorErrorModel(load_model(DEM).for_matching().text), SHOTS)
+    assert_array_equal(result.predictions, np.where(within, strong, weak.predictions))
 
 
 def test_input_forms_and_pickling():
@@ -96,7 +98,6 @@ def test_ignored_hyperedges_do_not_reach_correlated_matching():
     [
         (DEM, {"strong_decoder": "oracle"}, "one of .*'pymatching'"),
         (DEM, {"strong_decoder": gpudecode.SinterPostselectingDecoder()}, "does not discard"),
-        (DEM + stim.DetectorErrorModel("error(0.9) D0"), {}, 'strong_decoder="pymatching"'),
     ],
 )
 def test_unsuitable_strong_decoders(dem, options, message):
@@ -119,3 +120,64 @@ def test_backlog_in_the_papers_scenarios_and_past_them(rate, weak_us, limit, kee
     assert round(check.max_switching_rate, 2) == limit
     assert check.keeps_up == keeps_up
     assert check.margin * rate == pytest.approx(check.max_switching_rate)
+
+
+@pytest.mark.parametrize("strong", ["pymatching-correlated", "pymatching"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("lines", "shot", "expected"),
+    [
+        (["error(0.01) D0 L0", "error(0.2) D0"], [1], 0),
+        (["error(0.1) D0 D1 L0", "error(0.1) D0 D1 L0", "error(0.15) D0 D1"], [1, 1], 1),
+        (["error(0.9) D0 L0", "error(0.01) D0"], [1], 1),
+        (
+            [
+                "error(0.001) D0 L0",
+                "error(0.001) D1",
+                "error(0.1) D0 D1",
+                "error(0.2) D0 L0 ^ D1 L0",
+            ],
+            [1, 1],
+            0,
+        ),
+    ],
+)
+def test_the_strong_decoder_gets_the_likelier_edge(strong, order, lines, shot, expected):
+    dem = stim.DetectorErrorModel("\n".join(lines[::order]))
+    result = SwitchingDecoder(dem, strong_decoder=strong, max_gap_db=99).decode_soft([shot])
+    assert result.switched.all()
+    assert result.predictions.tolist() == [[expected]]
+
+
+def assert_switching_does_no_harm(dem, count):
+    shots, flips, _ = dem.compile_sampler(seed=1).sample(count)
+    alone, switching = (
+        (kind(dem).decode_batch(shots) != flips).any(axis=1) for kind in (Decoder, SwitchingDecoder)
+    )
+    spoiled, mended = (switching & ~alone).sum(), (alone & ~switching).sum()
+    assert spoiled <= mended + 3 * np.sqrt(spoiled + mended)
+
+
+@pytest.mark.parametrize("d", [2, 3, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "repetition_code:memory",
+        "color_code:memory_xyz",
+        *(f"surface_code:{turn}rotated_memory_{basis}" for turn in ("", "un") for basis in "xz"),
+    ],
+)
+def test_switching_does_no_harm_on_stims_codes(code, d):
+    if code.startswith("color") and d == 2:
+        pytest.skip("Stim makes no such colour code")
+    noise = {"after_clifford_depolarization": 0.004, "before_measure_flip_probability": 0.004}
+    dem = model_of_circuit(stim.Circuit.generated(code, distance=d, rounds=d, **noise))
+    if load_model(dem).edges().first_hyperedge:
+        pytest.skip("not graph-like")
+    assert_switching_does_no_harm(dem, 40_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", cases.MATCHABLE)
+def test_switching_does_no_harm_on_the_corpus(name):
+    assert_switching_does_no_harm(cases.corpus_case(name, 1)[0], 5000)

@@ -1,8 +1,11 @@
 // Runs the engine outside Python, so that it can be built with sanitizers.
 // Reads arrays from stdin, each led by its size in bytes, and writes results to stdout.
 #include <cstdio>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
-#include "cpu_features.h"
 #include "gaps/lane_sweeps.cpp"
 #include "gaps/question.cpp"
 #include "graph/graph.cpp"
@@ -10,6 +13,7 @@
 #include "growth/event_scan.cpp"
 #include "model/model_edges.cpp"
 #include "model/model_text.cpp"
+#include "platform.h"
 #include "run/engine.cpp"
 #include "sampling/counting.cpp"
 #include "sampling/sampler.cpp"
@@ -54,18 +58,22 @@ void run_case() {
       std::vector<uint8_t> predictions(num_shots * width);
       std::vector<double> gaps(num_shots * width);
       std::vector<ShotStats> stats(num_shots);
-      const Request request{GapKind(gap), plan.get(), header[4], 1, fast, fast && cpu_has_avx2()};
+      const Request request{{GapKind(gap), plan.get(), header[4], fast}, 1, fast && cpu_has_avx2()};
       engine.decode(request, {shots.data(), num_shots, shots.size() / num_shots, bool(packed)},
                     {predictions.data(), gaps.data(), packed ? stats.data() : nullptr}, 2, [] {});
       write_array(predictions);
       write_array(gaps);
     }
   }
-  const Request bounded{GapKind::kBounded, plan.get(), header[4]};
+  const Request bounded{{GapKind::kBounded, plan.get(), header[4]}};
   const CountRequest counting{0, 0, num_shots, true, 0, 1};
-  write_array(count_shots(engine, Sampler(model), bounded, counting, 2, [] {}).totals);
+  write_array(count_shots(engine, Sampler(model, 2), bounded, counting, 2, [] {}).totals);
 }
 
 int main() {
+#ifdef _WIN32
+  _setmode(0, _O_BINARY);
+  _setmode(1, _O_BINARY);
+#endif
   while (true) run_case();
 }

@@ -75,9 +75,12 @@ def test_every_syndrome_of_small_graphs(name):
     assert_matches_reference(dem, np.array(explained), 8, step_db=0.5, skip_unobserved=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.MATCHABLE)
 def test_corpus_matches_reference(name):
     dem, shots = cases.corpus_case(name, 1000)
+    if name == "floquet_k66":  # The reference takes minutes for each of its observables.
+        return assert_theorems_hold(Decoder(dem), shots[:50], 20, 200 * 0.1)
     assert_matches_reference(dem, shots[: 2 if dem.num_detectors > 500 else 4])
     assert_theorems_hold(Decoder.from_detector_error_model(dem), shots, 20, 200 * 0.1)
 

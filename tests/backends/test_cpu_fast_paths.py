@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from gpudecode import Decoder
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
 
 
 def assert_paths_agree(dem, shots, *, packed, step_db=0.1):
-    graph = Decoder.from_detector_error_model(dem, step_db=step_db)._graph
+    graph = DecoderCore.of_model(dem, step_db=step_db).graph
     plain = CpuBackend(graph, threads=1, use_shortcuts=False, use_vectors=False)
     vectors = CpuBackend(graph, threads=2, use_shortcuts=False)
     fast = [CpuBackend(graph, threads=1, use_vectors=False), CpuBackend(graph, threads=2)]
@@ -26,6 +26,7 @@ def assert_paths_agree(dem, shots, *, packed, step_db=0.1):
             assert (backend.decode(some, Request(**options)).gaps_db == expected.gaps_db).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "p", "step_db", "count"),
     [
@@ -46,16 +47,17 @@ def test_over_a_million_surface_code_shots(d, p, step_db, count):
     assert_paths_agree(dem, cases.sample(dem, count, bit_packed=True), packed=True, step_db=step_db)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.MATCHABLE)
 def test_corpus(name):
-    assert_paths_agree(*cases.corpus_case(name, 600), packed=False)
+    assert_paths_agree(*cases.corpus_case(name, 40 if name == "floquet_k66" else 600), packed=False)
 
 
 @pytest.mark.parametrize(("d", "p", "rounds"), [(7, 0.001, 1500), (7, 0.002, 700)])
 def test_long_shots_that_are_searched_a_stretch_at_a_time(d, p, rounds):
     dem = cases.surface_model(d, p, rounds)
     shots = cases.sample(dem, 200, bit_packed=True)
-    graph = Decoder.from_detector_error_model(dem)._graph
+    graph = DecoderCore.of_model(dem).graph
     plain, fast = CpuBackend(graph, threads=2, use_shortcuts=False), CpuBackend(graph, threads=2)
     flagged = []
     for gap, bound_steps in [

@@ -10,6 +10,7 @@ from gpudecode.backends.cuda import chunk
 from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.cuda.tables import gaps_need_host
 from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
 from tests.cuda.emulator.runtime import EmulatedRuntime
@@ -18,7 +19,7 @@ from tests.cuda.kernel_runs import decode_on
 
 def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, **options):
     """Returns the status of the run for each gap."""
-    cpu = Decoder.from_detector_error_model(dem, backend="cpu", **options)._cpu
+    cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
     bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
     statuses = {}
     for gap in gaps:

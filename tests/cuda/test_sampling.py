@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpudecode
-from gpudecode import _native
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.chunk import Chunk
 from gpudecode.backends.cuda.counting import count_results, sample_into
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import CountRequest
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.stim_model import load_model
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 
@@ -20,9 +20,9 @@ SEED, FIRST = 2**63 + 5, 2**32 - 7
 
 
 def assert_samples_and_counts_match(runtime, dem, count):
-    cpu = gpudecode.Decoder.from_detector_error_model(dem, backend="cpu")._cpu
+    cpu = DecoderCore.of_model(dem, backend="cpu").cpu
     request = CountRequest(
-        sampler=_native.Sampler(load_model(dem)),
+        sampler=make_sampler(str(dem)),
         seed=SEED,
         shots=range(FIRST, FIRST + count),
         settings=GapSettings("bounded", 20, 0.1),

@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import pytest
+import sinter
+from matplotlib.figure import Figure
 
 import gpudecode
 from gpudecode.cli.main import main
 from gpudecode.cli.plot import TYPES
 from gpudecode.studies.fits import fit_exponential, fit_power_law
+from gpudecode.studies.plots import draw_gaps, labels_of
 from tests import cases
 
 
@@ -54,3 +57,31 @@ def test_collect_plot_and_fpga_commands(tmp_path, monkeypatch, capsys):
     Path("empty.csv").write_text("")
     assert main(["plot", "--in", "empty.csv", "--out", "none.png"]) == 1
     assert "no rows for --type gaps" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [
+        [{"n": "$p_$"}, {"n": 2}],
+        [{"d": 3, "seed": 1}, {"d": 3, "seed": 2}],
+        [{"_a": 1, "gap": "x", "step_db": "y", "d": 3}, {"_a": 2, "gap": "z", "d": 5}],
+        [{"d": float("inf")}, {"d": True}, {"d": 10**400}, {"d": "\0\n\\"}],
+        [None, None],
+        [[1], {}],
+    ],
+)
+def test_metadata_is_shown_literally(metadata, tmp_path):
+    tasks = [
+        sinter.Task(circuit=cases.surface_circuit(3, 0.01 + at / 100), json_metadata=one)
+        for at, one in enumerate(metadata)
+    ]
+    file = str(tmp_path / "a.csv")
+    rows = gpudecode.collect(tasks, max_shots=200, save_resume_filepath=file)
+    labels = labels_of(rows)
+    assert all(labels) and len(set(labels)) == len(rows)
+    axes = Figure().add_subplot()
+    draw_gaps(axes, rows)
+    shown = axes.get_legend_handles_labels()[1]
+    assert [label.strip().replace(r"\$", "$")[:50] for label in shown] == [x[:50] for x in labels]
+    assert main(["plot", "--in", file, "--out", str(tmp_path / "a.png"), "--type", "gaps"]) == 0
+    assert main(["fpga", "--in", file]) == 0

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
-_INSTALL = (
-    'Install it with pip install "gpudecode[cuda13]", or "gpudecode[cuda12]" for a CUDA 12 driver'
-)
+from gpudecode.shot_arrays import INSTALL_CUPY
+
+_INSTALL = f"Install it with {INSTALL_CUPY}"
 _OR_CPU = 'or use backend="cpu".'
 _LEAST_ARCHITECTURE = 75
 

@@ -32,8 +32,9 @@ def compile_offline(architecture: int) -> dict[str, KernelResources]:
 def _compile_log(architecture: int) -> str:
     from cuda.bindings import nvrtc
 
-    # A cached compilation would log nothing.
-    flags = [*COMPILE_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"]
+    flags = [*COMPILE_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    if nvrtc.nvrtcVersion()[1:] >= (12, 9):
+        flags.append("--no-cache")  # A cached compilation would log nothing.
     _, program = nvrtc.nvrtcCreateProgram(whole_source().encode(), b"gpudecode.cu", 0, [], [])
     try:
         (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), [f.encode() for f in flags])

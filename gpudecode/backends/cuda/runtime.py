@@ -95,7 +95,8 @@ class CupyRuntime:
         self, kernel: str, blocks: int, arguments: Mapping[str, Any], shared_bytes: int = 0
     ) -> None:
         check_launch(kernel, blocks, arguments)
-        struct = np.zeros((), dtype=_struct_type(kernel))
+        # CuPy passes a one-element array by value from 13.6 on, and a NumPy scalar only from 14.1.
+        struct = np.zeros(1, dtype=_struct_type(kernel))
         for field in kernel_fields()[kernel]:
             value = arguments[field.name]
             if not field.is_pointer:
@@ -105,4 +106,4 @@ class CupyRuntime:
                     raise TypeError(f"{kernel} needs {field.name} to be on device {self.device}.")
                 struct[field.name] = value.data.ptr
         function = _kernels(self.device)[kernel]
-        function((blocks,), (BLOCK_THREADS,), (struct[()],), shared_mem=shared_bytes)
+        function((blocks,), (BLOCK_THREADS,), (struct,), shared_mem=shared_bytes)

@@ -6,7 +6,6 @@
 #include "gaps/guided_search.h"
 #include "gaps/loop_search.h"
 #include "gaps/suspects.h"
-#include "run/request.h"
 
 namespace gpudecode {
 
@@ -21,7 +20,7 @@ class GapFinder {
         extra_nodes_(graph, blocks) {}
 
   // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
-  int64_t find(const Request& request, const Question& question, bool count_visited,
+  int64_t find(const GapRequest& request, const Question& question, bool count_visited,
                std::span<Steps> gaps) {
     const Steps limit = request.limit();
     const bool guided = request.use_shortcuts && !question.potentials.empty();
@@ -47,7 +46,7 @@ class GapFinder {
     return 0;
   }
 
-  int64_t count_extra_nodes(const Request& request) {
+  int64_t count_extra_nodes(const GapRequest& request) {
     const auto reach = Steps(std::min<int64_t>(request.bound_steps / 2, kFar - 1));
     return extra_nodes_.count(*request.plan, clusters_, reach);
   }
@@ -57,7 +56,7 @@ class GapFinder {
     return suspects_.find(graph_, Slabs(question, gap, limit), clusters_.events(), limit);
   }
 
-  int64_t plain_cluster_gap(const Request& request, const Question& question, bool count_visited,
+  int64_t plain_cluster_gap(const GapRequest& request, const Question& question, bool count_visited,
                             std::span<Steps> gaps) {
     const GrownGraph grown(graph_, question, clusters_);
     const Steps limit = request.limit();

@@ -2,15 +2,13 @@
 
 #include <algorithm>
 
-#include "cpu_features.h"
-
 namespace gpudecode {
 
 // The detectors that the first boundary reaches, nearest first, and the arcs between them.
 struct SweepTable {
   struct SweepArc {
     uint32_t to;
-    int16_t length[2];  // Twice, because a 32-bit broadcast is a plain load.
+    int32_t length;  // In both halves.
   };
   std::vector<Node> nodes;
   std::vector<uint32_t> place_of, first_arc;
@@ -20,8 +18,7 @@ struct SweepTable {
 namespace {
 
 using Lanes = LaneSweeps::Lanes;
-using Vector = int16_t __attribute__((vector_size(32), may_alias));
-using PairVector = int32_t __attribute__((vector_size(32)));
+using Vector = ShortVector;
 
 std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question& question) {
   auto table = std::make_shared<SweepTable>();
@@ -37,8 +34,7 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question&
   for (Node node : table->nodes) {
     for (const Arc& arc : graph.arcs_of(node)) {
       if (arc.to == graph.boundary()) continue;
-      const auto length = int16_t(arc.length);
-      table->arcs.push_back({table->place_of[arc.to], {length, length}});
+      table->arcs.push_back({table->place_of[arc.to], arc.length << 16 | arc.length});
     }
     table->first_arc.push_back(uint32_t(table->arcs.size()));
   }
@@ -46,8 +42,8 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question&
 }
 
 // Returns whether any distance fell to below its shot's `reach`.
-[[gnu::always_inline]] inline bool sweep(const SweepTable& table, Lanes* lanes, const Lanes& reach,
-                                         bool outward) {
+GPUDECODE_INLINE bool sweep(const SweepTable& table, Lanes* lanes, const Lanes& reach,
+                            bool outward) {
   Vector* state = reinterpret_cast<Vector*>(lanes);
   const Vector limit = *reinterpret_cast<const Vector*>(&reach), zero{};
   const size_t count = table.nodes.size();
@@ -57,18 +53,16 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question&
   for (size_t step = 0; step < count; step++) {
     const size_t place = outward ? step : count - 1 - step;
     const Vector radius = state[2 * place + 1];
-    const Vector before = state[2 * place] < limit ? state[2 * place] : limit;
+    const Vector before = GPUDECODE_MIN(state[2 * place], limit);
     Vector best = before;
     for (auto *arc = arcs + first_arc[place], *end = arcs + first_arc[place + 1]; arc < end;
          arc++) {
-      int32_t lengths;
-      __builtin_memcpy(&lengths, arc->length, sizeof lengths);
       const Vector* other = state + 2 * size_t{arc->to};
-      const Vector left = Vector(PairVector{} + lengths) - radius - other[1];
-      const Vector through = other[0] + (left > zero ? left : zero);
-      best = through < best ? through : best;
+      const Vector left = GPUDECODE_BROADCAST(arc->length) - radius - other[1];
+      const Vector through = other[0] + GPUDECODE_MAX(left, zero);
+      best = GPUDECODE_MIN(through, best);
     }
-    changed |= best ^ before;
+    changed = changed | (before - best);
     state[2 * place] = best;
   }
   int any = 0;

@@ -148,6 +148,7 @@ void survey(const Graph& graph, GapPlan& plan) {
   BareSurveyor surveyor(graph);
   size_t room = std::max(kPotentialsInAll, kPotentialsPerDetector * graph.num_detectors);
   for (auto& question : plan.questions) {
+    if (!question->bare.empty()) continue;  // Shared, and surveyed already.
     const size_t needed = (size_t{graph.num_detectors} + 1) * question->num_boundaries;
     surveyor.survey(*question, needed <= room);
     room -= question->potentials.size() + question->boundary_labels.size();
@@ -163,6 +164,19 @@ size_t GapPlan::num_answers() const {
   return total;
 }
 
+std::vector<Steps> GapPlan::bare() const {
+  std::vector<Steps> all;
+  for (const auto& question : questions) {
+    all.insert(all.end(), question->bare.begin(), question->bare.end());
+  }
+  return all;
+}
+
+bool GapPlan::has_bulk_loops() const {
+  return std::any_of(questions.begin(), questions.end(),
+                     [](const auto& question) { return question->asks_loop; });
+}
+
 std::shared_ptr<GapPlan> plan_observable_gaps(const Graph& graph) {
   std::vector<std::vector<EdgeId>> flipping(graph.num_observables);
   for (EdgeId id = 0; id < graph.edges.size(); id++) {
@@ -171,10 +185,16 @@ std::shared_ptr<GapPlan> plan_observable_gaps(const Graph& graph) {
     }
   }
   auto plan = std::make_shared<GapPlan>();
+  std::shared_ptr<Question> never_flipped;  // One serves all the observables that nothing flips.
   for (uint32_t observable = 0; observable < graph.num_observables; observable++) {
-    Question& question = *plan->questions.emplace_back(std::make_shared<Question>());
-    question.observable = observable;
-    split_boundary(graph, flipping[observable], question);
+    if (flipping[observable].empty() && never_flipped) {
+      plan->questions.push_back(never_flipped);
+      continue;
+    }
+    const auto question = plan->questions.emplace_back(std::make_shared<Question>());
+    question->observable = observable;
+    split_boundary(graph, flipping[observable], *question);
+    if (flipping[observable].empty()) never_flipped = question;
   }
   survey(graph, *plan);
   return plan;

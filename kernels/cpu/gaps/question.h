@@ -55,6 +55,8 @@ struct GapPlan {
   std::vector<Steps> sorted_boundary_distance;
 
   size_t num_answers() const;
+  std::vector<Steps> bare() const;  // By answer.
+  bool has_bulk_loops() const;
 };
 
 // A question for each observable. With two boundaries, the first is the one that flips it.

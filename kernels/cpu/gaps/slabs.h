@@ -2,8 +2,7 @@
 
 #include <bit>
 
-#include "gaps/question.h"
-#include "run/request.h"
+#include "gaps/gap_request.h"
 
 namespace gpudecode {
 
@@ -29,7 +28,7 @@ class Slabs {
     return (uint64_t{2} << last) - (uint64_t{1} << first);
   }
 
-  void prefetch(Node event) const { __builtin_prefetch(potentials_ + 2 * size_t{event}); }
+  void prefetch_for(Node event) const { prefetch(potentials_ + 2 * size_t{event}); }
 
   bool rule_out_gap(uint64_t reached) const {
     uint64_t open = all_ & ~reached;

@@ -48,7 +48,7 @@ class Suspects {
     stretches_.clear();
     Stretch open{0, events[0].node + 1.0, 0};
     for (size_t at = 0; at < events.size(); at++) {
-      slabs.prefetch(events[std::min(at + kLookAhead, events.size() - 1)].node);
+      slabs.prefetch_for(events[std::min(at + kLookAhead, events.size() - 1)].node);
       const Slot& event = events[at];
       // The 1 is a margin for rounding.
       const double lowest = event.node - scale * event.base - 1;

@@ -55,7 +55,7 @@ struct Graph {
     return {arcs.data() + first_arc[detector], arcs.data() + first_arc[detector + 1]};
   }
 
-  [[gnu::always_inline]] bool flips(EdgeId edge, uint32_t observable) const {
+  GPUDECODE_INLINE bool flips(EdgeId edge, uint32_t observable) const {
     const int32_t label = edges[edge].label;
     if (observable < kMaskBits) [[likely]]
       return label_masks[label] >> observable & 1;

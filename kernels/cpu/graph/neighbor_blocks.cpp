@@ -1,6 +1,7 @@
 #include "graph/neighbor_blocks.h"
 
 #include <map>
+#include <tuple>
 
 namespace gpudecode {
 namespace {
@@ -53,12 +54,27 @@ void set_shortcut_limits(Node detector, std::vector<Block>& blocks) {
   if (2 * block.boundary_length < horizon) block.flags |= Block::kLoneEventExits;
 }
 
+struct BlockOrder {
+  template <class Block>
+  bool operator()(const Block& a, const Block& b) const {
+    for (int lane = 0; lane < kLanes; lane++) {
+      if (a.offset[lane] != b.offset[lane]) return a.offset[lane] < b.offset[lane];
+      if (a.length[lane] != b.length[lane]) return a.length[lane] < b.length[lane];
+    }
+    const auto rest = [](const Block& block) {
+      return std::tie(block.boundary_length, block.pair_limit, block.used_lanes, block.flags,
+                      block.more, block.boundary_label);
+    };
+    return rest(a) < rest(b);
+  }
+};
+
 // Block `v` of `unshared` is the first of detector `v`, and those that continue them follow.
 template <class Block>
 NeighborTable<Block> share_blocks(std::vector<Block>& unshared, Node num_detectors) {
   NeighborTable<Block> table;
   table.blocks.push_back(empty_block<Block>());  // So that no block is continued by block 0.
-  std::map<Block, uint32_t> place_of;
+  std::map<Block, uint32_t, BlockOrder> place_of;
   std::vector<uint32_t> places(unshared.size());
   // Backwards, so that a block's continuation has its place first.
   for (size_t at = unshared.size(); at-- > 0;) {

@@ -3,10 +3,6 @@
 #include <limits>
 #include <vector>
 
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
 #include "graph/graph.h"
 
 namespace gpudecode {
@@ -31,15 +27,13 @@ struct alignas(64) NeighborBlock {
   uint32_t more;   // The block that continues this one, or 0.
   uint32_t boundary_label;
 
-  auto operator<=>(const NeighborBlock&) const = default;
-
   Node neighbor(Node detector, int lane) const { return detector + Node(offset[lane]); }
 
   // A bit for each lane whose neighbor is marked. `marks` points at the detector's own mark.
   // Twelve byte loads measured three times as fast as one vector gather.
   uint32_t marked_lanes(const uint8_t* marks) const {
     uint32_t low = 0, high = 0;
-#pragma GCC unroll 6
+    GPUDECODE_UNROLL
     for (int lane = kLanes / 2 - 1; lane >= 0; lane--) {
       low = 2 * low + marks[offset[lane]];
       high = 2 * high + marks[offset[lane + kLanes / 2]];
@@ -52,7 +46,7 @@ struct alignas(64) NeighborBlock {
 
   // A bit for each lane whose neighbor has such a mark, and leaves less than `budget` of the edge.
   uint32_t lanes_within(const Mark* marks, Steps budget) const {
-#ifdef __SSE2__
+#if GPUDECODE_HAS_SSE2
     if constexpr (sizeof(Mark) == 2) {
       const auto at = [&](int lane) { return short(marks[offset[lane]]); };
       const __m128i slack = _mm_set1_epi16(short(std::clamp(budget - 1, 0, kNoEdge)));

@@ -4,12 +4,6 @@
 #include <bit>
 #include <cstring>
 
-#include "cpu_features.h"
-
-#if GPUDECODE_HAS_AVX2_PATH
-#include <immintrin.h>
-#endif
-
 namespace gpudecode {
 namespace {
 
@@ -63,7 +57,7 @@ GPUDECODE_AVX2 bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
   __m256i seen = _mm256_setzero_si256();
   size_t at = 0;
   for (; at + 32 <= count; at += 32) {
-    __builtin_prefetch(shot + at + 2048);
+    prefetch(shot + at + 2048);
     const __m256i values = load_vector(shot + at);
     seen = _mm256_or_si256(seen, values);
     const int bits = _mm256_movemask_epi8(_mm256_slli_epi16(values, 7));
@@ -93,7 +87,7 @@ void EventScanner::set_row_bytes(size_t row_bytes) {
   reciprocal_ = group_size_ > 1 && row_bytes > 0 ? (uint64_t{1} << 32) / row_bytes + 1 : 0;
   mask_.assign(group_size_ * row_bytes + kStride, 0);
   for (size_t shot = 0; shot < group_size_; shot++) {
-    std::ranges::copy(graph_.decoded_mask, mask_.begin() + shot * row_bytes);
+    std::copy_n(graph_.decoded_mask.data(), graph_.shot_bytes(), &mask_[shot * row_bytes]);
   }
   rows_.resize(mask_.size());
   busy_bytes_.resize(mask_.size());
@@ -157,11 +151,11 @@ GPUDECODE_AVX2 void EventScanner::list_events_avx2(const uint8_t* rows, size_t b
   const uint8_t* const mask = mask_.data();
   uint32_t *const busy_bytes = busy_bytes_.data(), *end = busy_bytes;
   for (size_t at = 0; at < bytes; at += kStride) {
-    __builtin_prefetch(rows + at + 2048);
+    prefetch(rows + at + 2048);
     uint64_t busy =
         ~(quiet_bytes(rows + at, mask + at) | quiet_bytes(rows + at + 32, mask + at + 32) << 32);
     uint32_t* out = end;
-    end += __builtin_popcountll(busy);
+    end += std::popcount(busy);
     do {
       for (int unrolled = 0; unrolled < 4; unrolled++, busy &= busy - 1) {
         *out++ = uint32_t(at + _tzcnt_u64(busy));
@@ -179,7 +173,7 @@ GPUDECODE_AVX2 void EventScanner::list_events_avx2(const uint8_t* rows, size_t b
     const __m256i first = _mm256_set1_epi32(int(8 * (place - shot * row_bytes)));
     _mm256_storeu_si256(reinterpret_cast<__m256i*>(events + count), _mm256_add_epi32(bits, first));
     _mm256_storeu_si256(reinterpret_cast<__m256i*>(shots + count), _mm256_set1_epi32(int(shot)));
-    ends[shot] = count += __builtin_popcount(byte);
+    ends[shot] = count += std::popcount(byte);
   }
 }
 #else

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "graph/graph.h"
-#include "run/request.h"
+#include "growth/shots.h"
 
 namespace gpudecode {
 

@@ -79,8 +79,8 @@ class Growth {
     SlotId id = 1;
     for (Node event : events) {
       const Node later = events[std::min<size_t>(id + kLookAhead, events.size() - 1)];
-      __builtin_prefetch(slot_of + later, 1);
-      __builtin_prefetch(touched + later, 1);
+      prefetch(slot_of + later);
+      prefetch(touched + later);
       touched[event] = 1;
       slot_of[event] = id;
       slots[id] = lone_slot(id, event, true);
@@ -108,9 +108,9 @@ class Growth {
     Nearest* nearest = nearest_.data();
     for (SlotId id = 1; id < end; id++) {
       const Node node = slots[id].node, later = slots[std::min(id + kLookAhead, end - 1)].node;
-      __builtin_prefetch(blocks_.first_block + later);
-      __builtin_prefetch(slot_of + later);
-      __builtin_prefetch(touched + later);
+      prefetch(blocks_.first_block + later);
+      prefetch(slot_of + later);
+      prefetch(touched + later);
       const Block& block = blocks_[node];
       const uint32_t fired = block.marked_lanes(touched + node);
       // With no lane to pick, the last stands in, and `fired` or `others` voids the result.
@@ -234,9 +234,9 @@ class Growth {
 
   void prefetch_around(SlotId id) const {
     const Node node = clusters.slots[id].node;
-    __builtin_prefetch(blocks_.first_block + node);
-    __builtin_prefetch(clusters.touched.data() + node);
-    __builtin_prefetch(clusters.slot_of.data() + node);
+    prefetch(blocks_.first_block + node);
+    prefetch(clusters.touched.data() + node);
+    prefetch(clusters.slot_of.data() + node);
   }
 
   void schedule(SlotId id) {

@@ -3,14 +3,13 @@
 #include <string>
 #include <vector>
 
-#include "model/model_text.h"
+#include "model/edge_table.h"
 
 namespace gpudecode {
 
-// The merged edges of a model, in order of first appearance. An end of -1 is the boundary.
+// The merged edges of a model, in order of first appearance.
 struct ModelEdges {
-  std::vector<int32_t> low, high;
-  std::vector<uint32_t> label;  // Indexes `labels`.
+  std::vector<EdgeKey> keys;
   std::vector<double> probability;
   std::vector<std::vector<uint64_t>> labels;  // Each distinct set of flipped observables.
   std::string first_hyperedge;                // The error's text; empty if there is none.

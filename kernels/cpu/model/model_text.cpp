@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cstdlib>
 #include <stdexcept>
 #include <string>
 
@@ -29,6 +30,24 @@ Number read_number(std::string_view word, std::string_view line) {
   const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
   if (error != std::errc() || end != word.data() + word.size()) refuse(line);
   return value;
+}
+
+// Not every standard library has from_chars for doubles. The decimal point is all that strtod takes
+// from the locale, so move it into the exponent.
+double read_probability(std::string_view word, std::string_view line) {
+  if (word == "-0") return 0;
+  std::string_view fraction = take_until(word, 'e');
+  std::string digits(take_until(fraction, '.'));
+  digits += fraction;
+  const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
+  if (digits.empty() || !std::all_of(digits.begin(), digits.end(), is_digit)) refuse(line);
+  if (word.starts_with('+')) word.remove_prefix(1);
+  const int64_t exponent = word.empty() ? 0 : read_number<int32_t>(word, line);
+  digits += 'e';
+  digits += std::to_string(exponent - int64_t(fraction.size()));
+  const double probability = std::strtod(digits.c_str(), nullptr);
+  if (probability > 1) refuse(line);
+  return probability;
 }
 
 std::vector<ErrorPart> read_parts(std::string_view targets, std::string_view line) {
@@ -61,8 +80,8 @@ Instruction read_instruction(std::string_view line) {
   instruction.text = line;
   if (name == "error") {
     instruction.kind = Instruction::Kind::kError;
-    instruction.probability = read_number<double>(arguments, line);
-    if (!(instruction.probability >= 0 && instruction.probability <= 1)) refuse(line);
+    instruction.arguments = arguments;
+    instruction.probability = read_probability(arguments, line);
     instruction.parts = read_parts(rest, line);
   } else if (name == "detector" || name == "logical_observable") {
     instruction.kind = Instruction::Kind::kDeclare;
@@ -82,7 +101,7 @@ void append_error(Instruction error, std::vector<Instruction>& block) {
     for (auto* targets : {&part.detectors, &part.observables}) {
       std::sort(targets->begin(), targets->end());
       if (std::adjacent_find(targets->begin(), targets->end()) == targets->end()) continue;
-      block.push_back({Instruction::Kind::kDeclare, 0, 0, {part}, {}, error.text});
+      block.push_back({Instruction::Kind::kDeclare, 0, 0, {part}, {}, error.text, {}});
       cancel_repeats(*targets);
     }
   }
@@ -159,6 +178,14 @@ void cancel_repeats(std::vector<uint64_t>& targets) {
     }
   }
   targets.resize(kept);
+}
+
+bool is_graphlike_whole(const std::vector<Instruction>& model) {
+  return std::all_of(model.begin(), model.end(), [](const Instruction& instruction) {
+    return instruction.kind == Instruction::Kind::kError
+               ? whole_error(instruction).detectors.size() <= 2
+               : is_graphlike_whole(instruction.body);
+  });
 }
 
 ErrorPart whole_error(const Instruction& error) {

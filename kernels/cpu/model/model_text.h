@@ -19,6 +19,7 @@ struct Instruction {
   std::vector<ErrorPart> parts;
   std::vector<Instruction> body;
   std::string_view text;
+  std::string_view arguments;  // Errors only: the probability as it was written.
 };
 
 // Sizes are doubles so that nested repeat blocks cannot overflow them.
@@ -37,6 +38,9 @@ void cancel_repeats(std::vector<uint64_t>& targets);
 
 // All the parts of an error, as the one thing that happens when it fires.
 ErrorPart whole_error(const Instruction& error);
+
+// Whether no error flips over two detectors, even with its parts taken together.
+bool is_graphlike_whole(const std::vector<Instruction>& model);
 
 // Calls `visit(error, detector_shift)` for each error of the unrolled model, in order.
 template <class Visit>

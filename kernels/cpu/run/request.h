@@ -1,32 +1,13 @@
 #pragma once
 
-#include <algorithm>
-#include <cstddef>
-
-#include "gaps/question.h"
+#include "gaps/gap_request.h"
+#include "growth/shots.h"
 
 namespace gpudecode {
 
-enum class GapKind { kNone, kCluster, kBounded, kExtra, kExtraGraph };
-
-struct Request {
-  GapKind gap = GapKind::kNone;
-  const GapPlan* plan = nullptr;  // Needed unless `gap` is kNone.
-  int64_t bound_steps = 0;
+struct Request : GapRequest {
   double step_db = 1;
-  bool use_shortcuts = true;
   bool use_vectors = false;  // Only where the processor has AVX2.
-
-  // The least length that is out of bounds.
-  Steps limit() const {
-    return gap == GapKind::kCluster ? kFar : Steps(std::min<int64_t>(bound_steps + 1, kFar));
-  }
-};
-
-struct Shots {
-  const uint8_t* data;
-  size_t count, row_bytes;
-  bool packed;
 };
 
 struct ShotStats {

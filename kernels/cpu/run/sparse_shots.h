@@ -6,6 +6,7 @@
 #include "gaps/slabs.h"
 #include "graph/neighbor_blocks.h"
 #include "growth/event_scan.h"
+#include "run/request.h"
 
 namespace gpudecode {
 
@@ -24,8 +25,9 @@ class SparseShots {
   static bool suit(const Graph& graph, const Request& request) {
     if (!request.use_shortcuts || graph.num_observables > kMaskBits) return false;
     if (request.gap == GapKind::kNone) return true;
+    const auto& questions = request.plan->questions;
     return request.gap != GapKind::kCluster &&
-           std::ranges::all_of(request.plan->questions, [](const auto& question) {
+           std::all_of(questions.begin(), questions.end(), [](const auto& question) {
              return question->num_boundaries == 2 && !question->potentials.empty();
            });
   }
@@ -43,7 +45,7 @@ class SparseShots {
     if (12 * events * events > double(graph_.num_decoded) * count * count) return leave_all(count);
 
     const std::span<Shot> shots(shots_.data(), count);
-    std::ranges::fill(shots, Shot{});
+    std::fill(shots.begin(), shots.end(), Shot{});
     settle_events(scanner);
     if (request.gap != GapKind::kNone) {
       for (const auto& question : request.plan->questions) {
@@ -85,7 +87,7 @@ class SparseShots {
     Shot* shots = shots_.data();
     const FlipMask* label_masks = graph_.label_masks.data();
     for (size_t at = 0; at < events.size(); at++) {
-      __builtin_prefetch(&blocks_[events[at]]);
+      prefetch(&blocks_[events[at]]);
       marks[shot_of[at] * row + events[at]] = 1;
     }
     for (size_t at = 0; at < events.size(); at++) {

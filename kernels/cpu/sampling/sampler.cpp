@@ -6,12 +6,21 @@
 #include <numeric>
 
 #include "../../cuda/philox.cuh"
+#include "platform.h"
 
 namespace gpudecode {
 namespace {
 
 constexpr double kLikely = 0.2;
 constexpr uint32_t kSpareBits = 32;
+
+// -ln(1 - 2p) / 2 for p below kLikely, by its series. Libraries' logarithms differ in the last bit,
+// which is enough to reorder an alias table.
+double portable_rate(double p) {
+  double tail = 0;
+  for (int term = p < 0.01 ? 12 : 48; term >= 2; term--) tail = 2 * p * (1.0 / term + tail);
+  return p + p * tail;
+}
 
 // Vose's method.
 std::vector<Sampler::Alias> make_aliases(std::vector<double> shares, double total) {
@@ -53,7 +62,7 @@ void make_total_limits(double mean, Sampler& sampler) {
 
 }  // namespace
 
-Sampler::Sampler(const std::vector<Instruction>& model) {
+Sampler::Sampler(const std::vector<Instruction>& model, int format) {
   const ModelSize size = measure_model(model);
   first_observable = (uint32_t(size.detectors) + 31) / 32 * 32;
   const uint32_t first_spare = first_observable + uint32_t(size.observables);
@@ -63,7 +72,8 @@ Sampler::Sampler(const std::vector<Instruction>& model) {
   for_each_error(model, 0, [&](const Instruction& error, uint64_t) {
     const double p = error.probability;
     if (p >= kLikely) coin_limits.push_back(uint32_t(std::ceil(p * 0x1p32) - 1));
-    if (p > 0 && p < kLikely) rates.push_back(-std::log1p(-2 * p) / 2);
+    if (p > 0 && p < kLikely)
+      rates.push_back(format == 1 ? -std::log1p(-2 * p) / 2 : portable_rate(p));
   });
   targets.resize(rates.size() + coin_limits.size());
 
@@ -114,16 +124,16 @@ void Sampler::sample(uint64_t seed, uint64_t shot, uint8_t* row) const {
     for (uint32_t at = 0; at < count; at += 2) {
       const RandomBlock block = random_block(seed, shot, kDrawSequence, (first + at) / 2);
       for (int half = 0; half < 2; half++) {
-        const auto scaled = static_cast<unsigned __int128>(block.half(half)) * aliases.size();
-        errors[at + half] = uint32_t(scaled >> 64);
-        fractions[at + half] = uint32_t(scaled >> 32);
-        __builtin_prefetch(&aliases[errors[at + half]]);
+        const uint64_t scaled = product_over_2_32(block.half(half), uint32_t(aliases.size()));
+        errors[at + half] = uint32_t(scaled >> 32);
+        fractions[at + half] = uint32_t(scaled);
+        prefetch(&aliases[errors[at + half]]);
       }
     }
     for (uint32_t at = 0; at < count; at++) {
       const Alias alias = aliases[errors[at]];
       errors[at] ^= (errors[at] ^ alias.other) & -uint32_t(fractions[at] >= alias.stay_below);
-      __builtin_prefetch(rows + errors[at]);
+      prefetch(rows + errors[at]);
     }
     for (uint32_t at = 0; at < count; at++) fire(errors[at]);
   }

@@ -32,7 +32,8 @@ struct Sampler {
   // Bits of the row to flip: rare errors, then likely ones, then the rows that they continue on.
   std::vector<std::array<uint32_t, 4>> targets;
 
-  explicit Sampler(const std::vector<Instruction>& model);
+  // `format` is that of the stored counts. Only format 1 depends on the platform.
+  Sampler(const std::vector<Instruction>& model, int format);
 
   void sample(uint64_t seed, uint64_t shot, uint8_t* row) const;
 };

@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import sinter
-import stim
 
-from gpudecode.files.models import blamed_on, read_circuit, read_dem
-from gpudecode.graph.stim_model import model_of_circuit
+from gpudecode.collecting.counts import Counts, RunSettings, settings_of
+from gpudecode.collecting.counts_file import open_counts_file
+from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
+from gpudecode.collecting.tasks import TaskSource, load_tasks
+from gpudecode.collecting.versions import find_row
+from gpudecode.files.models import blamed_on
 from gpudecode.options import DecoderOptions, check_count
 from gpudecode.progress import progress_bar
-from gpudecode.studies.counts import Counts, RunSettings
-from gpudecode.studies.counts_file import open_counts_file
-from gpudecode.studies.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
-
-Source: TypeAlias = str | PathLike[str] | stim.Circuit | stim.DetectorErrorModel | sinter.Task
 
 _MOST_UNSAVED_SECONDS = 60
 
@@ -42,7 +37,7 @@ class _Limits:
 
 
 def collect(
-    circuits: Source | Iterable[Source],
+    circuits: TaskSource | Iterable[TaskSource],
     *,
     max_shots: int,
     max_errors: int | None = None,
@@ -89,23 +84,29 @@ def collect(
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
         check_count(name, 1 if limit is None else limit, least=1)
     limits = _Limits(int(max_shots), max_errors, max_flagged)
-    sources = _as_list(circuits)
-    models = [_load(source, at) for at, source in enumerate(sources)]
+    tasks = load_tasks(circuits)
 
     with ExitStack() as stack:
         saved = None
         if save_resume_filepath is not None:
             saved = stack.enter_context(open_counts_file(save_resume_filepath))
         totals = saved.totals if saved else {}
-        show = stack.enter_context(progress_bar(len(models), wanted=show_progress))
+        show = stack.enter_context(progress_bar(len(tasks), wanted=show_progress))
         found: list[Counts] = []
-        for name, dem, metadata in models:
-            text = str(dem).encode()
-            nothing = _empty_row(text, settings, metadata)
+        for task in tasks:
+            name = task.name
+            with blamed_on(name):
+                version, text, nothing = find_row(task, settings, totals)
             total = totals.get(nothing.strong_id, nothing)
             if limits.fraction_done(total) < 1:
-                recipe = Recipe(zlib.compress(text, 1), checked, settings.gaps, int(seed))
-                ranges = shot_ranges(total.shots, limits.shots, dem.num_detectors)
+                if settings_of(Counts(total)) is None:
+                    raise ValueError(
+                        f"{save_resume_filepath}: the rows of {name} have lost their "
+                        "custom_counts, and cannot be resumed. Use another file and another seed."
+                    )
+                compressed = zlib.compress(text.encode(), 1)
+                recipe = Recipe(compressed, checked, settings.gaps, int(seed), version)
+                ranges = shot_ranges(total.shots, limits.shots, task.dem.num_detectors)
                 parts = (
                     count_on_cluster(recipe, ranges, client)
                     if client
@@ -156,46 +157,3 @@ def _saving(
     finally:
         if unsaved.shots:
             save(unsaved)
-
-
-def _as_list(circuits: Any) -> list[Any]:
-    one = str | PathLike | stim.Circuit | stim.DetectorErrorModel | sinter.Task
-    return [circuits] if isinstance(circuits, one) else list(circuits)
-
-
-def _load(source: Any, place: int) -> tuple[str, stim.DetectorErrorModel, Any]:
-    """A name for messages, the model, and the metadata."""
-    name, metadata = f"circuit {place}", None
-    if isinstance(source, sinter.Task):
-        extras = (
-            source.postselection_mask,
-            source.postselected_observables_mask,
-            source.detector_error_model,
-        )
-        if any(extra is not None for extra in extras):
-            raise ValueError(
-                f"{name}: collect takes only a task's circuit and metadata. For post-selection "
-                "masks or a separate model, use sinter with the gpudecode-gap sampler."
-            )
-        metadata = source.json_metadata
-        name = name if metadata is None else json.dumps(metadata)
-        source = read_circuit(source.circuit_path) if source.circuit is None else source.circuit
-    elif isinstance(source, str | PathLike):
-        name, path = str(source), Path(source)
-        try:
-            metadata = sinter.comma_separated_key_values(path.name)
-        except ValueError:
-            metadata = {"path": path.name}
-        source = read_dem(path) if path.suffix == ".dem" else read_circuit(path)
-    with blamed_on(name):
-        is_model = isinstance(source, stim.DetectorErrorModel)
-        return name, source if is_model else model_of_circuit(source), metadata
-
-
-def _empty_row(model_text: bytes, settings: RunSettings, metadata: Any) -> sinter.TaskStats:
-    described = json.dumps([settings.decoder_name, metadata], sort_keys=True)
-    return sinter.TaskStats(
-        strong_id=hashlib.sha256(described.encode() + model_text).hexdigest(),
-        decoder=settings.decoder_name,
-        json_metadata=json.loads(described)[1],
-    )

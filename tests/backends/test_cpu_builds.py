@@ -1,10 +1,12 @@
-"""The engine under AddressSanitizer and UndefinedBehaviorSanitizer."""
+"""The engine gives the same bits under sanitizers, other compilers and other platforms."""
 
+import os
+import shutil
 import subprocess
 
 import numpy as np
+import pytest
 
-from gpudecode import Decoder, _native
 from gpudecode.backends.protocol import Request
 from gpudecode.graph.stim_model import load_model
 from tests import cases
@@ -16,8 +18,8 @@ def packed(bits):
 
 
 def input_and_output(dem, shots, step_db, is_packed):
-    decoder = Decoder.from_detector_error_model(dem, step_db=step_db, backend="cpu")
-    graph, bound = decoder._graph, int(20 / step_db + 1e-9)
+    core = DecoderCore.of_model(dem, step_db=step_db, backend="cpu")
+    graph, bound = core.graph, int(20 / step_db + 1e-9)
     flipped = packed(graph.flipped_detectors)
     arrays = [
         np.frombuffer(str(dem).encode(), np.uint8),
@@ -31,11 +33,11 @@ def input_and_output(dem, shots, step_db, is_packed):
     ]
     expected = [load_model(dem).edges().probability()]
     for gap in cases.GAPS:
-        result = decoder.decode_soft(shots, gap=gap)
+        result = core.run(shots, Request(gap=gap, bound_steps=bound))
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
-    request = decoder._cpu.native_request(Request(gap="bounded", bound_steps=bound))
-    counted = decoder._cpu.engine.count(
-        _native.Sampler(load_model(dem)), request, 0, 0, len(shots), True, 0, 1, 1
+    request = core.cpu.native_request(Request(gap="bounded", bound_steps=bound))
+    counted = core.cpu.engine.count(
+        _native.Sampler(load_model(dem), 2), request, 0, 0, len(shots), True, 0, 1, 1
     )
     expected.append(counted[1])
     return (
@@ -44,13 +46,29 @@ def input_and_output(dem, shots, step_db, is_packed):
     )
 
 
-def test_engine_is_clean():
+# The compiler, its flags, and what runs the program.
+BUILDS = {
+    "sanitized": ("g++", ["-O0", "-D_GLIBCXX_ASSERTIONS", *ADDRESS_AND_UNDEFINED], []),
+    "plain": ("g++", ["-O1", "-DGPUDECODE_PLAIN"], []),
+    "clang": ("clang++-16", ["-O2", "-stdlib=libc++"], []),
+    "aarch64": ("aarch64-linux-gnu-g++", ["-O2", "-static"], ["qemu-aarch64"]),
+    "windows.exe": ("x86_64-w64-mingw32-g++-posix", ["-O2", "-static"], ["wine"]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", BUILDS)
+def test_build_gives_the_same_bits(build):
+    compiler, flags, runner = BUILDS[build]
+    if missing := [tool for tool in (compiler, *runner) if not shutil.which(tool)]:
+        assert build not in os.environ.get("REQUIRED_BUILDS", "").split()
+        pytest.skip(f"{missing[0]} is not installed")
     driver = compile_once(
-        "engine_driver",
-        *("-O0", "-D_GLIBCXX_ASSERTIONS", "-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu"),
-        *ADDRESS_AND_UNDEFINED,
+        f"engine-{build}",
+        *("-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu", *flags),
         "tests/backends/engine_driver.cpp",
         watch=("kernels/cpu", "tests/backends"),
+        compiler=compiler,
     )
     many_observables = cases.model_in_db(*[(f"D{k} D{(k + 1) % 70} L{k}", 4) for k in range(70)])
     models = [(cases.random_model(seed), 20, 0.5) for seed in range(150)]
@@ -62,6 +80,6 @@ def test_engine_is_clean():
         for at, (dem, count, step_db) in enumerate(models)
     ]
     stdin, expected = (b"".join(side) for side in zip(*pairs, strict=True))
-    run = subprocess.run([driver], input=stdin, capture_output=True, timeout=200)
+    run = subprocess.run([*runner, driver], input=stdin, capture_output=True, timeout=400)
     assert run.returncode == 0, run.stderr.decode()
     assert run.stdout == expected

@@ -19,8 +19,8 @@ from distributed import Client, LocalCluster
 
 import gpudecode
 from gpudecode.cli.main import main
+from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.gap_bins import GapSettings
-from gpudecode.studies.counts_file import open_counts_file
 from tests import cases
 
 NAME = "d=5,p=0.005.stim"
@@ -198,7 +198,8 @@ def test_a_file_of_format_1_opens_and_resumes():
     shutil.copytree(Path(__file__).parent / "stored", ".", dirs_exist_ok=True)
     options = {"max_shots": 300, "gap": "extra", "step_db": 1}
     stored = saved("format_1.csv")
-    assert essence(gpudecode.collect("d=3.dem", **options)[0]) == stored
+    assert essence(gpudecode.collect("d=3.dem", **options)[0])[1:] == stored[1:]
     options["max_shots"] = 400
     gpudecode.collect("d=3.dem", save_resume_filepath="format_1.csv", **options)
-    assert saved("format_1.csv") == essence(gpudecode.collect("d=3.dem", **options)[0])
+    fresh = essence(gpudecode.collect("d=3.dem", **options)[0])
+    assert saved("format_1.csv") == (stored[0], *fresh[1:])

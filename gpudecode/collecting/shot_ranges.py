@@ -6,15 +6,15 @@ import threading
 import zlib
 from collections import deque
 from collections.abc import Generator, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import sinter
-import stim
 
-from gpudecode.applications.shot_counter import ShotCounter
-from gpudecode.decoder import Decoder
+from gpudecode.collecting.shot_counter import ShotCounter
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
 from gpudecode.options import DecoderOptions
 
@@ -43,11 +43,12 @@ class Recipe:
     options: DecoderOptions
     gaps: GapSettings
     seed: int
+    version: int
 
     def make_counter(self) -> ShotCounter:
-        dem = stim.DetectorErrorModel(zlib.decompress(self.compressed_model).decode())
-        decoder = Decoder.from_detector_error_model(dem, **asdict(self.options))
-        return ShotCounter(decoder, dem, self.gaps, self.seed)
+        text = zlib.decompress(self.compressed_model).decode()
+        core = DecoderCore.build(text, self.options)
+        return ShotCounter(core, make_sampler(text, self.version), self.gaps, self.seed)
 
 
 def count_here(

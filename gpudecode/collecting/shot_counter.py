@@ -7,30 +7,27 @@ from collections import Counter
 from dataclasses import replace
 
 import sinter
-import stim
 
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest
-from gpudecode.decoder import Decoder
+from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.stim_model import load_model
 
 
 class ShotCounter:
     """Samples a model inside the decoder's back end."""
 
     def __init__(
-        self, decoder: Decoder, noise: stim.DetectorErrorModel, gaps: GapSettings, seed: int
+        self, core: DecoderCore, sampler: _native.Sampler, gaps: GapSettings, seed: int
     ) -> None:
-        self._decoder = decoder
-        sampler = _native.Sampler(load_model(noise))
+        self._core = core
         self._request = CountRequest(
             sampler=sampler, seed=seed, shots=range(0), settings=gaps, stats=True
         )
 
     def count(self, shots: range, *, stats: bool = True) -> sinter.AnonTaskStats:
         start = time.monotonic()
-        counts: Counter[str] = self._decoder._backend.count(
+        counts: Counter[str] = self._core.backend.count(
             replace(self._request, shots=shots, stats=stats)
         )
         return sinter.AnonTaskStats(

@@ -1,0 +1,1 @@
+"""Sampling, decoding and counting, and the files that hold the counts."""

@@ -1,0 +1,138 @@
+"""Collected counts, read from the rows that sinter's format stores them in."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import sinter
+
+from gpudecode.gap_bins import GapSettings
+from gpudecode.options import check_choice, check_count
+from gpudecode.results import STAT_NAMES
+
+# Starts the `decoder` column, followed by the version of the rows' format and of the sampler.
+FORMAT = "gpudecode-collect-"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """Everything but the model that changes what is counted."""
+
+    gap: str
+    max_gap_db: float
+    step_db: float
+    skip_unobserved: bool
+    ignore_hyperedges: bool
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.gaps.bound_steps >= 1 << 28:
+            raise ValueError(
+                'max_gap_db is too large to count with. Use gap="cluster" for no bound.'
+            )
+        check_count("seed", self.seed, least=0)
+        if self.seed >= 1 << 64:
+            raise ValueError("seed must be below 2**64.")
+
+    @property
+    def gaps(self) -> GapSettings:
+        return GapSettings(self.gap, self.max_gap_db, self.step_db)
+
+    def decoder_name(self, version: int) -> str:
+        values = asdict(self) | {
+            "max_gap_db": float(self.max_gap_db),
+            "step_db": float(self.step_db),
+            "skip_unobserved": int(self.skip_unobserved),
+            "ignore_hyperedges": int(self.ignore_hyperedges),
+        }
+        return " ".join(
+            [f"{FORMAT}{version}", *(f"{name}={value}" for name, value in values.items())]
+        )
+
+    @staticmethod
+    def from_decoder_name(name: str) -> RunSettings | None:
+        pattern = f"{FORMAT}[12]" + "".join(
+            rf" {field.name}=(\S+)" for field in fields(RunSettings)
+        )
+        if not (found := re.fullmatch(pattern, name)):
+            return None
+        return RunSettings(
+            gap=found[1],
+            max_gap_db=float(found[2]),
+            step_db=float(found[3]),
+            skip_unobserved=found[4] == "1",
+            ignore_hyperedges=found[5] == "1",
+            seed=int(found[6]),
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What was counted for one circuit and one choice of settings."""
+
+    task_stats: sinter.TaskStats
+    """The same counts as sinter sees them."""
+
+    @property
+    def metadata(self) -> Any:
+        return self.task_stats.json_metadata
+
+    @property
+    def shots(self) -> int:
+        return int(self.task_stats.shots)
+
+    @property
+    def errors(self) -> int:
+        return int(self.task_stats.errors)
+
+    @property
+    def flagged(self) -> int:
+        """Shots in which some observable's gap is within the bound."""
+        return self._statistic("flagged")
+
+    @property
+    def correct_by_gap_db(self) -> dict[int, int]:
+        """Shots by their smallest gap, in whole dB. Gaps above the bound share one bin."""
+        return self._histogram("C")
+
+    @property
+    def errors_by_gap_db(self) -> dict[int, int]:
+        return self._histogram("E")
+
+    @property
+    def shots_by_growth_rounds(self) -> dict[int, int]:
+        return self._histogram("R")
+
+    def mean(self, statistic: str) -> float:
+        """The mean of one of the fields of `ShotStats`."""
+        check_choice("statistic", statistic, STAT_NAMES)
+        return self._statistic(f"{statistic}_sum") / self.shots if self.shots else math.nan
+
+    def std(self, statistic: str) -> float:
+        """Its standard deviation from shot to shot."""
+        check_choice("statistic", statistic, STAT_NAMES)
+        total, squares = (self._statistic(f"{statistic}_{part}") for part in ("sum", "sum_sq"))
+        return math.sqrt(self.shots * squares - total**2) / self.shots if self.shots else math.nan
+
+    def _histogram(self, letter: str) -> dict[int, int]:
+        counts = self.task_stats.custom_counts
+        keys = [key for key in counts if re.fullmatch(letter + r"\d+", key)]
+        return dict(sorted((int(key[1:]), counts[key]) for key in keys))
+
+    def _statistic(self, key: str) -> int:
+        if settings_of(self) is None:
+            raise ValueError(
+                f"Rows of the decoder {self.task_stats.decoder!r} hold no statistics. "
+                "Make them with `gpudecode collect`, and keep their custom_counts."
+            )
+        return int(self.task_stats.custom_counts[key])
+
+
+def settings_of(counts: Counts) -> RunSettings | None:
+    """None for rows that `collect` did not write, or whose statistics have been stripped."""
+    if sum(counts.shots_by_growth_rounds.values()) != counts.shots:
+        return None
+    return RunSettings.from_decoder_name(counts.task_stats.decoder)

@@ -1,0 +1,79 @@
+"""What each version of the stored rows means: how a row is identified, and how it is sampled.
+
+Version 1 hashes and samples the model as Stim prints it, with 16, 19 or 34 digits according to
+the platform. Version 2 rounds the numbers first. A row stays in the version that it began in.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import sinter
+
+from gpudecode import _native
+from gpudecode.collecting.counts import RunSettings
+from gpudecode.collecting.tasks import Task
+from gpudecode.graph.circuits import decomposed_by_stim
+from gpudecode.graph.stim_model import load_model
+from gpudecode.options import warn
+
+VERSION = 2
+
+_NUMBER = re.compile(r"(?<=[( ])-?\d[\d.]*(?:e[-+]?\d+)?(?=[,)])")
+# Far fewer than any platform prints, so that an error in the last bit hardly ever carries over.
+_ID_DIGITS, _SAMPLER_DIGITS = 8, 12
+
+
+def with_digits(model: str, digits: int) -> str:
+    rounded = cache(lambda number: f"{float(number):.{digits}g}")
+    return _NUMBER.sub(lambda found: rounded(found[0]), model)
+
+
+def make_sampler(model: str, version: int = VERSION) -> _native.Sampler:
+    text = model if version == 1 else with_digits(model, _SAMPLER_DIGITS)
+    return _native.Sampler(load_model(text), version)
+
+
+def find_row(
+    task: Task, settings: RunSettings, stored: Mapping[str, sinter.TaskStats]
+) -> tuple[int, str, sinter.TaskStats]:
+    """The version to count in, the text of the model to count, and a row with no shots."""
+    text = str(task.dem)
+    row = _empty_row(with_digits(text, _ID_DIGITS), settings.decoder_name(VERSION), task.metadata)
+    first_name = settings.decoder_name(1)
+    alike = [
+        one
+        for one in stored.values()
+        if one.decoder == first_name
+        and json.dumps(one.json_metadata) == json.dumps(row.json_metadata)
+    ]
+    if not alike:
+        return VERSION, text, row
+    try:
+        first_text = text if task.circuit is None else str(decomposed_by_stim(task.circuit))
+    except ValueError:  # Version 1 could not count this circuit.
+        return VERSION, text, row
+    first_row = _empty_row(first_text, first_name, task.metadata)
+    if first_row.strong_id in stored:
+        return 1, first_text, first_row
+    if row.strong_id not in stored:
+        warn(
+            f"{task.name}: the file has rows of {first_name.split()[0]} with these settings and "
+            "metadata, but for another model, or from another platform or Stim. A new row is "
+            "started. If the circuit is the same, use another seed: the shots would repeat."
+        )
+    return VERSION, text, row
+
+
+def _empty_row(model: str, decoder: str, metadata: Any) -> sinter.TaskStats:
+    described = json.dumps([decoder, metadata], sort_keys=True)
+    return sinter.TaskStats(
+        strong_id=hashlib.sha256((described + model).encode()).hexdigest(),
+        decoder=decoder,
+        json_metadata=json.loads(described)[1],
+    )

@@ -1,0 +1,86 @@
+"""From a Stim circuit to its detector error model."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import stim
+
+from gpudecode.graph.stim_model import MOST_NESTING, check_size, load_model
+
+_STIM_DECOMPOSES_OBSERVABLES = 64
+# Stim looks for a period in each loop, at a cost that multiplies with every level of nesting.
+_ALWAYS_FOLDED_DEPTH = 4
+_MOST_ANALYSIS_WORK = 3e6
+
+
+class _Extent(NamedTuple):
+    unrolled: float
+    folding_work: float
+    depth: int
+
+
+def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """Decomposed only if it must be. Errors that cannot be are kept, to be refused or ignored."""
+    try:
+        dem = decomposed_by_stim(circuit)
+    except ValueError:
+        if circuit.num_observables <= _STIM_DECOMPOSES_OBSERVABLES:
+            raise
+        whole = analyze(circuit, approximate_disjoint_errors=True)
+        return stim.DetectorErrorModel(load_model(whole).decomposed())
+    text = str(dem)
+    # Stim would split an edge whose ends both have an edge to the boundary.
+    if "^" in text and load_model(text).is_graphlike_whole():
+        return analyze(circuit, approximate_disjoint_errors=True)
+    return dem
+
+
+def decomposed_by_stim(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    return analyze(
+        circuit,
+        decompose_errors=True,
+        approximate_disjoint_errors=True,
+        ignore_decomposition_failures=True,
+    )
+
+
+def analyze(circuit: stim.Circuit, **options: Any) -> stim.DetectorErrorModel:
+    """Stim's analysis, which nothing can interrupt, once it is known to end."""
+    if not isinstance(circuit, stim.Circuit):
+        raise TypeError(
+            f"Expected a stim.Circuit, and got {type(circuit).__name__}. Load a file with "
+            "from_stim_circuit_file, or pass a model to from_detector_error_model."
+        )
+    extent = _extent(circuit, 0)
+    check_size(
+        detectors=circuit.num_detectors,
+        observables=circuit.num_observables,
+        measurements=circuit.num_measurements,
+        instructions=extent.unrolled,
+    )
+    folds = extent.depth <= _ALWAYS_FOLDED_DEPTH or extent.folding_work <= _MOST_ANALYSIS_WORK
+    if not folds and extent.unrolled > _MOST_ANALYSIS_WORK:
+        raise ValueError(
+            f"The circuit's REPEAT blocks are nested {extent.depth} deep, and unroll to "
+            f"{extent.unrolled:,.0f} instructions, which is too much to analyse. Merge the nested "
+            "blocks into one."
+        )
+    return circuit.detector_error_model(flatten_loops=not folds, **options)
+
+
+def _extent(circuit: stim.Circuit, level: int) -> _Extent:
+    if level > MOST_NESTING:
+        raise ValueError(
+            f"REPEAT blocks are nested over {MOST_NESTING} deep. Flatten the inner ones."
+        )
+    unrolled, work, depth = 0.0, 0.0, 0
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            body = _extent(item.body_copy(), level + 1)
+            unrolled += item.repeat_count * max(1, body.unrolled)
+            work += min(2.5 * item.repeat_count, 8) * max(1, body.folding_work)
+            depth = max(depth, body.depth + 1)
+        else:
+            unrolled, work = unrolled + 1, work + 1
+    return _Extent(unrolled, work, depth)

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <algorithm>
+
+#include "gaps/question.h"
+
+namespace gpudecode {
+
+enum class GapKind { kNone, kCluster, kBounded, kExtra, kExtraGraph };
+
+struct GapRequest {
+  GapKind gap = GapKind::kNone;
+  const GapPlan* plan = nullptr;  // Needed unless `gap` is kNone.
+  int64_t bound_steps = 0;
+  bool use_shortcuts = true;
+
+  // The least length that is out of bounds.
+  Steps limit() const {
+    return gap == GapKind::kCluster ? kFar : Steps(std::min<int64_t>(bound_steps + 1, kFar));
+  }
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,136 @@
+#include "model/decomposition.h"
+
+#include <numeric>
+
+#include "model/model_writer.h"
+#include "platform.h"
+
+namespace gpudecode {
+namespace {
+
+// The number of splits grows faster than exponentially with this.
+constexpr size_t kMostDetectors = 12;
+// Stands for the chance of a new part, which any split without one must beat.
+constexpr double kNewPartChance = 1e-150;
+
+class Splitter {
+ public:
+  LabelTable labels;
+
+  explicit Splitter(const std::vector<Instruction>& model) {
+    for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
+      const ErrorPart whole = whole_error(error);
+      if (whole.detectors.empty() || whole.detectors.size() > 2) return;
+      edges_.add(labels.key_of(whole, shift), error.probability);
+    });
+    for (const EdgeKey& key : edges_.keys) {
+      const uint32_t pair = ends_.add({key.low, key.high, 0}, 0);
+      if (pair == labels_between_.size()) labels_between_.emplace_back();
+      labels_between_[pair].push_back(key.label);
+    }
+    find_bases(size_t(measure_model(model).detectors));
+  }
+
+  // Empty if there is no split.
+  const std::vector<EdgeKey>& split(const ErrorPart& whole, uint64_t shift) {
+    best_.clear();
+    best_chance_ = 0;
+    if (whole.detectors.size() > kMostDetectors) return best_;
+    detectors_.clear();
+    for (uint64_t detector : whole.detectors) detectors_.push_back(int32_t(detector + shift));
+    if (detectors_.size() <= 2) {
+      const EdgeKey key = labels.key_of(whole, shift);
+      if (key.low < 0 || basis_of(key.low) == basis_of(key.high)) return best_;
+    }
+    search((1u << detectors_.size()) - 1, labels.of(whole.observables), 1);
+    return best_;
+  }
+
+ private:
+  const std::vector<uint32_t>& labels_between(int32_t low, int32_t high) const {
+    static const std::vector<uint32_t> none;
+    const uint32_t pair = ends_.find({low, high, 0});
+    return pair == EdgeTable::kAbsent ? none : labels_between_[pair];
+  }
+
+  bool is_two_boundary_edges(const EdgeKey& key) {
+    for (uint32_t label : labels_between(-1, key.low)) {
+      if (edges_.find({-1, key.high, labels.sum(label, key.label)}) != EdgeTable::kAbsent)
+        return true;
+    }
+    return false;
+  }
+
+  // A Y error in a corner has two detectors, but must not join the graphs of the two bases.
+  void find_bases(size_t num_detectors) {
+    basis_.resize(num_detectors);
+    std::iota(basis_.begin(), basis_.end(), 0);
+    for (const EdgeKey& key : edges_.keys) {
+      if (key.low >= 0 && !is_two_boundary_edges(key))
+        basis_[basis_of(key.low)] = basis_of(key.high);
+    }
+  }
+
+  int32_t basis_of(int32_t detector) {
+    while (basis_[detector] != detector) detector = basis_[detector] = basis_[basis_[detector]];
+    return detector;
+  }
+
+  // `left` has a bit for each detector that `parts_` do not cover, and `label` is what they lack.
+  void search(uint32_t left, uint32_t label, double chance, uint32_t in_new_part = 0) {
+    if (chance <= best_chance_) return;
+    if (left == 0) return finish(label, chance, in_new_part);
+    const uint32_t bit = left & (0 - left), rest = left ^ bit;
+    const int32_t first = detectors_[lowest_bit(left)];
+    const auto take = [&](int32_t low, int32_t high, uint32_t then_left) {
+      for (uint32_t own : labels_between(low, high)) {
+        parts_.push_back({low, high, own});
+        search(then_left, labels.sum(label, own), chance * edges_.chance_of(parts_.back()),
+               in_new_part);
+        parts_.pop_back();
+      }
+    };
+    for (uint32_t others = rest; others; others &= others - 1) {
+      const int32_t second = detectors_[lowest_bit(others)];
+      if (basis_of(first) == basis_of(second)) take(first, second, rest ^ (others & (0 - others)));
+    }
+    take(-1, first, rest);
+    if (std::popcount(in_new_part) < 2) {
+      search(rest, label, in_new_part ? chance : chance * kNewPartChance, in_new_part | bit);
+    }
+  }
+
+  void finish(uint32_t label, double chance, uint32_t in_new_part) {
+    if (label != 0 && in_new_part == 0) return;
+    best_ = parts_;
+    best_chance_ = chance;
+    if (in_new_part == 0) return;
+    const uint32_t second = in_new_part & (in_new_part - 1);
+    best_.push_back({second ? detectors_[lowest_bit(in_new_part)] : -1,
+                     detectors_[lowest_bit(second ? second : in_new_part)], label});
+  }
+
+  EdgeTable edges_, ends_;
+  std::vector<std::vector<uint32_t>> labels_between_;  // By entry of `ends_`.
+  std::vector<int32_t> basis_;
+
+  std::vector<int32_t> detectors_;
+  std::vector<EdgeKey> parts_, best_;
+  double best_chance_ = 0;
+};
+
+}  // namespace
+
+std::string decompose(const std::vector<Instruction>& model) {
+  Splitter splitter(model);
+  return rewrite_model(model, [&](const Instruction& error, uint64_t shift, std::string& text) {
+    const std::vector<EdgeKey>& parts = splitter.split(whole_error(error), shift);
+    if (parts.empty()) {
+      text.append(error.text).append("\n");
+    } else {
+      write_error(error.arguments, parts, splitter.labels, shift, text);
+    }
+  });
+}
+
+}  // namespace gpudecode

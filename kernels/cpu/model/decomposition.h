@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/model_text.h"
+
+namespace gpudecode {
+
+// Splits the errors of a model into edges, for circuits with more observables than Stim can
+// decompose. The edges are the model's own errors of up to two detectors, and the likeliest split
+// wins. Failing that, one part may be new. Errors that still cannot be split are kept whole.
+std::string decompose(const std::vector<Instruction>& model);
+
+}  // namespace gpudecode

@@ -1,0 +1,70 @@
+"""Programs written against commit 4549283 keep working, and what it stored still opens."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+import sinter
+
+import gpudecode
+from tests.released import record
+
+STORED = Path(__file__).parent / "stored"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+
+
+def test_the_same_calls_give_the_same_bits():
+    assert record.answers(record.objects()) == EXPECTED["answers"]
+
+
+def test_pickles_open_whole():
+    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
+    assert record.answers(stored) == EXPECTED["answers"]
+    assert record.answers(pickle.loads(pickle.dumps(stored))) == EXPECTED["answers"]
+    assert repr(stored["results"]) == repr(record.objects()["results"])
+    task = sinter.Task(circuit=record.CIRCUITS["surface.stim"])
+    assert stored["adapters"]["gpudecode-gap"].compiled_sampler_for_task(task).sample(9).shots == 9
+
+
+def test_every_name_parameter_and_flag_remains():
+    now = record.surface()
+    for name, before in EXPECTED["surface"].items():
+        if " " in name:
+            assert set(before) <= set(now[name]), name
+            continue
+        takes_any_keyword = any(kind == "VAR_KEYWORD" for _, kind, _ in now[name])
+        for at, (parameter, kind, default) in enumerate(before):
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert now[name][at][:2] == [parameter, kind], name
+                assert "_empty" in default or now[name][at][2] == default, name
+            elif kind == "KEYWORD_ONLY" and [parameter, kind, default] not in now[name]:
+                assert takes_any_keyword and "from_detector_error_model" in name, (name, parameter)
+
+
+@pytest.mark.parametrize("kind", ["Decoder", "SwitchingDecoder"])
+def test_released_options_are_taken_with_the_same_defaults(kind):
+    dem = record.CIRCUITS["surface.stim"].detector_error_model(decompose_errors=True)
+    before = EXPECTED["surface"][f"{kind}.from_detector_error_model"]
+    options = {name: eval(default) for name, how, default in before if how == "KEYWORD_ONLY"}
+    make = getattr(gpudecode, kind).from_detector_error_model
+    assert len(options) >= 3
+    assert pickle.dumps(make(dem=dem, **options)) == pickle.dumps(make(dem))
+
+
+def test_counts_resume_in_the_same_rows_with_the_same_numbers(tmp_path):
+    def essence(rows):
+        return [(row.task_stats.with_edits(seconds=0)) for row in rows]
+
+    shutil.copy(STORED / "begun.csv", tmp_path)
+    expected = essence(gpudecode.read_counts(STORED / "finished.csv"))
+    assert essence(record.collect(tmp_path, "begun.csv", 3000)) == expected
+    assert essence(gpudecode.read_counts(tmp_path / "begun.csv")) == expected
+
+
+def test_rows_from_another_platform_are_not_restarted_silently(tmp_path):
+    first = gpudecode.read_counts(STORED / "begun.csv")[0].task_stats.strong_id
+    (tmp_path / "mac.csv").write_text((STORED / "begun.csv").read_text().replace(first, "ab"))
+    with pytest.warns(UserWarning, match="surface.stim.*another platform"):
+        record.collect(tmp_path, "mac.csv", 1000)

@@ -1,0 +1,127 @@
+"""Programs written for PyMatching, and shots in the forms that other libraries hold them."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pymatching
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+from gpudecode import Decoder, SwitchingDecoder
+from tests import cases
+
+CHAIN = sparse.csc_matrix(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int))
+BOTH = pytest.mark.parametrize("kind", [Decoder, SwitchingDecoder])
+
+
+def toric_code(size):
+    ring = sparse.csr_matrix(np.eye(size, dtype=int) + np.roll(np.eye(size, dtype=int), 1, axis=1))
+    one, eye = np.eye(1, size, dtype=int), sparse.eye(size, dtype=int)
+    checks = sparse.hstack([sparse.kron(ring, eye), sparse.kron(eye, ring.T)]).tocsc()
+    every = np.ones((1, size), int)
+    return checks, sparse.block_diag([np.kron(one, every), np.kron(every, one)]).tocsc()
+
+
+@BOTH
+def test_a_toric_code_with_noisy_measurements(kind):
+    (checks, logicals), rounds, p = toric_code(5), 6, 0.015
+    weight = np.log((1 - p) / p)
+    options = {"weights": weight, "repetitions": rounds, "timelike_weights": weight}
+    decoders = [
+        pickle.loads(pickle.dumps(kind(checks, faults_matrix=logicals, **options))),
+        pymatching.Matching(checks, faults_matrix=logicals, **options),
+    ]
+    assert (decoders[0].num_detectors, decoders[0].num_fault_ids) == (150, 2)
+    rng, errors = np.random.default_rng(1), np.zeros(2)
+    for _ in range(1000):
+        noise = np.cumsum(rng.random((50, rounds)) < p, axis=1) % 2
+        misread = (rng.random((25, rounds)) < p) & (np.arange(rounds) < rounds - 1)
+        syndrome = np.diff((checks @ noise + misread) % 2, prepend=0) % 2
+        errors += [(d.decode(syndrome) != logicals @ noise[:, -1] % 2).any() for d in decoders]
+    assert errors[0] <= 1.5 * errors[1] + 5 < 60
+
+
+@pytest.mark.parametrize(
+    ("options", "reaches_the_boundary"),
+    [
+        ({"timelike_weights": 0.5}, False),
+        ({"timelike_weights": [9, 9, 9, 0.5]}, True),
+        ({"measurement_error_probabilities": 1e-4}, True),
+        ({"measurement_error_probability": 0.4}, False),
+    ],
+)
+def test_timelike_edges(options, reaches_the_boundary):
+    decoder = Decoder.from_check_matrix(
+        H=CHAIN, repetitions=3, use_virtual_boundary_node=True, **options
+    )
+    plain = decoder.decode(z=np.array([[1, 1, 0], [0, 0, 0], [0, 0, 0], [0, 0, 0]]))
+    assert plain.tolist() == [0] * 5
+    rounds = decoder.decode_soft([[1, 0, 0, 0, 1] + [0] * 7], stats=True).stats.growth_rounds[0]
+    assert (rounds == 44) == reaches_the_boundary
+
+
+@BOTH
+def test_every_way_in_gives_one_decoder(kind, tmp_path):
+    circuit = cases.surface_circuit(3, 0.01)
+    dem = cases.model_of(circuit)
+    circuit.to_file(tmp_path / "c.stim")
+    dem.to_file(tmp_path / "m.dem")
+    shots = cases.sample(dem, 300)
+    expected = kind.from_detector_error_model(dem).decode_batch(shots)
+    for decoder in (
+        kind(dem),
+        kind(graph=circuit),
+        kind.from_detector_error_model(model=dem),
+        kind.from_detector_error_model_file(tmp_path / "m.dem"),
+        kind.from_stim_circuit_file(stim_circuit_path=str(tmp_path / "c.stim")),
+    ):
+        assert_array_equal(decoder.decode_batch(shots), expected)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda kind: kind(), "check matrix"),
+        (lambda kind: kind(pymatching.Matching(CHAIN).to_networkx()), "from_check_matrix"),
+        (lambda kind: kind.from_check_matrix(CHAIN, merge_strategy="replace"), "independent"),
+        (lambda kind: kind(CHAIN, stepdb=1), r"Decoder\(\).*Did you mean step_db"),
+        (lambda kind: kind(cases.chain(3), repetitions=2), "only with a check matrix"),
+        (lambda kind: kind(CHAIN, 1, spacelike_weights=2), "both"),
+        (lambda kind: kind(CHAIN).decode([0] * 4, num_neighbours=9), "Leave it out"),
+        (lambda kind: kind(CHAIN).add_edge(0, 1), "check matrix"),
+        (lambda kind: kind(CHAIN, repetitions=0), "repetitions"),
+        (lambda kind: kind(CHAIN, repetitions=3).decode(np.zeros((3, 4))), r"\(4, 3\)"),
+    ],
+)
+def test_the_rest_names_the_way_forward(kind, call, message):
+    with pytest.raises((AttributeError, TypeError, ValueError), match=message):
+        call(kind)
+
+
+@BOTH
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_matrix])
+def test_sparse_shots(kind, form):
+    dem = cases.surface_model(3, 0.02)
+    decoder, shots = kind(dem), cases.sample(dem, 100)
+    assert_array_equal(decoder.decode_soft(form(shots)).gaps_db, decoder.decode_soft(shots).gaps_db)
+    assert_array_equal(decoder.decode(form(shots[:1])), decoder.decode(shots[0]))
+    with pytest.raises(ValueError, match="Shot 99 holds a value other"):
+        decoder.decode_batch(form(shots + 2 * np.eye(100, 24, -99)))
+
+
+@pytest.mark.parametrize(
+    ("shots", "message"),
+    [
+        ((np.zeros((5, 4), bool), np.zeros((5, 1), bool)), r"\(shots, observables\)"),
+        ((np.zeros((5, 4), bool), np.zeros((5, 4), bool)), r"\(shots, observables\)"),
+        (pd.DataFrame([[0] * 4, [1, pd.NA, 0, 0]], dtype="Int8"), "Shot 1 .* entry 1 is missing"),
+        (pd.DataFrame([[True, False, pd.NA, True]], dtype="boolean"), "entry 2 is missing"),
+        ([[0, 0, 0, None]], "entry 3 is missing"),
+    ],
+)
+def test_shots_that_are_not_bits_name_the_cause(shots, message):
+    with pytest.raises(ValueError, match=message):
+        Decoder(CHAIN).decode_batch(shots)
