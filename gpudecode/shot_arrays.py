@@ -84,9 +84,15 @@ def as_array(shots: Any) -> Any:
                 "These shots are on a GPU, and CuPy is not installed. Copy them to the host, or "
                 f"install CuPy: {INSTALL_CUPY}."
             ) from error
-        if isinstance(shots, cupy.ndarray) or not hasattr(shots, "__dlpack_device__"):
+        if isinstance(shots, cupy.ndarray):
+            return shots
+        if hasattr(shots, "__dlpack_device__"):
+            return cupy.from_dlpack(shots)
+        # On any device but its own, CuPy would copy the array.
+        address = shots.__cuda_array_interface__["data"][0]
+        owner = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
+        with cupy.cuda.Device(owner):
             return cupy.asarray(shots)
-        return cupy.from_dlpack(shots)
     if is_sparse(shots):
         return shots.toarray()
     if isinstance(shots, tuple) and [getattr(part, "ndim", 0) for part in shots[:2]] == [2, 2]:

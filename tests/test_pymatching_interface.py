@@ -21,7 +21,8 @@ def toric_code(size):
     one, eye = np.eye(1, size, dtype=int), sparse.eye(size, dtype=int)
     checks = sparse.hstack([sparse.kron(ring, eye), sparse.kron(eye, ring.T)]).tocsc()
     every = np.ones((1, size), int)
-    return checks, sparse.block_diag([np.kron(one, every), np.kron(every, one)]).tocsc()
+    checks.eliminate_zeros()
+    return checks, sparse.block_diag([np.kron(one, every), np.kron(every, one)]).toarray()
 
 
 @BOTH

@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests import cases
 
 
@@ -35,6 +37,7 @@ def test_throughput_names_a_missing_file():
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_reproduce_paper_at_a_small_size(tmp_path):
     run = run_script(
         "reproduce_paper.py", "--out", tmp_path, "--shots", 15_000, "--max_distance", 5

@@ -11,6 +11,8 @@
 #include "graph/graph.cpp"
 #include "graph/neighbor_blocks.cpp"
 #include "growth/event_scan.cpp"
+#include "model/decomposition.cpp"
+#include "model/matching_model.cpp"
 #include "model/model_edges.cpp"
 #include "model/model_text.cpp"
 #include "platform.h"
@@ -38,6 +40,9 @@ void run_case() {
   const auto text = read_array<char>();
   const auto model = parse_model({text.data(), text.size()});
   write_array(merge_edges(model).probability);
+  for (const std::string& made : {prepare_for_matching(model).text, decompose(model)}) {
+    write_array(std::vector(made.begin(), made.end()));
+  }
 
   const auto header = read_array<uint32_t>();
   const uint32_t num_shots = header[2], packed = header[3];

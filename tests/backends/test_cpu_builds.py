@@ -7,7 +7,9 @@ import subprocess
 import numpy as np
 import pytest
 
+from gpudecode import _native
 from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from gpudecode.graph.stim_model import load_model
 from tests import cases
 from tests.native_build import ADDRESS_AND_UNDEFINED, compile_once
@@ -32,6 +34,8 @@ def input_and_output(dem, shots, step_db, is_packed):
         packed(shots) if is_packed else shots,
     ]
     expected = [load_model(dem).edges().probability()]
+    for text in load_model(dem).for_matching().text, load_model(dem).decomposed():
+        expected.append(np.frombuffer(text.encode(), np.uint8))
     for gap in cases.GAPS:
         result = core.run(shots, Request(gap=gap, bound_steps=bound))
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2

@@ -95,6 +95,7 @@ def test_settings_that_change_results_are_part_of_the_identity():
     assert [row.shots for row in gpudecode.read_counts("out.csv")] == [100] * 6
 
 
+@pytest.mark.slow
 def test_dask_cluster_with_a_worker_killed():
     expected = essence(run(LONG))
     loopback = {
@@ -181,6 +182,7 @@ def test_two_collections_cannot_share_a_file():
         run(100, "out.csv")
 
 
+@pytest.mark.slow
 def test_sinter_combines_and_plots_the_file():
     run(100, "out.csv")
     expected = essence(run(3000, "out.csv"))

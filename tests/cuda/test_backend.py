@@ -67,6 +67,11 @@ def test_empty_batch_and_empty_model(cupy):
     assert on_gpu(stim.DetectorErrorModel()).decode_soft([[], []]).gaps_db.shape == (2, 0)
 
 
+class OldTensor:
+    def __init__(self, array):
+        self.owner, self.__cuda_array_interface__ = array, array.__cuda_array_interface__
+
+
 class Tensor:
     """Another library's device array."""
 
@@ -75,7 +80,7 @@ class Tensor:
 
 
 @pytest.mark.parametrize(
-    "form", ["bool", "i8", "f4", "packed", "packed i4", "strided", "transposed", "dlpack"]
+    "form", ["bool", "i8", "f4", "packed", "packed i4", "strided", "transposed", "dlpack", "cai"]
 )
 def test_device_arrays_are_decoded_where_they_are(cupy, form):
     shots = {
@@ -83,6 +88,7 @@ def test_device_arrays_are_decoded_where_they_are(cupy, form):
         "packed i4": lambda: cupy.asarray(PACKED.astype("i4")),
         "strided": lambda: cupy.asarray(np.repeat(SHOTS[::-1], 2, axis=1))[::-1, ::2],
         "transposed": lambda: cupy.asarray(SHOTS.T.copy()).T,
+        "cai": lambda: OldTensor(cupy.asarray(SHOTS)),
         "dlpack": lambda: Tensor(cupy.asarray(SHOTS)),
     }.get(form, lambda: cupy.asarray(SHOTS.astype(form)))()
     assert_as_on_cpu(on_gpu(), shots, cupy.ndarray.get, packed="packed" in form)
@@ -174,6 +180,7 @@ def test_second_device(simulated, cupy):
         on_gpu(device=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", ["address", "thread"])
 def test_packing_under_sanitizers(simulated, cupy, build):
     simulated.build = build
@@ -217,7 +224,7 @@ def test_model_past_a_gpu_limit(cupy):
 
 def test_missing_cupy_is_named(monkeypatch):
     monkeypatch.setattr(devices, "find_spec", lambda name: None)
-    with pytest.raises(RuntimeError, match=r"CuPy is not installed.*gpudecode\[cuda13\]"):
+    with pytest.raises(RuntimeError, match=r"CuPy is not installed.*pip install cupy-cuda13x"):
         on_gpu()
 
 

@@ -11,7 +11,9 @@ from gpudecode.backends.cuda.runtime import check_launch
 from gpudecode.backends.cuda.source import kernel_fields, kernel_folder
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize(
+    "architecture", [pytest.param(a, marks=[pytest.mark.slow] * (a != 75)) for a in ARCHITECTURES]
+)
 def test_nvrtc_compiles_every_kernel_without_spills(architecture):
     pytest.importorskip("cuda.bindings.nvrtc")
     resources = compile_offline(architecture)
@@ -21,6 +23,7 @@ def test_nvrtc_compiles_every_kernel_without_spills(architecture):
         assert 0 < used.registers <= 128  # The most that lets 16 warps be resident.
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("nvcc") is None, reason="nvcc is not installed")
 def test_each_file_compiles_alone_with_nvcc(tmp_path):
     for source in kernel_folder().glob("*.cu"):

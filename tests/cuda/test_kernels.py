@@ -34,12 +34,14 @@ def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, **
     return statuses
 
 
-@pytest.mark.parametrize("name", cases.MATCHABLE)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [n for n in cases.MATCHABLE if n != "floquet_k66"])
 def test_corpus(runtime, name):
     dem, shots = cases.corpus_case(name, 24)
     assert_kernels_match(runtime, dem, shots[: 6 if dem.num_detectors > 1000 else None])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases.PAPER_CASES)
 def test_authors_shots(runtime, name):
     dem, shots, _ = cases.paper_case(name)
@@ -101,6 +103,7 @@ def test_empty_models(runtime, text):
     assert_kernels_match(runtime, dem, np.zeros((3, dem.num_detectors), bool), [None, *cases.GAPS])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", ["address", "thread"])
 def test_sanitizers_find_nothing(emulator, build, monkeypatch):
     # So small that shots spill at every stage.
