@@ -9,7 +9,7 @@ find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*/*.cpp)
-nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} kernels/cpu/bindings.cpp ${ENGINE_SOURCES})
+nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} ${ENGINE_SOURCES})
 target_include_directories(_native PRIVATE kernels/cpu)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would round merged probabilities differently from one processor to another.

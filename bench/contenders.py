@@ -37,17 +37,25 @@ def soft_decoding_on_device(decoder: Decoder, gap: str, max_gap_db: float) -> Co
     return Contender(run, upload, predictions=lambda result: result.predictions.get())
 
 
-def one_thread(dem: stim.DetectorErrorModel) -> Decoder:
-    return Decoder.from_detector_error_model(dem, backend="cpu", threads=1)
+def one_thread(dem: stim.DetectorErrorModel, **options: Any) -> Decoder:
+    return Decoder(dem, backend="cpu", threads=1, **options)
+
+
+def predicting(decoder: Any) -> Contender:
+    return Contender(lambda shots: decoder.decode_batch(shots, bit_packed_shots=True))
 
 
 def graph_of(dem: stim.DetectorErrorModel, **options: Any) -> DecodingGraph:
     return DecoderCore.of_model(dem, backend="cpu", **options).graph
 
 
-def matching(dem: stim.DetectorErrorModel) -> Contender:
-    matcher = pymatching.Matching.from_detector_error_model(dem)
-    return Contender(lambda shots: matcher.decode_batch(shots, bit_packed_shots=True))
+def matching(dem: stim.DetectorErrorModel, *, correlated: bool = False) -> Contender:
+    matcher = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+    return Contender(
+        lambda shots: matcher.decode_batch(
+            shots, bit_packed_shots=True, enable_correlations=correlated
+        )
+    )
 
 
 def matching_on_observed_basis(dem: stim.DetectorErrorModel) -> Contender:

@@ -18,6 +18,10 @@ def panel(workload: workloads.Workload, count: int, discard_rates: list[float]) 
     shots, flips = workload.draw(count)
     decoder = gpudecode.Decoder.from_detector_error_model(workload.dem)
     results = {gap: decoder.decode_soft(shots, gap=gap, bit_packed_shots=True) for gap in GAPS}
+    correlated = gpudecode.Decoder(workload.dem, correlated=True)
+    results["cluster, correlated"] = correlated.decode_soft(
+        shots, gap="cluster", bit_packed_shots=True
+    )
     results["complementary"] = gpudecode.complementary_gap(
         workload.dem, shots, bit_packed_shots=True
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from bench import contenders
@@ -12,6 +13,7 @@ from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
 
 PEER = "pymatching"
 PEER_ON_OBSERVED_BASIS = "pymatching_observed_basis"
+CORRELATED_PEER = "pymatching_correlated"
 
 _SHOTS_TO_FILL_A_GPU = 20_000
 
@@ -44,6 +46,12 @@ def measure(
             entrants["cuda_no_copies"] = contenders.soft_decoding_on_device(
                 decoder, gap, max_gap_db
             )
+    # Correlated PyMatching refuses some models, such as those with a chance above 1/2.
+    with suppress(ValueError):
+        entrants[CORRELATED_PEER] = contenders.matching(workload.dem, correlated=True)
+    for backend in backends:
+        correlated = Decoder(workload.dem, backend=backend, threads=threads, correlated=True)
+        entrants[f"{backend}_correlated"] = contenders.soft_decoding(correlated, gap, max_gap_db)
     if shots is None and "cuda" in backends:
         shots = _SHOTS_TO_FILL_A_GPU
     timings = race(workload, entrants, runs=3, seconds=0.15, shots=shots)

@@ -37,6 +37,14 @@ class Timing:
         return statistics.median(b / a for a, b in zip(self.runs, other.runs, strict=True))
 
 
+def against(figure: float, target: float | None, *, at_most: bool = False) -> str:
+    """A figure for a table, with its target."""
+    if target is None:
+        return f"{figure:.3g}"
+    met = figure <= target if at_most else figure >= target
+    return f"{figure:.3g} ({target:g}{'' if met else ' MISSED'})"
+
+
 def timed(action: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     start = time.perf_counter()
     output = action(*arguments)

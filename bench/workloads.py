@@ -36,6 +36,31 @@ def surface_circuit(distance: int, p: float, rounds: int | None = None) -> stim.
     )
 
 
+def with_erasure(
+    circuit: stim.Circuit, chance: float, gate: str = "HERALDED_ERASE"
+) -> stim.Circuit:
+    """Erases each qubit of each CX with this chance, and gives each herald a detector."""
+    arguments = [chance] if gate == "HERALDED_ERASE" else [chance / 2, chance / 4, 0, chance / 4]
+    made = stim.Circuit()
+    places: list[int] = []  # Of the circuit's own measurements, among those of the new one.
+    total, now = 0, -1.0
+    for item in circuit.flattened():
+        targets = item.targets_copy()
+        if item.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
+            targets = [stim.target_rec(places[target.value] - total) for target in targets]
+        made.append(item.name, targets, item.gate_args_copy())
+        places += range(total, total + item.num_measurements)
+        total += item.num_measurements
+        if item.name == "DETECTOR":
+            now = item.gate_args_copy()[-1]
+        if item.name == "CX":
+            made.append(gate, targets, arguments)
+            total += len(targets)
+            for back in range(-len(targets), 0):
+                made.append("DETECTOR", [stim.target_rec(back)], [now + 1])
+    return made
+
+
 def from_circuit(name: str, circuit: stim.Circuit, seed: int = 1) -> Workload:
     sampler = circuit.compile_detector_sampler(seed=seed)
     return Workload(

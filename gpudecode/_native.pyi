@@ -6,7 +6,13 @@ FAR: int
 def cpu_has_avx2() -> bool: ...
 def enforce_sigterm() -> None: ...
 
+class PairChances:
+    def keys(self) -> NDArray[np.int32]: ...
+    def chance(self) -> NDArray[np.float64]: ...
+
 class ModelEdges:
+    joint: PairChances
+    heralded: PairChances
     labels: list[list[int]]
     first_hyperedge: str
     def keys(self) -> NDArray[np.int32]: ...
@@ -23,7 +29,8 @@ class Model:
     def is_graphlike_whole(self) -> bool: ...
     def decomposed(self) -> str: ...
     def for_matching(self) -> MatchingModel: ...
-    def edges(self) -> ModelEdges: ...
+    def heralds(self) -> NDArray[np.uint8]: ...
+    def edges(self, correlated: bool = False, use_heralds: bool = False) -> ModelEdges: ...
 
 class Sampler:
     first_observable: int
@@ -62,8 +69,9 @@ class Request:
         use_vectors: bool,
     ) -> None: ...
 
-class Engine:
-    span: int
+_Lists = tuple[NDArray[np.int32], NDArray[np.int32]]
+
+class Graph:
     def __init__(
         self,
         num_detectors: int,
@@ -74,6 +82,22 @@ class Engine:
         flipped_observables: NDArray[np.uint8],
         /,
     ) -> None: ...
+
+class Reweighting:
+    def __init__(
+        self,
+        first: Graph,
+        partners: _Lists,
+        heralds: NDArray[np.int32],
+        herald_offers: _Lists,
+        herald_first_offers: _Lists,
+        herald_flips: _Lists,
+        /,
+    ) -> None: ...
+
+class Engine:
+    span: int
+    def __init__(self, graph: Graph, reweighting: Reweighting | None) -> None: ...
     def decode(
         self,
         request: Request,
@@ -83,7 +107,9 @@ class Engine:
         gaps_db: NDArray[np.float64] | None,
         stats: NDArray[np.int64] | None,
         threads: int,
-    ) -> tuple[int, int]: ...
+        with_corrections: bool,
+        weights: tuple[object, ...] | None,
+    ) -> tuple[int, int, _Lists | None]: ...
     def count(
         self,
         sampler: Sampler,

@@ -76,6 +76,10 @@ class Constructors:
 
     @classmethod
     def _split(cls, call: str, options: dict[str, Any]) -> tuple[DecoderOptions, dict[str, Any]]:
+        correlated = either(
+            call, "correlated", options.pop("correlated", None), options, "enable_correlations"
+        )
+        options["correlated"] = False if correlated is None else correlated
         refuse_unknown(call, options, (*_CORE_OPTIONS, *cls._OWN_OPTIONS))
         own = {name: options[name] for name in cls._OWN_OPTIONS if name in options}
         return DecoderOptions(**{k: v for k, v in options.items() if k not in own}), own
@@ -102,6 +106,9 @@ class Constructors:
             ignore_hyperedges: Leave out parts of errors with over two detectors, instead of
                 refusing the model.
             device: The GPU for shots on the host. Shots on a GPU are decoded where they are.
+            correlated: Decode twice, the second time with the edges shortened that go together
+                with the first correction. About half the errors. Includes `use_heralds`.
+            use_heralds: Let each shot's erasure heralds set the lengths of their edges.
         """
         call = f"{cls.__name__}.from_detector_error_model()"
         dem = either(call, "dem", dem, options, "model")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -12,14 +13,19 @@ from numpy.typing import ArrayLike, NDArray
 from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.constructors import Constructors
 from gpudecode.core import DecoderCore, Source
+from gpudecode.corrections import ends_of, find_corrections, total_weights
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.boundaries import Boundary
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.results import PairGaps, ShotStats, SoftResult
-from gpudecode.shot_arrays import as_batch_of_one, checked_shots
+from gpudecode.shot_arrays import as_batch_of_one, beside, checked_shots
+from gpudecode.shot_weights import as_one_row
 
-_PREDICT_ONLY = Request()
+
+@cache
+def _keywords_of(method: Any) -> tuple[str, ...]:
+    return tuple(method.__kwdefaults__)
 
 
 class Decoder(Constructors):
@@ -59,16 +65,44 @@ class Decoder(Constructors):
         """The inequivalent boundaries. Raises ValueError if logical loops exist in the bulk."""
         return self._core.cpu.boundaries[0]
 
-    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
+    @property
+    def check_matrix(self) -> Any:
+        """The model as a sparse matrix of shape (detectors, edges)."""
+        return self._core.columns.check_matrix()
+
+    @property
+    def faults_matrix(self) -> Any:
+        """What each edge flips, as a sparse matrix of shape (observables, edges)."""
+        return self._core.columns.faults_matrix()
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """`ln((1 - p) / p)` for each edge."""
+        return self._core.columns.weights.copy()
+
+    def decode(
+        self,
+        shot: ArrayLike | None = None,
+        *,
+        return_weight: bool = False,
+        enable_correlations: bool | None = None,
+        edge_weights: Any = None,
+        **keywords: Any,
+    ) -> Any:
         """Predicts the observables, shape (observables,), for one shot of shape (detectors,).
 
-        With `repetitions`, the shot may have shape (checks, repetitions).
+        With `repetitions`, the shot may have shape (checks, repetitions). The other arguments are
+        `decode_batch`'s, for one shot.
         """
         shot = either("decode()", "shot", shot, keywords, "z")
-        refuse_unknown("decode()", keywords, ["shot"])
-        batch = as_batch_of_one(shot, self.num_detectors, self._core.repetitions)
-        prediction: NDArray[np.uint8] = self._run(batch, _PREDICT_ONLY).predictions[0]
-        return prediction
+        refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
+        found = self.decode_batch(
+            as_batch_of_one(shot, self.num_detectors, self._core.repetitions),
+            return_weights=return_weight,
+            enable_correlations=enable_correlations,
+            edge_weights=as_one_row(edge_weights),
+        )
+        return (found[0][0], float(found[1][0])) if return_weight else found[0]
 
     def decode_batch(
         self,
@@ -76,16 +110,51 @@ class Decoder(Constructors):
         *,
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
+        return_weights: bool = False,
+        enable_correlations: bool | None = None,
+        edge_weights: Any = None,
         **keywords: Any,
-    ) -> NDArray[np.uint8]:
+    ) -> Any:
         """Predicts the observables, shape (shots, observables), for shape (shots, detectors).
 
-        Packed rows hold eight bits to a byte, lowest first, as in Stim.
+        Args:
+            shots: A row of detection events for each shot.
+            bit_packed_shots: Rows hold eight bits to a byte, lowest first, as in Stim.
+            bit_packed_predictions: The same for the result.
+            return_weights: Also return the total weight of each shot's correction.
+            enable_correlations: Overrides the constructor's `correlated` for this call.
+            edge_weights: Shape (shots, edges), in the units and order of `weights`. A dense array
+                gives every weight, and a sparse one overrides those that it stores, zeros included.
+                inf removes an edge.
         """
-        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
-        request = Request(packed_shots=bit_packed_shots, packed_predictions=bit_packed_predictions)
-        predictions: NDArray[np.uint8] = self._run(shots, request).predictions
-        return predictions
+        refuse_unknown("decode_batch()", keywords, _keywords_of(Decoder.decode_batch))
+        core = self._core_for(enable_correlations)
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
+        predictions = core.run(array, request, edge_weights).predictions
+        if not return_weights:
+            return predictions
+        corrections = find_corrections(core, array, packed, edge_weights)
+        return predictions, beside(array, total_weights(core, corrections, edge_weights))
+
+    def decode_to_correction(
+        self, shots: ArrayLike, *, bit_packed_shots: bool = False, edge_weights: Any = None
+    ) -> Any:
+        """The edges that explain each shot, as a sparse matrix of shape (shots, edges).
+
+        Found on the CPU. The arguments are as in `decode_batch`.
+        """
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        return find_corrections(self._core, array, packed, edge_weights)
+
+    def decode_to_edges_array(
+        self, syndrome: ArrayLike, *, enable_correlations: bool | None = None
+    ) -> NDArray[np.int64]:
+        """One shot's correction, as a row of two detectors for each edge. -1 is the boundary."""
+        core = self._core_for(enable_correlations)
+        batch = as_batch_of_one(syndrome, self.num_detectors, core.repetitions)
+        array, packed = checked_shots(batch, self.num_detectors, packed=False)
+        return ends_of(core, find_corrections(core, array, packed).indices)
 
     def decode_soft(
         self,
@@ -95,6 +164,7 @@ class Decoder(Constructors):
         max_gap_db: float = 20.0,
         stats: bool = False,
         bit_packed_shots: bool = False,
+        edge_weights: Any = None,
     ) -> SoftResult:
         """Predicts the observables, and gives a gap for each. A small gap means doubt.
 
@@ -104,10 +174,11 @@ class Decoder(Constructors):
             max_gap_db: The bound, inclusive. The "cluster" gap has none.
             stats: Also count each shot's growth rounds and nodes.
             bit_packed_shots: As in `decode_batch`.
+            edge_weights: As in `decode_batch`.
         """
         bound = GapSettings(gap, max_gap_db, self._core.graph.step_db).bound_steps
         request = Request(gap=gap, bound_steps=bound, stats=stats, packed_shots=bit_packed_shots)
-        decoded = self._run(shots, request)
+        decoded = self._run(shots, request, edge_weights)
         shot_stats = ShotStats(*decoded.stats.T) if stats else None
         return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
 
@@ -129,11 +200,14 @@ class Decoder(Constructors):
         decoded = self._run(shots, request)
         return PairGaps(decoded.predictions, decoded.gaps_db, pairs)
 
-    def _run(self, shots: ArrayLike, request: Request) -> Decoded:
+    def _core_for(self, correlated: bool | None) -> DecoderCore:
+        return self._core if correlated is None else self._core.variant(correlated=correlated)
+
+    def _run(self, shots: ArrayLike, request: Request, edge_weights: Any = None) -> Decoded:
         array, packed = checked_shots(shots, self.num_detectors, packed=request.packed_shots)
         if packed != request.packed_shots:
             request = replace(request, packed_shots=packed)
-        return self._core.run(array, request)
+        return self._core.run(array, request, edge_weights)
 
     def __repr__(self) -> str:
         return (

@@ -25,11 +25,20 @@ class DecoderOptions:
     skip_unobserved: bool = True
     ignore_hyperedges: bool = False
     device: int = 0
+    correlated: bool = False
+    use_heralds: bool = False
+
+    @property
+    def reads_heralds(self) -> bool:
+        return self.correlated or self.use_heralds
 
     def __post_init__(self) -> None:
         check_choice("backend", self.backend, BACKENDS)
         if not (_is_number(self.step_db) and 0 < self.step_db < math.inf):
             raise ValueError(f"step_db must be a finite number above 0, not {self.step_db!r}.")
+        for name in "correlated", "use_heralds":
+            if getattr(self, name) not in (False, True):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         check_count("device", self.device, least=0)
         if self.threads is not None:
             check_count("threads", self.threads, least=1)

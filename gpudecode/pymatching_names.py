@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 _BUILD_A_MATRIX = "Put the edges in a check matrix, a column for each, and use from_check_matrix."
-_READ_THE_MATRICES = "Keep the check matrix or model that the decoder was made from."
+_READ_THE_MATRICES = "A Decoder has check_matrix, faults_matrix and weights."
 
 _ARGUMENTS = {
     "merge_strategy": 'Columns that are alike always merge as with merge_strategy="independent", '
@@ -15,9 +15,9 @@ _ARGUMENTS = {
     "num_neighbours": "It has no effect in PyMatching 2 either. Leave it out.",
     "precompute_shortest_paths": "It has no effect in PyMatching 2 either. Leave it out.",
     "min_num_fault_ids": "Give faults_matrix that many rows.",
-    "enable_correlations": "Use SwitchingDecoder, which ends in correlated PyMatching.",
-    "return_weight": "Use decode_soft, whose gap says how sure a prediction is.",
-    "return_weights": "Use decode_soft, whose gap says how sure a prediction is.",
+    "enable_correlations": "Pass correlated=True to the constructor.",
+    "return_weight": "Decoder.decode takes return_weight, and decode_batch return_weights.",
+    "return_weights": "Decoder.decode takes return_weight, and decode_batch return_weights.",
 }
 
 _MEMBERS = {
@@ -53,7 +53,7 @@ _MEMBERS = {
     ),
     **dict.fromkeys(
         ("decode_to_matched_dets_array", "decode_to_matched_dets_dict"),
-        "Union-Find grows clusters, and pairs no events.",
+        "Union-Find grows clusters, and pairs no events. Use decode_to_edges_array.",
     ),
     "add_noise": "Sample with Stim, or multiply the check matrix by random errors.",
 }

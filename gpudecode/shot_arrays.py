@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,14 @@ class ShotError(ValueError):
 
 class NoCorrection(ShotError):
     pass
+
+
+@contextmanager
+def numbered_from(first: int) -> Iterator[None]:
+    try:
+        yield
+    except ShotError as error:
+        raise error.moved_by(first) from None
 
 
 def no_correction(shot: int) -> ShotError:

@@ -23,7 +23,13 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 import stim
 
 from bench import workloads
-from bench.throughput import PEER, PEER_ON_OBSERVED_BASIS, backends_present, measure
+from bench.throughput import (
+    CORRELATED_PEER,
+    PEER,
+    PEER_ON_OBSERVED_BASIS,
+    backends_present,
+    measure,
+)
 from gpudecode.options import GAPS
 
 
@@ -64,31 +70,35 @@ def rate(shots_per_second: float) -> str:
     return f"{shots_per_second / scale:.3g}{prefix}"
 
 
-def make_table(rows: list[dict[str, Any]], args: argparse.Namespace) -> Table:
-    ours = [name for name in rows[0]["decoders"] if not name.startswith(PEER)]
+def make_table(rows: list[dict[str, Any]], args: argparse.Namespace, *, correlated: bool) -> Table:
+    names = [name for name in rows[0]["decoders"] if name.endswith("correlated") == correlated]
+    peers = [name for name in names if name.startswith(PEER)]
+    ours = [name for name in names if name not in peers]
     table = Table(
-        title=f"Shots per second: {args.gap} gap at {args.max_gap_db:g} dB, "
-        f"{args.threads} CPU thread(s)",
-        caption="PyMatching gives no soft output. 'one basis' is PyMatching given only the "
+        title=f"{'Correlated shots' if correlated else 'Shots'} per second: {args.gap} gap at "
+        f"{args.max_gap_db:g} dB, {args.threads} CPU thread(s)",
+        caption="Both decoders use correlations."
+        if correlated
+        else "PyMatching gives no soft output. 'one basis' is PyMatching given only the "
         "events that gpudecode decodes. Errors are ours / PyMatching's.",
         box=None,
         pad_edge=False,
     )
     table.add_column("workload", no_wrap=True)
-    headers = ["PyMatching", "one basis"]
+    headers = ["one basis" if name == PEER_ON_OBSERVED_BASIS else "PyMatching" for name in peers]
     for name in ours:
-        headers += [name.replace("_", " "), "ratio"]
-    for header in [*headers, "errors", "shots", "mean rounds"]:
+        headers += [name.removesuffix("_correlated").replace("_", " "), "ratio"]
+    for header in [*headers, "errors", "shots", *["mean rounds"] * (not correlated)]:
         table.add_column(header, justify="right", overflow="fold")
     for row in rows:
         found = row["decoders"]
-        cells = [rate(found[name]["shots_per_second"]) for name in (PEER, PEER_ON_OBSERVED_BASIS)]
+        speeds = {name: found[name]["shots_per_second"] for name in names}
+        cells = [rate(speeds[name]) for name in peers]
         for name in ours:
-            ratio = found[name]["ratio_to_pymatching"]
-            cells += [rate(found[name]["shots_per_second"]), f"{ratio:.1f}x"]
-        errors = f"{found[ours[0]]['logical_errors']}/{found[PEER]['logical_errors']}"
-        rounds = f"{row['mean_growth_rounds']:.0f}"
-        table.add_row(row["workload"], *cells, errors, str(row["shots"]), rounds)
+            cells += [rate(speeds[name]), f"{speeds[name] / speeds[peers[0]]:.1f}x"]
+        errors = f"{found[ours[0]]['logical_errors']}/{found[peers[0]]['logical_errors']}"
+        rounds = [f"{row['mean_growth_rounds']:.0f}"] * (not correlated)
+        table.add_row(row["workload"], *cells, errors, str(row["shots"]), *rounds)
     return table
 
 
@@ -109,7 +119,9 @@ def main() -> None:
         )
     ]
     if args.json != "-":
-        Console(markup=False).print(make_table(rows, args))
+        Console(markup=False).print(make_table(rows, args, correlated=False))
+        if raced := [row for row in rows if CORRELATED_PEER in row["decoders"]]:
+            Console(markup=False).print(make_table(raced, args, correlated=True))
     report = json.dumps({"settings": vars(args), "rows": rows}, indent=2)
     if args.json == "-":
         print(report)

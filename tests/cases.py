@@ -114,7 +114,7 @@ def chain(length, p=0.01):
     """)
 
 
-def random_model(seed):
+def random_model(seed, compound=0.1, heralds=0):
     """Covers loops in the bulk, parallel edges, ties, high degrees and p from 0 to 1."""
     rng = np.random.default_rng(seed)
     detectors, observables = rng.integers(1, rng.choice([6, 16, 40])), rng.integers(1, 4)
@@ -128,7 +128,7 @@ def random_model(seed):
     lines = [f"detector D{detectors - 1}", f"logical_observable L{observables - 1}"]
     for _ in range(rng.integers(1, rng.choice([2, 4, 10]) * detectors + 2)):
         parts = []
-        for _ in range(rng.choice([1, 2], p=[0.9, 0.1])):
+        for _ in range(rng.choice([1, 2], p=[1 - compound, compound])):
             u = rng.integers(detectors)
             v = (u + rng.integers(1, reach + 1)) % detectors
             ends = [[u, v], [u], []][rng.choice(3, p=[0.82, 0.17, 0.01])]
@@ -136,8 +136,27 @@ def random_model(seed):
             flips ^= np.logical_xor.reduce(sides[ends])
             targets = [f"D{end}" for end in ends] + [f"L{k}" for k in np.flatnonzero(flips)]
             parts.append(" ".join(targets or ["L0"]))
+        if heralds and rng.random() < 0.3 and "D" in parts[0]:
+            parts.append(f"D{detectors + rng.integers(heralds)}")
         lines.append(f"error({rng.choice(probabilities)}) {' ^ '.join(parts)}")
     return stim.DetectorErrorModel("\n".join(lines))
+
+
+def reweighting_model(seed):
+    """Two random models side by side, or one alone, with many compound errors and some heralds."""
+    rng = np.random.default_rng(seed)
+    dem = random_model(seed, compound=0.5, heralds=rng.choice([0, 3, 12]))
+    if rng.random() < 0.5:
+        return dem
+    first = dem.num_detectors
+    lines = [
+        f"error(0.05) D{first}",
+        *(f"error(0.1) D{first + k} D{first + k + 1}" for k in range(5)),
+    ]
+    for error in (error for error in dem if error.type == "error" and rng.random() < 0.5):
+        k, targets = first + rng.integers(5), str(error).partition(") ")[2]
+        lines.append(f"error(0.03) D{k} D{k + 1} ^ {targets}")
+    return dem + stim.DetectorErrorModel("\n".join(lines))
 
 
 def random_shots(dem, count, seed):

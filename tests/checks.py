@@ -1,5 +1,6 @@
 """Comparisons that several test files use."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,14 +9,20 @@ from numpy.testing import assert_array_equal
 from gpudecode import Decoder
 from tests import reference
 from tests.cases import GAPS
+from tests.reference_reweighting import Model
 
 
-def assert_matches_reference(dem, shots, max_gap_db=20.0, step_db=0.1, skip_unobserved=True):
-    decoder = Decoder.from_detector_error_model(
-        dem, backend="cpu", step_db=step_db, skip_unobserved=skip_unobserved
+def assert_matches_reference(
+    dem, shots, max_gap_db=20.0, step_db=0.1, skip_unobserved=True, **method
+):
+    decoder = Decoder(
+        dem, backend="cpu", step_db=step_db, skip_unobserved=skip_unobserved, **method
     )
-    graph = reference.Graph(dem, step_db, skip_unobserved)
-    expected = [reference.Shot(graph, np.flatnonzero(shot).tolist()) for shot in shots]
+    if method:
+        solve = Model(dem, step_db, skip_unobserved, "correlated" in method).shot
+    else:
+        solve = functools.partial(reference.Shot, reference.Graph(dem, step_db, skip_unobserved))
+    expected = [solve(np.flatnonzero(shot).tolist()) for shot in shots]
     bound = math.floor(max_gap_db / step_db + 1e-9)
     predictions = [shot.prediction for shot in expected]
     assert_array_equal(decoder.decode_batch(shots), predictions)
@@ -32,6 +39,14 @@ def assert_matches_reference(dem, shots, max_gap_db=20.0, step_db=0.1, skip_unob
             wanted = [row[name] for row in stats]
             assert_array_equal(getattr(found.stats, name), wanted, err_msg=f"{gap} {name}")
     assert_theorems_hold(decoder, shots, max_gap_db, bound * step_db)
+    assert_corrections_explain(decoder, shots)
+
+
+def assert_corrections_explain(decoder, shots, **options):
+    corrections = decoder.decode_to_correction(shots, **options).astype(np.int64)
+    assert_array_equal((corrections @ decoder.check_matrix.T).toarray() % 2, shots)
+    flips = (corrections @ decoder.faults_matrix.T).toarray() % 2
+    assert_array_equal(flips, decoder.decode_batch(shots, **options))
 
 
 def assert_theorems_hold(decoder, shots, max_gap_db, bound_db):

@@ -1,5 +1,7 @@
 """The definitions in plain Python, one round at a time. Shares no code with the package."""
 
+import copy
+import functools
 import heapq
 import itertools
 import math
@@ -19,24 +21,44 @@ def odd_ones(values):
     return tuple(sorted(value for value, count in Counter(values).items() if count % 2))
 
 
+def odd_chance(p1, p2):
+    return p1 + p2 - 2 * p1 * p2
+
+
+def length_of(p, step_db):
+    return 2 * max(1, math.floor(10 * math.log10((1 - p) / p) / (2 * step_db) + 0.5))
+
+
+def errors_of(dem):
+    """Each error's chance, and its parts as detectors and observables."""
+    for error in dem.flattened():
+        if error.type == "error":
+            parts = [
+                (
+                    odd_ones(t.val for t in group if t.is_relative_detector_id()),
+                    odd_ones(t.val for t in group if t.is_logical_observable_id()),
+                )
+                for group in error.target_groups()
+            ]
+            yield error.args_copy()[0], parts
+
+
+def key_of(part):
+    ends, flips = part
+    assert len(ends) <= 2
+    return (*(BOUNDARY, BOUNDARY, *ends)[-2:], flips)
+
+
+def edges_of(parts):
+    undetected = ((), odd_ones(k for _, flips in parts for k in flips))
+    return [key_of(part) for part in [part for part in parts if part[0]] or [undetected]]
+
+
 def merged_probabilities(dem):
     merged = defaultdict(float)
-    for error in dem.flattened():
-        if error.type != "error":
-            continue
-        parts = [
-            (
-                odd_ones(t.val for t in group if t.is_relative_detector_id()),
-                odd_ones(t.val for t in group if t.is_logical_observable_id()),
-            )
-            for group in error.target_groups()
-        ]
-        undetected = ((), odd_ones(k for _, flips in parts for k in flips))
-        for ends, flips in [part for part in parts if part[0]] or [undetected]:
-            assert len(ends) <= 2
-            key = (*(BOUNDARY, BOUNDARY, *ends)[-2:], flips)
-            p1, p2 = merged[key], error.args_copy()[0]
-            merged[key] = p1 + p2 - 2 * p1 * p2
+    for p, parts in errors_of(dem):
+        for key in edges_of(parts):
+            merged[key] = odd_chance(merged[key], p)
     return merged
 
 
@@ -110,19 +132,17 @@ def shortest_loop(edges, k):
 
 
 class Graph:
-    def __init__(self, dem, step_db=0.1, skip_unobserved=True):
+    def __init__(self, dem, step_db=0.1, skip_unobserved=True, probabilities=None):
         self.observables = range(dem.num_observables)
         self.flipped_detectors, self.flipped_observables = set(), set()
         self.edges = []
-        for (u, v, flips), p in sorted(merged_probabilities(dem).items()):
+        for (u, v, flips), p in sorted((probabilities or merged_probabilities(dem)).items()):
             if p > 0.5:
                 self.flipped_detectors ^= {u, v} - {BOUNDARY}
                 self.flipped_observables ^= set(flips)
                 p = 1 - p
             if p > 0:
-                db = 10 * math.log10((1 - p) / p)
-                length = 2 * max(1, math.floor(db / (2 * step_db) + 0.5))
-                self.edges.append(Edge(u, v, flips, length))
+                self.edges.append(Edge(u, v, flips, length_of(p, step_db)))
 
         inner = Forest()
         for edge in self.edges:
@@ -134,12 +154,37 @@ class Graph:
             observed = {self.component[edge.v] for edge in self.edges if edge.flips}
             self.decoded = {node for node in self.decoded if self.component[node] in observed}
             self.edges = [e for e in self.edges if e.v in self.decoded or e.v == BOUNDARY]
+        self._index()
+
+    def _index(self):
         self.touching = defaultdict(list)
         for edge in self.edges:
             self.touching[edge.u].append(edge)
             self.touching[edge.v].append(edge)
-        self.bare = [shortest_loop(self.edges, k) for k in self.observables]
-        self.sides = [self._sides(k) for k in self.observables]
+        vars(self).pop("bare", None)
+        return self
+
+    @functools.cached_property
+    def bare(self):
+        return [shortest_loop(self.edges, k) for k in self.observables]
+
+    @functools.cached_property
+    def sides(self):
+        return [self._sides(k) for k in self.observables]
+
+    def shortened(self, lengths):
+        """A copy in which each edge takes the length under its ends and flips, if that is less."""
+        graph = copy.copy(self)
+        graph.edges = [
+            e._replace(length=min(e.length, lengths.get(e[:3], INF))) for e in self.edges
+        ]
+        return graph._index()
+
+    def keeping(self, components):
+        graph = copy.copy(self)
+        graph.decoded = {node for node in self.decoded if self.component[node] in components}
+        graph.edges = [edge for edge in self.edges if edge.v in graph.decoded]
+        return graph._index()
 
     def _sides(self, k):
         """Each detector's side of observable k's cut, or None if there are loops in the bulk."""
@@ -153,12 +198,12 @@ class Graph:
         return {node: side[node] ^ (votes[root] > 0) for node, root in self.component.items()}
 
 
-class Shot:
+class Clusters:
     def __init__(self, graph, fired):
         self.graph = graph
         events = (set(fired) ^ graph.flipped_detectors) & graph.decoded
         radius, forest, members = Counter(), Forest(), set(events)
-        self.growth_rounds = 0
+        self.growth_rounds, self.events, self.tree = 0, events, []
 
         def left(edge):
             return max(0, edge.length - radius[edge.u] - radius[edge.v])
@@ -173,6 +218,8 @@ class Shot:
                 radius.update(growing)
                 self.growth_rounds += 1
             for edge in sorted(edge for edge in open_edges if not left(edge)):
+                if forest.root(edge.u) != forest.root(edge.v):
+                    self.tree.append(edge)
                 forest.join(*edge[:3])
                 members |= {edge.u, edge.v}
 
@@ -182,6 +229,25 @@ class Shot:
         self.prediction = [int(k in flipped) for k in graph.observables]
         self.sources = members | {BOUNDARY}
         self.edges = [edge._replace(length=left(edge)) for edge in graph.edges]
+
+    def correction(self):
+        """An edge of the tree is used if the side of it away from the boundary is odd."""
+        tree, odd, used = list(self.tree), set(self.events), []
+        while tree:
+            degree = Counter(node for edge in tree for node in edge[:2])
+            edge, leaf = next(
+                (e, n) for e in tree for n in e[:2] if n != BOUNDARY and degree[n] == 1
+            )
+            tree.remove(edge)
+            if leaf in odd:
+                used.append(edge)
+                odd ^= {edge.u, edge.v}
+        return used
+
+
+class Shot(Clusters):
+    def __init__(self, graph, fired):
+        super().__init__(graph, fired)
         self.to_source = distances(plain(self.edges), self.sources)
         self.cluster = [shortest_loop(self.edges, k) for k in graph.observables]
 
@@ -204,9 +270,9 @@ class Shot:
             return self.bare(k, bound)
         arcs = two_copies(self.edges, k)
         hops = [
-            Edge(source, end, (k,) if copy else (), length)
+            Edge(source, end, (k,) if flipped else (), length)
             for source in self.sources
-            for (end, copy), length in distances(arcs, [(source, 0)], bound).items()
+            for (end, flipped), length in distances(arcs, [(source, 0)], bound).items()
             if end in self.sources and source <= end
         ]
         return min(shortest_loop(hops, k), self.bare(k, bound))
@@ -215,7 +281,9 @@ class Shot:
         """For distances below `limit`. With loops in the bulk, searches meet half way."""
         side = self.graph.sides[k]
         if side is None:
-            arcs = plain(self.edges)
+            component = self.graph.component
+            covered = {component[edge.v] for edge in self.edges if k in edge.flips}
+            arcs = plain(edge for edge in self.edges if component[edge.v] in covered)
             searches = [distances(arcs, [start], limit / 2) for start in seam(self.edges, k)]
             return sum(1 + sum(2 * d < limit for d in found.values()) for found in searches)
         b1 = -2

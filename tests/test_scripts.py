@@ -28,6 +28,7 @@ def test_throughput_on_a_users_circuit(tmp_path):
     assert row["shots"] == 3000
     assert errors["pymatching"] == errors["pymatching_observed_basis"]
     assert 0 < errors["cpu"] < 1.5 * errors["pymatching"]
+    assert 0 < errors["cpu_correlated"] < 1.2 * errors["pymatching_correlated"]
 
 
 def test_throughput_names_a_missing_file():

@@ -24,7 +24,7 @@ from gpudecode.collecting.versions import make_sampler
 from gpudecode.core import DecoderCore
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.circuits import analyze, model_of_circuit
+from gpudecode.graph.circuits import analyze, has_heralded_gates, model_of_circuit
 from gpudecode.options import DecoderOptions
 from gpudecode.shot_arrays import checked_shots
 
@@ -140,6 +140,8 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         task = self._task
         if task.postselection_mask is not None or task.postselected_observables_mask is not None:
             return None
+        if has_heralded_gates(task.circuit):
+            return None
         try:
             # The circuit's own noise: a task's model may be just the decoder's belief about it.
             noise = analyze(task.circuit)
@@ -192,6 +194,8 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
     """For `sinter collect --custom_decoders_module_function gpudecode:sinter_decoders`."""
     return {
         "gpudecode": SinterDecoder(),
+        "gpudecode-correlated": SinterDecoder(correlated=True),
+        "gpudecode-heralds": SinterDecoder(use_heralds=True),
         "gpudecode-gap": SinterGapSampler(),
         "gpudecode-postselect": SinterPostselectingDecoder(),
         "gpudecode-switching": SinterSwitchingDecoder(),

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from gpudecode.backends.protocol import Request
+from gpudecode.core import DecoderCore
 from gpudecode.graph.decoding_graph import BOUNDARY, WeightedEdges
 from gpudecode.graph.stim_model import load_model
+from gpudecode.options import DecoderOptions
 
 Packed = NDArray[np.uint8]
 PackedDecode = Callable[[Packed], Packed]
 
 CORRELATED = "pymatching-correlated"
+OUR_CORRELATED = "gpudecode-correlated"
 _MATCHING = (CORRELATED, "pymatching", "fusion_blossom")
 _BATCH_DETECTORS = 1 << 20
 
@@ -26,8 +31,12 @@ def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, num_shots, step))
 
 
-def compile_strong(decoder: Any, model: str) -> PackedDecode:
+def compile_strong(decoder: Any, model: str, options: DecoderOptions) -> PackedDecode:
     """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
+    if decoder == OUR_CORRELATED:
+        core = DecoderCore.build(model, replace(options, correlated=True), warns=False)
+        request = Request(packed_shots=True, packed_predictions=True)
+        return lambda shots: core.run(shots, request).predictions
     if not _is_matching(decoder):
         return _compile(decoder, stim.DetectorErrorModel(model))
     prepared = load_model(model).for_matching()
@@ -54,7 +63,9 @@ def _compile(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
     if isinstance(decoder, str):
         decoder = sinter.BUILT_IN_DECODERS.get(decoder, decoder)
     if not isinstance(decoder, sinter.Decoder):
-        names = ", ".join(map(repr, sorted({CORRELATED, *sinter.BUILT_IN_DECODERS})))
+        names = ", ".join(
+            map(repr, sorted({CORRELATED, OUR_CORRELATED, *sinter.BUILT_IN_DECODERS}))
+        )
         raise ValueError(
             f"strong_decoder must be a sinter.Decoder or one of {names}, not {decoder!r}."
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,13 @@ from gpudecode.applications.strong_decoders import (
     compile_strong,
     model_of_edges,
 )
+from gpudecode.backends.protocol import Request
 from gpudecode.constructors import Constructors
 from gpudecode.core import Source
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.check_matrix import Columns, edges_of_columns
+from gpudecode.graph.stim_model import load_model
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.shot_arrays import (
@@ -48,8 +50,8 @@ class SwitchingDecoder(Constructors):
     It has `Decoder`'s constructors, with three more options:
         gap: As in `Decoder.decode_soft`.
         max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
-        strong_decoder: A `sinter.Decoder`, or the name of one that sinter has built in. By default
-            correlated PyMatching, or plain PyMatching for a check matrix.
+        strong_decoder: "gpudecode-correlated", a `sinter.Decoder`, or the name of one that sinter
+            has built in. By default correlated PyMatching, or plain PyMatching for a check matrix.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
@@ -75,6 +77,9 @@ class SwitchingDecoder(Constructors):
             repetitions, usual = source.repetitions, "pymatching"
             edges = edges_of_columns(source, ignore_hyperedges=options.ignore_hyperedges)
             source = model_of_edges(edges)
+        elif load_model(source).heralds().any():
+            # Blind to heralds, the gaps would call doubtful shots sure.
+            options = replace(options, use_heralds=True)
         self.__setstate__(
             {
                 "weak": Decoder._of_source(source, options, {}),
@@ -115,12 +120,17 @@ class SwitchingDecoder(Constructors):
         *,
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
+        enable_correlations: bool | None = None,
         **keywords: Any,
     ) -> NDArray[np.uint8]:
-        """As `Decoder.decode_batch`."""
-        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
+        """As `Decoder.decode_batch`. `enable_correlations` concerns Union-Find alone."""
+        refuse_unknown(
+            "decode_batch()",
+            keywords,
+            ["bit_packed_shots", "bit_packed_predictions", "enable_correlations"],
+        )
         array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
-        predictions = self._decode_on_host(array, packed).predictions
+        predictions = self._decode_on_host(array, packed, enable_correlations).predictions
         if bit_packed_predictions:
             predictions = np.packbits(predictions, axis=1, bitorder="little")
         placed: NDArray[np.uint8] = beside(array, predictions)
@@ -132,14 +142,14 @@ class SwitchingDecoder(Constructors):
         result = self._decode_on_host(array, packed)
         return SwitchingResult(*(beside(array, part) for part in vars(result).values()))
 
-    def _decode_on_host(self, array: Any, packed: bool) -> SwitchingResult:
+    def _decode_on_host(
+        self, array: Any, packed: bool, correlated: bool | None = None
+    ) -> SwitchingResult:
         shots = array.get() if is_on_device(array) else array
-        weak = self._weak.decode_soft(
-            shots,
-            gap=self._settings.gap,
-            max_gap_db=self._settings.max_gap_db,
-            bit_packed_shots=packed,
+        request = Request(
+            gap=self._settings.gap, bound_steps=self._settings.bound_steps, packed_shots=packed
         )
+        weak = self._weak._core_for(correlated).run(shots, request)
         switched = self._settings.flagged(weak.gaps_db)
         doubtful = np.flatnonzero(switched)
         for batch in batches(len(doubtful), self.num_detectors):
@@ -162,7 +172,7 @@ class SwitchingDecoder(Constructors):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._state = state
         self._weak: Decoder = state["weak"]
-        step_db = self._weak.__getstate__()["options"]["step_db"]
-        self._settings = GapSettings(state["gap"], state["max_gap_db"], float(step_db))
-        self._strong = compile_strong(state["strong"], str(state["dem"]))
+        options = DecoderOptions(**self._weak.__getstate__()["options"])
+        self._settings = GapSettings(state["gap"], state["max_gap_db"], float(options.step_db))
+        self._strong = compile_strong(state["strong"], str(state["dem"]), options)
         self._strong_lock = threading.Lock()

@@ -29,7 +29,7 @@ class AutoBackend:
 
     def decode(self, shots: Any, request: Request) -> Decoded:
         is_large = len(shots) >= LEAST_GPU_SHOTS or is_on_device(shots)
-        return self._choose(request, is_large).decode(shots, request)
+        return self._choose(request, is_large and request.weights is None).decode(shots, request)
 
     def count(self, request: CountRequest) -> Counter[str]:
         return self._choose(request.decoding, len(request.shots) >= LEAST_GPU_SHOTS).count(request)

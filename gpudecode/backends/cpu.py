@@ -13,6 +13,7 @@ from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.graph.boundaries import Boundary, find_boundaries
 from gpudecode.graph.decoding_graph import DecodingGraph
+from gpudecode.graph.reweighting import Reweighting
 from gpudecode.options import usable_cores
 from gpudecode.results import STAT_NAMES
 from gpudecode.shot_arrays import (
@@ -26,6 +27,34 @@ from gpudecode.shot_arrays import (
 
 _NOT_A_BIT = 1
 
+Edges = NDArray[np.int32]
+
+
+def make_engine(graph: DecodingGraph, tables: Reweighting | None) -> _native.Engine:
+    reweighting = None
+    if tables is not None:
+        reweighting = _native.Reweighting(
+            _native_graph(tables.first),
+            tables.partners,
+            tables.heralds,
+            tables.herald_offers,
+            tables.herald_first_offers,
+            tables.herald_flips,
+        )
+    return _native.Engine(_native_graph(graph), reweighting)
+
+
+def _native_graph(graph: DecodingGraph) -> _native.Graph:
+    flipped = np.packbits(graph.flipped_detectors, bitorder="little")
+    return _native.Graph(
+        graph.num_detectors,
+        graph.edges,
+        graph.labels,
+        np.packbits(graph.decoded, bitorder="little"),
+        flipped if flipped.any() else flipped[:0],
+        graph.flipped_observables,
+    )
+
 
 class CpuBackend:
     """The two switches change speed only. They let tests show that."""
@@ -35,6 +64,7 @@ class CpuBackend:
     def __init__(
         self,
         graph: DecodingGraph,
+        reweighting: Reweighting | None = None,
         *,
         threads: int | None = None,
         use_shortcuts: bool = True,
@@ -43,15 +73,8 @@ class CpuBackend:
         self.graph = graph
         self._threads = threads
         self._switches = (use_shortcuts, use_vectors)
-        flipped = np.packbits(graph.flipped_detectors, bitorder="little")
-        self.engine = _native.Engine(
-            graph.num_detectors,
-            graph.edges,
-            graph.labels,
-            np.packbits(graph.decoded, bitorder="little"),
-            flipped if flipped.any() else flipped[:0],
-            graph.flipped_observables,
-        )
+        self.reweighting = reweighting
+        self.engine = make_engine(graph, reweighting)
 
     @cached_property
     def observable_plan(self) -> _native.GapPlan:
@@ -117,13 +140,26 @@ class CpuBackend:
             raise no_correction(request.shots[failed])
         return request.named_counts(self.engine.span, *arrays)
 
-    def _decode_on_host(self, shots: NDArray[Any], request: Request) -> Decoded:
+    def correct(self, shots: NDArray[Any], request: Request) -> tuple[Edges, Edges]:
+        """The size of each shot's correction, and all their edges."""
+        parts = [(np.zeros(0, np.int32), np.zeros(0, np.int32))]
+        self._decode_on_host(shots, request, parts)
+        sizes, edges = map(np.concatenate, zip(*parts, strict=True))
+        return sizes, edges
+
+    def _decode_on_host(
+        self, shots: NDArray[Any], request: Request, corrections: list[Any] | None = None
+    ) -> Decoded:
         results = self.allocate(len(shots), request)
         native_request = self.native_request(request)
         observables = self.graph.num_observables
         repack = request.packed_predictions and observables > 1
+        weights = request.weights
+        scratch = observables * repack + 64 * (corrections is not None)
+        if weights is not None and weights.is_dense:
+            scratch += 8 * len(weights.graph_edges) * (weights.matrix.dtype != np.float64)
         for first, chunk in byte_chunks(
-            shots, packed=request.packed_shots, extra_bytes_per_shot=observables * repack
+            shots, packed=request.packed_shots, extra_bytes_per_shot=scratch
         ):
             rows = slice(first, first + len(chunk))
             predictions = (
@@ -131,7 +167,7 @@ class CpuBackend:
                 if repack
                 else results.predictions[rows]
             )
-            cause, shot = self.engine.decode(
+            cause, shot, listed = self.engine.decode(
                 native_request,
                 chunk,
                 request.packed_shots,
@@ -139,7 +175,11 @@ class CpuBackend:
                 None if results.gaps_db is None else results.gaps_db[rows],
                 None if results.stats is None else results.stats[rows],
                 self.threads if len(chunk) > 1 else 1,
+                corrections is not None,
+                None if weights is None else weights.native(rows),
             )
+            if corrections is not None:
+                corrections.append(listed)
             if cause == _NOT_A_BIT:
                 raise bad_value(first + shot, packed=False)
             if cause:

@@ -13,6 +13,7 @@ from gpudecode import _native
 from gpudecode.gap_bins import GapSettings
 from gpudecode.options import GAPS
 from gpudecode.results import STAT_NAMES
+from gpudecode.shot_weights import ShotWeights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,7 @@ class Request:
     stats: bool = False
     packed_shots: bool = False
     packed_predictions: bool = False
+    weights: ShotWeights | None = None
 
     @property
     def gap_code(self) -> int:

@@ -29,6 +29,8 @@ def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
     add("--step_db", type=float, default=0.1, help="growth per round (default: 0.1)")
     add("--keep_unobserved", action="store_true", help="also decode parts that flip no observable")
     add("--ignore_hyperedges", action="store_true", help="leave them out, instead of refusing")
+    add("--correlated", action="store_true", help="correlated Union-Find: about half the errors")
+    add("--use_heralds", action="store_true", help="let erasure heralds set each shot's lengths")
 
 
 def add_gap_flags(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +47,8 @@ def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
             skip_unobserved=not args.keep_unobserved,
             ignore_hyperedges=args.ignore_hyperedges,
             device=args.device,
+            correlated=args.correlated,
+            use_heralds=args.use_heralds,
         )
     )
 

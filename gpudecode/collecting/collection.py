@@ -16,7 +16,7 @@ from gpudecode.collecting.counts import Counts, RunSettings, settings_of
 from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
 from gpudecode.collecting.tasks import TaskSource, load_tasks
-from gpudecode.collecting.versions import find_row
+from gpudecode.collecting.versions import circuit_to_sample, find_row
 from gpudecode.files.models import blamed_on
 from gpudecode.options import DecoderOptions, check_count
 from gpudecode.progress import progress_bar
@@ -79,6 +79,8 @@ def collect(
         skip_unobserved=checked.skip_unobserved,
         ignore_hyperedges=checked.ignore_hyperedges,
         seed=seed,
+        correlated=checked.correlated,
+        use_heralds=checked.use_heralds and not checked.correlated,
     )
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
@@ -105,7 +107,14 @@ def collect(
                         "custom_counts, and cannot be resumed. Use another file and another seed."
                     )
                 compressed = zlib.compress(text.encode(), 1)
-                recipe = Recipe(compressed, checked, settings.gaps, int(seed), version)
+                recipe = Recipe(
+                    compressed,
+                    checked,
+                    settings.gaps,
+                    int(seed),
+                    version,
+                    circuit_to_sample(task, version),
+                )
                 ranges = shot_ranges(total.shots, limits.shots, task.dem.num_detectors)
                 parts = (
                     count_on_cluster(recipe, ranges, client)

@@ -15,6 +15,8 @@ from gpudecode.results import STAT_NAMES
 
 # Starts the `decoder` column, followed by the version of the rows' format and of the sampler.
 FORMAT = "gpudecode-collect-"
+# Named in that column only when they are on.
+_METHODS = ("correlated", "use_heralds")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,8 @@ class RunSettings:
     skip_unobserved: bool
     ignore_hyperedges: bool
     seed: int
+    correlated: bool = False
+    use_heralds: bool = False
 
     def __post_init__(self) -> None:
         if self.gaps.bound_steps >= 1 << 28:
@@ -45,17 +49,20 @@ class RunSettings:
         values = asdict(self) | {
             "max_gap_db": float(self.max_gap_db),
             "step_db": float(self.step_db),
-            "skip_unobserved": int(self.skip_unobserved),
-            "ignore_hyperedges": int(self.ignore_hyperedges),
         }
-        return " ".join(
-            [f"{FORMAT}{version}", *(f"{name}={value}" for name, value in values.items())]
-        )
+        values |= {
+            name: int(values[name]) for name in ("skip_unobserved", "ignore_hyperedges", *_METHODS)
+        }
+        named = [
+            f"{name}={value}" for name, value in values.items() if value or name not in _METHODS
+        ]
+        return " ".join([f"{FORMAT}{version}", *named])
 
     @staticmethod
     def from_decoder_name(name: str) -> RunSettings | None:
         pattern = f"{FORMAT}[12]" + "".join(
-            rf" {field.name}=(\S+)" for field in fields(RunSettings)
+            f"( {field.name}=1)?" if field.name in _METHODS else rf" {field.name}=(\S+)"
+            for field in fields(RunSettings)
         )
         if not (found := re.fullmatch(pattern, name)):
             return None
@@ -66,6 +73,8 @@ class RunSettings:
             skip_unobserved=found[4] == "1",
             ignore_hyperedges=found[5] == "1",
             seed=int(found[6]),
+            correlated=bool(found[7]),
+            use_heralds=bool(found[8]),
         )
 
 

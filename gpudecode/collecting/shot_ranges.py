@@ -11,8 +11,9 @@ from functools import lru_cache
 from typing import Any
 
 import sinter
+import stim
 
-from gpudecode.collecting.shot_counter import ShotCounter
+from gpudecode.collecting.shot_counter import CircuitCounter, ShotCounter
 from gpudecode.collecting.versions import make_sampler
 from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
@@ -44,10 +45,13 @@ class Recipe:
     gaps: GapSettings
     seed: int
     version: int
+    circuit: str | None  # Given if Stim must sample it.
 
-    def make_counter(self) -> ShotCounter:
+    def make_counter(self) -> ShotCounter | CircuitCounter:
         text = zlib.decompress(self.compressed_model).decode()
         core = DecoderCore.build(text, self.options)
+        if self.circuit is not None:
+            return CircuitCounter(core, stim.Circuit(self.circuit), self.gaps, self.seed)
         return ShotCounter(core, make_sampler(text, self.version), self.gaps, self.seed)
 
 

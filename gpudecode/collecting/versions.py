@@ -18,7 +18,7 @@ import sinter
 from gpudecode import _native
 from gpudecode.collecting.counts import RunSettings
 from gpudecode.collecting.tasks import Task
-from gpudecode.graph.circuits import decomposed_by_stim
+from gpudecode.graph.circuits import decomposed_by_stim, exact_text, has_heralded_gates
 from gpudecode.graph.stim_model import load_model
 from gpudecode.options import warn
 
@@ -39,12 +39,20 @@ def make_sampler(model: str, version: int = VERSION) -> _native.Sampler:
     return _native.Sampler(load_model(text), version)
 
 
+def circuit_to_sample(task: Task, version: int = VERSION) -> str | None:
+    """The text of the circuit, if only Stim can sample it. Version 1 always samples the model."""
+    if version == 1 or task.circuit is None or not has_heralded_gates(task.circuit):
+        return None
+    return exact_text(task.circuit)
+
+
 def find_row(
     task: Task, settings: RunSettings, stored: Mapping[str, sinter.TaskStats]
 ) -> tuple[int, str, sinter.TaskStats]:
     """The version to count in, the text of the model to count, and a row with no shots."""
     text = str(task.dem)
-    row = _empty_row(with_digits(text, _ID_DIGITS), settings.decoder_name(VERSION), task.metadata)
+    sampled = with_digits(text + (circuit_to_sample(task) or ""), _ID_DIGITS)
+    row = _empty_row(sampled, settings.decoder_name(VERSION), task.metadata)
     first_name = settings.decoder_name(1)
     alike = [
         one

@@ -28,6 +28,7 @@ class Columns:
     fault_rows: NDArray[np.int32]
     fault_starts: NDArray[np.int32]
     weight_db: NDArray[np.float64]
+    weights: NDArray[np.float64]  # The same in natural logs, exactly as the user gave them.
     repetitions: int = 1
 
 
@@ -57,10 +58,8 @@ def read_columns(
     check_size(
         detectors=rows * rounds, observables=faults.shape[0], instructions=(count + rows) * rounds
     )
-    weight_db = _weights_db(
-        count, "columns", weights=weights, error_probabilities=error_probabilities
-    )
-    timelike_db = _weights_db(
+    spacelike = _weights(count, "columns", weights=weights, error_probabilities=error_probabilities)
+    timelike = _weights(
         rows,
         "checks",
         timelike_weights=timelike_weights,
@@ -73,7 +72,7 @@ def read_columns(
         checks = _binary(sparse.hstack([within, between]), "check_matrix")
         no_faults = sparse.csc_matrix((faults.shape[0], links))
         faults = _binary(sparse.hstack([faults] * rounds + [no_faults]), "faults_matrix")
-        weight_db = np.concatenate([np.tile(weight_db, rounds), np.tile(timelike_db, rounds - 1)])
+        spacelike = np.hstack([np.tile(spacelike, rounds), np.tile(timelike, rounds - 1)])
     return Columns(
         checks.shape[0],
         faults.shape[0],
@@ -81,7 +80,8 @@ def read_columns(
         checks.indptr,
         faults.indices,
         faults.indptr,
-        weight_db,
+        spacelike[0],
+        spacelike[1],
         rounds,
     )
 
@@ -91,6 +91,8 @@ def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEd
     flips = _rows_by_column(columns.fault_rows, columns.fault_starts)
     labels: dict[tuple[int, ...], int] = {(): 0}
     merged: dict[tuple[int, int, int], float] = {}
+    places: dict[tuple[int, int, int], int] = {}
+    edge_of_column = np.full(len(ends), -1)
     for column, weight in enumerate(columns.weight_db.tolist()):
         if len(ends[column]) > 2:
             if ignore_hyperedges:
@@ -103,6 +105,7 @@ def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEd
         low, high = (BOUNDARY, BOUNDARY, *ends[column])[-2:]
         key = (low, high, labels.setdefault(flips[column], len(labels)))
         merged[key] = _merge_weights_db(merged[key], weight) if key in merged else weight
+        edge_of_column[column] = places.setdefault(key, len(places))
 
     keys = np.array(list(merged), dtype=np.int32).reshape(-1, 3)
     return WeightedEdges(
@@ -113,6 +116,7 @@ def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEd
         label=keys[:, 2],
         labels=tuple(labels),
         weight_db=np.array(list(merged.values()), dtype=np.float64),
+        edge_of_column=edge_of_column,
     )
 
 
@@ -137,8 +141,8 @@ def _binary(matrix: Any, name: str) -> Any:
     return columns
 
 
-def _weights_db(count: int, items: str, **given: ArrayLike | None) -> NDArray[np.float64]:
-    """`given` holds weights and then probabilities, under the names that the user knows."""
+def _weights(count: int, items: str, **given: ArrayLike | None) -> NDArray[np.float64]:
+    """A row in dB and a row in natural logs. `given` is weights, then probabilities, by name."""
     (weights_name, weights), (chances_name, chances) = given.items()
     found = np.full(count, DB_PER_NAT)
     if chances is not None:
@@ -147,8 +151,9 @@ def _weights_db(count: int, items: str, **given: ArrayLike | None) -> NDArray[np
             raise ValueError(f"{chances_name} must lie between 0 and 1.")
         found = weights_db(p)
     if weights is not None:
-        found = DB_PER_NAT * _for_each(weights, weights_name, count, items)
-    return found
+        nats = _for_each(weights, weights_name, count, items)
+        return np.stack([DB_PER_NAT * nats, nats])
+    return np.stack([found, found / DB_PER_NAT])
 
 
 def _for_each(values: ArrayLike, name: str, count: int, items: str) -> NDArray[np.float64]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import stim
@@ -31,9 +32,29 @@ def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
         return stim.DetectorErrorModel(load_model(whole).decomposed())
     text = str(dem)
     # Stim would split an edge whose ends both have an edge to the boundary.
-    if "^" in text and load_model(text).is_graphlike_whole():
+    if "^" in text and load_model(text).is_graphlike_whole() and not has_heralded_gates(circuit):
         return analyze(circuit, approximate_disjoint_errors=True)
     return dem
+
+
+def has_heralded_gates(circuit: stim.Circuit) -> bool:
+    """Their heralds show only in a decomposed model, and only Stim samples them exactly."""
+    return bool(re.search(r"^\s*HERALDED_", str(circuit), flags=re.MULTILINE))
+
+
+def exact_text(circuit: stim.Circuit) -> str:
+    """Stim prints a gate's arguments with six digits only."""
+    lines = []
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            lines += [f"REPEAT {item.repeat_count} {{", exact_text(item.body_copy()), "}"]
+            continue
+        arguments = item.gate_args_copy()
+        targets = str(stim.CircuitInstruction(item.name, item.targets_copy(), arguments))
+        if arguments:
+            targets = f"{item.name}({', '.join(map(repr, arguments))}){targets.partition(')')[2]}"
+        lines.append(targets)
+    return "\n".join(lines)
 
 
 def decomposed_by_stim(circuit: stim.Circuit) -> stim.DetectorErrorModel:

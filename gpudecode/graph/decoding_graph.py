@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,14 @@ BOUNDARY = -1
 Labels = tuple[tuple[int, ...], ...]
 
 
+class PairChances(NamedTuple):
+    """A chance for each of some pairs of edges."""
+
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
+    chance: NDArray[np.float64]
+
+
 @dataclass(frozen=True)
 class WeightedEdges:
     """Merged edges with `low <= high`, before their lengths are rounded to steps."""
@@ -23,8 +32,13 @@ class WeightedEdges:
     low: NDArray[np.int32]
     high: NDArray[np.int32]
     label: NDArray[np.int32]
-    labels: Labels
+    labels: Labels  # The first is empty.
     weight_db: NDArray[np.float64]  # Negative where p > 0.5, and infinite where p is 0 or 1.
+    edge_of_column: NDArray[np.intp] | None = None  # For a check matrix.
+    # For a model whose correlations or heralds are used. See model/model_edges.h.
+    probability: NDArray[np.float64] | None = None
+    joint: PairChances | None = None
+    heralded: PairChances | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,13 @@ class DecodingGraph:
     decoded: NDArray[np.bool_]  # By detector.
     flipped_detectors: NDArray[np.uint8]  # Flipped in every shot, by edges with p > 0.5.
     flipped_observables: NDArray[np.uint8]  # Flipped in every prediction, by the same.
+    model_edge: NDArray[np.int32] | None = None  # Each edge's place among the WeightedEdges.
+
+    def edge_at(self, num_model_edges: int) -> NDArray[np.int32]:
+        """The inverse of `model_edge`, with -1 for the edges that are left out."""
+        found = np.full(num_model_edges, -1, dtype=np.int32)
+        found[self.model_edge] = np.arange(len(self.edges))
+        return found
 
     @property
     def num_observables(self) -> int:
@@ -50,16 +71,32 @@ class DecodingGraph:
 
 
 def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: bool) -> DecodingGraph:
-    flips_any = np.array([bool(label) for label in weighted.labels])[weighted.label]
-    kept = np.isfinite(weighted.weight_db) & (flips_any | (weighted.high != BOUNDARY))
-    component = _components(weighted.num_detectors, weighted.low[kept], weighted.high[kept])
+    possible = np.isfinite(weighted.weight_db) & (weighted.high != BOUNDARY)
+    component = _components(weighted.num_detectors, weighted.low[possible], weighted.high[possible])
     decoded = np.ones(weighted.num_detectors, dtype=np.bool_)
     # With no errors at all nothing is skipped, so that events are refused.
-    if skip_unobserved and (weighted.high[kept] != BOUNDARY).any():
-        observed_ends = weighted.high[kept & flips_any & (weighted.high != BOUNDARY)]
-        decoded = np.isin(component, component[observed_ends])
-        kept &= np.append(decoded, True)[weighted.high]
+    if skip_unobserved and possible.any():
+        decoded = observed_detectors(weighted, component)
+    return restricted_graph(weighted, step_db, component, decoded)
 
+
+def observed_detectors(weighted: WeightedEdges, component: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """Those whose component has an edge that flips an observable."""
+    flipping = np.isfinite(weighted.weight_db) & (weighted.label > 0) & (weighted.high != BOUNDARY)
+    return np.isin(component, component[weighted.high[flipping]])
+
+
+def restricted_graph(
+    weighted: WeightedEdges,
+    step_db: float,
+    component: NDArray[np.int32],
+    decoded: NDArray[np.bool_],
+    *,
+    keeps_loops: bool = True,
+) -> DecodingGraph:
+    """`decoded` holds whole components. A loop is a logical error with no detector."""
+    kept = np.isfinite(weighted.weight_db) & ((weighted.label > 0) | (weighted.high != BOUNDARY))
+    kept &= np.append(decoded, keeps_loops)[weighted.high]
     low, high, label = weighted.low[kept], weighted.high[kept], weighted.label[kept]
     length = lengths_in_steps(np.abs(weighted.weight_db[kept]), step_db)
     label_rank = np.argsort(sorted(range(len(weighted.labels)), key=weighted.labels.__getitem__))
@@ -74,6 +111,7 @@ def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: boo
         decoded=decoded,
         flipped_detectors=flipped_detectors,
         flipped_observables=flipped_observables,
+        model_edge=np.flatnonzero(kept)[order].astype(np.int32),
     )
 
 

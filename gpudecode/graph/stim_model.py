@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.graph.decoding_graph import WeightedEdges
+from gpudecode.graph.decoding_graph import PairChances, WeightedEdges
+from gpudecode.options import DecoderOptions
 
 MOST_NESTING = 200
 SIZE_LIMITS = {
@@ -45,11 +48,11 @@ def load_model(dem: stim.DetectorErrorModel | str) -> _native.Model:
     return model
 
 
-def edges_of_model(text: str, *, ignore_hyperedges: bool) -> WeightedEdges:
+def edges_of_model(text: str, options: DecoderOptions) -> WeightedEdges:
     model = load_model(text)
     detectors, observables, _ = model.size()
-    edges = model.edges()
-    if edges.first_hyperedge and not ignore_hyperedges:
+    edges = model.edges(bool(options.correlated), bool(options.reads_heralds))
+    if edges.first_hyperedge and not options.ignore_hyperedges:
         raise ValueError(
             f"The error '{edges.first_hyperedge}' has a part that flips more than two detectors, "
             "so the model is not graph-like. Build it with decompose_errors=True. Where Stim "
@@ -57,7 +60,7 @@ def edges_of_model(text: str, *, ignore_hyperedges: bool) -> WeightedEdges:
             "ignore_hyperedges=True leaves such parts out, at a cost in accuracy."
         )
     low, high, label = edges.keys().reshape(-1, 3).T
-    return WeightedEdges(
+    found = WeightedEdges(
         num_detectors=int(detectors),
         num_observables=int(observables),
         low=low,
@@ -66,6 +69,13 @@ def edges_of_model(text: str, *, ignore_hyperedges: bool) -> WeightedEdges:
         labels=tuple(map(tuple, edges.labels)),
         weight_db=weights_db(edges.probability()),
     )
+    if not options.reads_heralds:
+        return found
+    joint, heralded = (
+        PairChances(pairs.keys()[0::3], pairs.keys()[1::3], pairs.chance())
+        for pairs in (edges.joint, edges.heralded)
+    )
+    return replace(found, probability=edges.probability(), joint=joint, heralded=heralded)
 
 
 def weights_db(probability: NDArray[np.float64]) -> NDArray[np.float64]:

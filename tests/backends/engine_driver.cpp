@@ -10,13 +10,17 @@
 #include "gaps/question.cpp"
 #include "graph/graph.cpp"
 #include "graph/neighbor_blocks.cpp"
+#include "graph/shot_lengths.cpp"
 #include "growth/event_scan.cpp"
 #include "model/decomposition.cpp"
 #include "model/matching_model.cpp"
 #include "model/model_edges.cpp"
 #include "model/model_text.cpp"
 #include "platform.h"
+#include "run/changing_worker.cpp"
 #include "run/engine.cpp"
+#include "run/fixed_worker.cpp"
+#include "run/share_out.cpp"
 #include "sampling/counting.cpp"
 #include "sampling/sampler.cpp"
 
@@ -36,41 +40,73 @@ void write_array(const std::vector<T>& values) {
   if (!values.empty()) fwrite(values.data(), sizeof(T), values.size(), stdout);
 }
 
+Graph read_graph() {
+  const auto sizes = read_array<uint32_t>();
+  Graph graph{};
+  graph.num_detectors = sizes[0];
+  for (uint32_t at = 0; at < sizes[1]; at++) graph.labels.push_back(read_array<uint32_t>());
+  graph.edges = read_array<Edge>();
+  graph.decoded_mask = read_array<uint8_t>();
+  graph.flipped_detectors = read_array<uint8_t>();
+  graph.flipped_observables = read_array<uint8_t>();
+  graph.num_observables = uint32_t(graph.flipped_observables.size());
+  return graph;
+}
+
+template <class Item>
+Lists<Item> read_lists() {
+  return {read_array<uint32_t>(), read_array<Item>()};
+}
+
+Reweighting read_reweighting() {
+  Reweighting tables{};
+  tables.first = read_graph();
+  tables.heralds = read_array<Node>();
+  tables.partners = read_lists<Offer>();
+  tables.herald_offers = read_lists<Offer>();
+  tables.herald_first_offers = read_lists<Offer>();
+  tables.herald_flips = read_lists<uint32_t>();
+  return tables;
+}
+
 void run_case() {
   const auto text = read_array<char>();
   const auto model = parse_model({text.data(), text.size()});
-  write_array(merge_edges(model).probability);
+  for (bool correlated : {false, true})
+    write_array(merge_edges(model, correlated, correlated).probability);
   for (const std::string& made : {prepare_for_matching(model).text, decompose(model)}) {
     write_array(std::vector(made.begin(), made.end()));
   }
 
   const auto header = read_array<uint32_t>();
-  const uint32_t num_shots = header[2], packed = header[3];
-  Graph graph{};
-  graph.num_detectors = header[0];
-  for (uint32_t at = 0; at < header[1]; at++) graph.labels.push_back(read_array<uint32_t>());
-  graph.edges = read_array<Edge>();
-  graph.decoded_mask = read_array<uint8_t>();
-  graph.flipped_detectors = read_array<uint8_t>();
-  graph.flipped_observables = read_array<uint8_t>();
-  const size_t width = graph.num_observables = uint32_t(graph.flipped_observables.size());
+  const uint32_t num_shots = header[0], packed = header[1], bound = header[2];
+  Graph graph = read_graph();
+  const size_t width = graph.num_observables;
+  Engine engine(std::move(graph), header[3] ? std::optional(read_reweighting()) : std::nullopt);
   const auto shots = read_array<uint8_t>();
+  const auto values = read_array<double>();  // Dense weights, or none.
+  const auto edge_of_column = read_array<int32_t>();
+  std::vector<uint8_t> needs_rebuilding(num_shots);
+  const EdgeWeights weights{values.data(), nullptr, nullptr, edge_of_column,
+                            needs_rebuilding.data()};
 
-  Engine engine(std::move(graph));
   const auto plan = plan_observable_gaps(engine.graph());
   for (int gap = 1; gap <= 4; gap++) {
     for (bool fast : {false, true}) {
       std::vector<uint8_t> predictions(num_shots * width);
       std::vector<double> gaps(num_shots * width);
       std::vector<ShotStats> stats(num_shots);
-      const Request request{{GapKind(gap), plan.get(), header[4], fast}, 1, fast && cpu_has_avx2()};
+      const Request request{{GapKind(gap), plan.get(), bound, fast},
+                            1,
+                            fast && cpu_has_avx2(),
+                            values.empty() ? nullptr : &weights};
       engine.decode(request, {shots.data(), num_shots, shots.size() / num_shots, bool(packed)},
                     {predictions.data(), gaps.data(), packed ? stats.data() : nullptr}, 2, [] {});
       write_array(predictions);
       write_array(gaps);
     }
   }
-  const Request bounded{{GapKind::kBounded, plan.get(), header[4]}};
+  const Request bounded{{GapKind::kBounded, plan.get(), bound}};
   const CountRequest counting{0, 0, num_shots, true, 0, 1};
   write_array(count_shots(engine, Sampler(model, 2), bounded, counting, 2, [] {}).totals);
 }

@@ -19,25 +19,44 @@ def packed(bits):
     return np.packbits(bits, axis=-1, bitorder="little")
 
 
-def input_and_output(dem, shots, step_db, is_packed):
-    core = DecoderCore.of_model(dem, step_db=step_db, backend="cpu")
-    graph, bound = core.graph, int(20 / step_db + 1e-9)
+def graph_arrays(graph):
     flipped = packed(graph.flipped_detectors)
-    arrays = [
-        np.frombuffer(str(dem).encode(), np.uint8),
-        np.uint32([dem.num_detectors, len(graph.labels), len(shots), is_packed, bound]),
+    return [
+        np.uint32([graph.num_detectors, len(graph.labels)]),
         *map(np.uint32, graph.labels),
         graph.edges,
         packed(graph.decoded),
         flipped if flipped.any() else flipped[:0],
         graph.flipped_observables,
-        packed(shots) if is_packed else shots,
     ]
-    expected = [load_model(dem).edges().probability()]
+
+
+def input_and_output(dem, shots, step_db, is_packed, method):
+    core = DecoderCore.of_model(
+        dem, step_db=step_db, backend="cpu", correlated=method == "correlated"
+    )
+    bound, tables = int(20 / step_db + 1e-9), core.cpu.reweighting
+    arrays = [
+        np.frombuffer(str(dem).encode(), np.uint8),
+        np.uint32([len(shots), is_packed, bound, tables is not None]),
+        *graph_arrays(core.graph),
+    ]
+    if tables:
+        arrays += [*graph_arrays(tables.first), tables.heralds, *tables.partners]
+        arrays += [*tables.herald_offers, *tables.herald_first_offers, *tables.herald_flips]
+    weights, columns = None, core.columns
+    if method == "weights" and columns.is_plain.all():
+        weights = np.random.default_rng(0).uniform(0, 3, (len(shots), len(columns.weights)))
+    arrays.append(packed(shots) if is_packed else shots)
+    arrays += [
+        np.zeros(0) if weights is None else weights / step_db,
+        columns.graph_edges(core.graph),
+    ]
+    expected = [load_model(dem).edges(both, both).probability() for both in (False, True)]
     for text in load_model(dem).for_matching().text, load_model(dem).decomposed():
         expected.append(np.frombuffer(text.encode(), np.uint8))
     for gap in cases.GAPS:
-        result = core.run(shots, Request(gap=gap, bound_steps=bound))
+        result = core.run(shots, Request(gap=gap, bound_steps=bound), weights)
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
     request = core.cpu.native_request(Request(gap="bounded", bound_steps=bound))
     counted = core.cpu.engine.count(
@@ -79,9 +98,13 @@ def test_build_gives_the_same_bits(build):
     models += [(cases.surface_model(7, 0.006), 200, step_db) for step_db in (0.1, 1e-4)]
     models += [(cases.surface_model(11, 0.001), 100, 0.1), (many_observables, 10, 0.1)]
     models += [(cases.surface_model(5, 0.002, 1500), 3, 0.1)]
+    models = [(*model, None) for model in models]
+    for method in "correlated", "weights":
+        models += [(cases.reweighting_model(seed), 20, 0.5, method) for seed in range(80)]
+        models += [(cases.surface_model(7, 0.004), 60, 0.1, method)]
     pairs = [
-        input_and_output(dem, cases.sample(dem, count), step_db, at % 2)
-        for at, (dem, count, step_db) in enumerate(models)
+        input_and_output(dem, cases.sample(dem, count), step_db, at % 2, method)
+        for at, (dem, count, step_db, method) in enumerate(models)
     ]
     stdin, expected = (b"".join(side) for side in zip(*pairs, strict=True))
     run = subprocess.run([*runner, driver], input=stdin, capture_output=True, timeout=400)

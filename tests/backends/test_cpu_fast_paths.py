@@ -1,5 +1,7 @@
 """Shortcuts, vector code and threads change speed and nothing else."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -10,11 +12,12 @@ from tests import cases
 from tests.checks import assert_same_decoding
 
 
-def assert_paths_agree(dem, shots, *, packed, step_db=0.1):
-    graph = DecoderCore.of_model(dem, step_db=step_db).graph
-    plain = CpuBackend(graph, threads=1, use_shortcuts=False, use_vectors=False)
-    vectors = CpuBackend(graph, threads=2, use_shortcuts=False)
-    fast = [CpuBackend(graph, threads=1, use_vectors=False), CpuBackend(graph, threads=2)]
+def assert_paths_agree(dem, shots, *, packed, step_db=0.1, correlated=False):
+    cpu = DecoderCore.of_model(dem, step_db=step_db, correlated=correlated).cpu
+    make = partial(CpuBackend, cpu.graph, cpu.reweighting)
+    plain = make(threads=1, use_shortcuts=False, use_vectors=False)
+    vectors = make(threads=2, use_shortcuts=False)
+    fast = [make(threads=1, use_vectors=False), make(threads=2)]
     for gap in cases.GAPS:
         # The bounded gap sees every shot. The others are slow without shortcuts.
         some = shots if gap == "bounded" else shots[: len(shots) // 20]
@@ -48,9 +51,24 @@ def test_over_a_million_surface_code_shots(d, p, step_db, count):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("d", "p", "count"),
+    [(3, 0.005, 600_000), (5, 0.001, 340_000), (7, 0.003, 50_000), (11, 0.001, 10_000)],
+)
+def test_a_million_correlated_shots(d, p, count):
+    dem = cases.surface_model(d, p)
+    assert_paths_agree(dem, cases.sample(dem, count, bit_packed=True), packed=True, correlated=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize("name", cases.MATCHABLE)
-def test_corpus(name):
-    assert_paths_agree(*cases.corpus_case(name, 40 if name == "floquet_k66" else 600), packed=False)
+def test_corpus(name, correlated):
+    assert_paths_agree(
+        *cases.corpus_case(name, 40 if name == "floquet_k66" else 600),
+        packed=False,
+        correlated=correlated,
+    )
 
 
 @pytest.mark.parametrize(("d", "p", "rounds"), [(7, 0.001, 1500), (7, 0.002, 700)])

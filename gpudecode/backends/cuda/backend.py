@@ -33,6 +33,8 @@ class CudaBackend:
         self._tables: dict[int, DeviceTables] = {}
 
     def decode(self, shots: Any, request: Request) -> Decoded:
+        if request.weights is not None:
+            raise ValueError('edge_weights are for the CPU only. Use backend="cpu".')
         on_device = is_on_device(shots)
         if on_device and request.packed_shots and shots.dtype.kind == "f":
             raise ValueError("Packed shots on a device must be integers. Pass an array of uint8.")

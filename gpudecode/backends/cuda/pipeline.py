@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from gpudecode.backends.cuda.chunk import Chunk
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.shot_arrays import ShotError
+from gpudecode.shot_arrays import ShotError, numbered_from
 
 # Enough to fill a device, and few enough to answer Ctrl-C.
 MOST_CHUNK_ROWS = 1 << 16
@@ -74,7 +73,7 @@ def _take_turns(tables: DeviceTables, job: Job, starts: range, spill_bytes: int)
 
     def finish_oldest() -> int:
         lane, rows = running.popleft()
-        with lane.stream, _numbered_from(rows.start):
+        with lane.stream, numbered_from(rows.start):
             lane.chunk.finish()
             job.collect(lane, rows)
         return int(rows.stop)
@@ -83,7 +82,7 @@ def _take_turns(tables: DeviceTables, job: Job, starts: range, spill_bytes: int)
         for turn, first in enumerate(starts):
             lane, rows = lanes[turn % 2], slice(first, min(first + starts.step, starts.stop))
             try:
-                with lane.stream, _numbered_from(first):
+                with lane.stream, numbered_from(first):
                     lane.chunk.reset(rows.stop - first)
                     job.start(lane, rows)
             except ShotError:
@@ -112,11 +111,3 @@ def _make_lane(tables: DeviceTables, job: Job, rows: int, spill_bytes: int) -> L
     # The caller's stream may still be writing the shots, or using memory just taken from its pool.
     stream.wait_event(cupy.cuda.get_current_stream().record())
     return Lane(stream, chunk, results, staging)
-
-
-@contextmanager
-def _numbered_from(first: int) -> Iterator[None]:
-    try:
-        yield
-    except ShotError as error:
-        raise error.moved_by(first) from None

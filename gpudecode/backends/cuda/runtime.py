@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any, Protocol
 
@@ -52,7 +53,10 @@ def check_launch(kernel: str, blocks: int, arguments: Mapping[str, Any]) -> None
 def _kernels(device: int) -> dict[str, Any]:
     """Compiled once for each device. CuPy also keeps the binary on disk between processes."""
     import cupy
+    from cuda.bindings import nvrtc
 
+    with suppress(OSError, RuntimeError):
+        nvrtc.nvrtcVersion()  # Loads pip's copy, which CuPy 13 does not look for.
     with cupy.cuda.Device(device):
         module = cupy.RawModule(code=whole_source(), options=COMPILE_OPTIONS)
         return {name: module.get_function(name) for name in kernel_fields()}

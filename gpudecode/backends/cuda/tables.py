@@ -25,6 +25,8 @@ _PLAN_TABLES = ("potentials", "sorted_potentials", "answer_of", "bare", "boundar
 
 def exceeded_limit(cpu: CpuBackend) -> str | None:
     """Why the GPU cannot take this model, if it cannot."""
+    if cpu.reweighting is not None:
+        return "correlations and heralds are decoded on the CPU only"
     if cpu.graph.num_observables > MAX_OBSERVABLES:
         return f"it has {cpu.graph.num_observables} observables, and the limit is {MAX_OBSERVABLES}"
     if cpu.engine.span >= MAX_SPAN_STEPS:

@@ -68,7 +68,7 @@ class ClusterGraph {
 // The extra-cluster gap with the cluster graph. Undefined gaps come back as kFar.
 class ExtraGraphSearch {
  public:
-  void find(const GrownGraph& grown, Steps limit, std::span<Steps> gaps) {
+  void find(const GrownGraph& grown, Steps bare, Steps limit, std::span<Steps> gaps) {
     const Question& question = grown.question;
     cluster_graph_.build(grown, limit);
     std::fill(gaps.begin(), gaps.end(), kFar);
@@ -76,7 +76,7 @@ class ExtraGraphSearch {
       pairs_.pair_distances(cluster_graph_, question, 0, kFar, gaps);
       return;
     }
-    if (question.bare[0] < limit) gaps[0] = question.bare[0];
+    gaps[0] = bare;
     for (Node start = 0; start < cluster_graph_.num_nodes(); start++) {
       gaps[0] = search_.shortest_odd_loop(cluster_graph_, start, gaps[0]);
     }

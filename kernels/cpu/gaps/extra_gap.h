@@ -11,11 +11,9 @@ namespace gpudecode {
 // edges join in the order that they are covered. Gaps of `limit` or more come back as kFar.
 class ExtraGapSearch {
  public:
-  void find(const GrownGraph& grown, Steps limit, std::span<Steps> gaps) {
+  void find(const GrownGraph& grown, Steps bare, Steps limit, std::span<Steps> gaps) {
     const Question& question = grown.question;
-    for (size_t at = 0; at < gaps.size(); at++) {
-      gaps[at] = question.bare[at] < limit ? question.bare[at] : kFar;
-    }
+    std::fill(gaps.begin(), gaps.end(), bare);
     list_covered_edges(grown, limit);
     if (sets_.size() < grown.num_nodes()) sets_.resize(grown.num_nodes());
     for (Node node : search_.reached())

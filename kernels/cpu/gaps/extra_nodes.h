@@ -11,8 +11,8 @@ namespace gpudecode {
 template <class Block>
 class ExtraNodeCounter {
  public:
-  ExtraNodeCounter(const Graph& graph, const NeighborTable<Block>& blocks)
-      : graph_(graph), blocks_(blocks.view()) {}
+  ExtraNodeCounter(const Graph& graph, NeighborView<Block> blocks)
+      : graph_(graph), blocks_(blocks) {}
 
   int64_t count(const GapPlan& plan, const Clusters& clusters, Steps reach) {
     // Those within reach of the boundary are known beforehand. Add the rest, and take off sources.

@@ -1,10 +1,8 @@
 #pragma once
 
-#include "gaps/cluster_graph.h"
-#include "gaps/extra_gap.h"
 #include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
-#include "gaps/loop_search.h"
+#include "gaps/plain_gaps.h"
 #include "gaps/suspects.h"
 
 namespace gpudecode {
@@ -13,21 +11,21 @@ namespace gpudecode {
 template <class Block>
 class GapFinder {
  public:
-  GapFinder(const Graph& graph, const NeighborTable<Block>& blocks, const Clusters& clusters)
+  GapFinder(const Graph& graph, NeighborView<Block> blocks, const ShotLengths*,
+            const Clusters& clusters)
       : graph_(graph),
         clusters_(clusters),
         guided_(graph, blocks, clusters),
-        extra_nodes_(graph, blocks) {}
+        extra_nodes_(graph, blocks),
+        plain_(graph, clusters) {}
 
   // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
   int64_t find(const GapRequest& request, const Question& question, bool count_visited,
                std::span<Steps> gaps) {
     const Steps limit = request.limit();
     const bool guided = request.use_shortcuts && !question.potentials.empty();
-    if (request.gap == GapKind::kCluster || request.gap == GapKind::kBounded) {
-      return guided ? guided_cluster_gap(question, limit, count_visited, gaps)
-                    : plain_cluster_gap(request, question, count_visited, gaps);
-    }
+    if (guided && !request.asks_extra())
+      return guided_cluster_gap(question, limit, count_visited, gaps);
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
       const auto events = suspects(question, request.gap, limit);
@@ -37,36 +35,17 @@ class GapFinder {
         if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
       }
     }
-    const GrownGraph grown(graph_, question, clusters_);
-    if (request.gap == GapKind::kExtra) {
-      extra_.find(grown, limit, gaps);
-    } else {
-      extra_graph_.find(grown, limit, gaps);
-    }
-    return 0;
+    plain_.find(request, question, gaps);
+    return count_visited ? plain_.count_visited(request, question, gaps[0]) : 0;
   }
 
   int64_t count_extra_nodes(const GapRequest& request) {
-    const auto reach = Steps(std::min<int64_t>(request.bound_steps / 2, kFar - 1));
-    return extra_nodes_.count(*request.plan, clusters_, reach);
+    return extra_nodes_.count(*request.plan, clusters_, request.extra_reach());
   }
 
  private:
   std::optional<Events> suspects(const Question& question, GapKind gap, Steps limit) {
     return suspects_.find(graph_, Slabs(question, gap, limit), clusters_.events(), limit);
-  }
-
-  int64_t plain_cluster_gap(const GapRequest& request, const Question& question, bool count_visited,
-                            std::span<Steps> gaps) {
-    const GrownGraph grown(graph_, question, clusters_);
-    const Steps limit = request.limit();
-    if (question.asks_loop) {
-      const Steps gap = loops_.find(grown, limit, request.use_shortcuts);
-      gaps[0] = gap < limit ? gap : kFar;
-    } else {
-      cluster_.find(grown, limit, gaps);
-    }
-    return count_visited ? cluster_.count_visited(grown, std::min(limit, gaps[0])) : 0;
   }
 
   int64_t guided_cluster_gap(const Question& question, Steps limit, bool count_visited,
@@ -109,10 +88,7 @@ class GapFinder {
   Suspects suspects_;
   GuidedSearch<Block> guided_;
   ExtraNodeCounter<Block> extra_nodes_;
-  ClusterGapSearch cluster_;
-  LoopSearch loops_;
-  ExtraGapSearch extra_;
-  ExtraGraphSearch extra_graph_;
+  PlainGaps plain_;
 };
 
 }  // namespace gpudecode

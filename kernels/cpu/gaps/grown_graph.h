@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gaps/question.h"
+#include "graph/shot_lengths.h"
 #include "growth/clusters.h"
 
 namespace gpudecode {
@@ -11,9 +12,11 @@ class GrownGraph {
   const Graph& graph;
   const Question& question;
   const Clusters& clusters;
+  const ShotLengths* const lengths;  // Null where they are the graph's own.
 
-  GrownGraph(const Graph& graph, const Question& question, const Clusters& clusters)
-      : graph(graph), question(question), clusters(clusters) {
+  GrownGraph(const Graph& graph, const Question& question, const Clusters& clusters,
+             const ShotLengths* lengths = nullptr)
+      : graph(graph), question(question), clusters(clusters), lengths(lengths) {
     for (const Slot& event : clusters.events()) widest_ = std::max(widest_, event.base);
   }
 
@@ -26,8 +29,12 @@ class GrownGraph {
     const Steps radius = clusters.radius(from);
     for (const Arc& arc :
          is_detector ? graph.arcs_of(from) : question.boundary_arcs[from - graph.boundary()]) {
-      if (arc.length - radius - widest_ > budget) break;
-      const Steps left = std::max(0, arc.length - radius - clusters.radius(arc.to));
+      const Steps length = lengths ? lengths->of(arc.edge) : arc.length;
+      if (length - radius - widest_ > budget || length == kFar) {
+        if (lengths) continue;
+        break;  // Arcs are sorted by the graph's own lengths.
+      }
+      const Steps left = std::max(0, length - radius - clusters.radius(arc.to));
       if (left > budget) continue;
       Node to = arc.to;
       if (is_detector && to == graph.boundary()) to += question.boundary_of_edge[arc.edge];

@@ -18,8 +18,8 @@ namespace gpudecode {
 template <class Block>
 class GuidedSearch {
  public:
-  GuidedSearch(const Graph& graph, const NeighborTable<Block>& blocks, const Clusters& clusters)
-      : graph_(graph), blocks_(blocks.view()), clusters_(clusters) {}
+  GuidedSearch(const Graph& graph, NeighborView<Block> blocks, const Clusters& clusters)
+      : graph_(graph), blocks_(blocks), clusters_(clusters) {}
 
   // The gaps below `limit` from one boundary to each later one. Others come back as kFar.
   // Paths by way of a third boundary are left to the caller.

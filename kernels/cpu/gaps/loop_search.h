@@ -11,19 +11,25 @@ class LoopSearch {
   // Returns `limit` if no loop is shorter.
   Steps find(const GrownGraph& grown, Steps limit, bool use_shortcuts) {
     const Node boundary = grown.graph.boundary();
-    limit = std::min(limit, grown.question.bare[0]);
-    limit = use_shortcuts && !grown.question.boundary_labels.empty()
+    const bool none_longer = !grown.lengths || !grown.lengths->any_longer();
+    if (none_longer) limit = std::min(limit, grown.question.bare[0]);
+    limit = use_shortcuts && !grown.lengths && !grown.question.boundary_labels.empty()
                 ? guided_through_boundary(grown, limit)
                 : search_.shortest_odd_loop(grown, boundary, limit);
-    // Every other loop crosses the seam. One that growth has shortened also meets a cluster, all
-    // of whose nodes are no distance apart. Either set will do as starts, so take the smaller.
+    // Every other loop crosses the seam. One that growth has shortened also meets a changed edge,
+    // or a cluster, all of whose nodes are no distance apart. Either set will do as starts, so take
+    // the smaller.
     roots_.clear();
     for (SlotId id = 1; id < grown.clusters.num_slots; id++) {
       const Slot& slot = grown.clusters.slots[id];
       if (slot.root == id && grown.covers(slot.node)) roots_.push_back(slot.node);
     }
+    for (const EdgeId edge : grown.lengths ? grown.lengths->changed() : std::span<const EdgeId>()) {
+      const int32_t end = grown.graph.edges[edge].low;
+      if (end >= 0 && grown.covers(end)) roots_.push_back(end);
+    }
     const std::vector<Node>& seam = grown.question.seam;
-    for (Node start : roots_.size() < seam.size() ? roots_ : seam) {
+    for (Node start : none_longer&& roots_.size() < seam.size() ? roots_ : seam) {
       if (start != boundary) limit = search_.shortest_odd_loop(grown, start, limit, boundary);
     }
     return limit;

@@ -117,7 +117,7 @@ class BareSurveyor {
   }
 
   void survey_boundary_distance(GapPlan& plan) {
-    Question whole;
+    Question& whole = *(plan.whole_boundary = std::make_shared<Question>());
     whole.num_boundaries = 1;
     whole.boundary_of_edge.assign(graph_.num_boundary_edges, 0);
     list_boundary_arcs(graph_, whole);
@@ -157,6 +157,20 @@ void survey(const Graph& graph, GapPlan& plan) {
 }
 
 }  // namespace
+
+const std::vector<Steps>& Question::edge_potentials(const Graph& graph) const {
+  std::call_once(edge_potentials_made_, [&] {
+    for (EdgeId id = 0; id < graph.edges.size(); id++) {
+      const Edge& edge = graph.edges[id];
+      Steps nearer = edge.low < 0 && boundary_of_edge[id] == 0 ? 0 : kFar;
+      for (const int32_t end : {edge.low, edge.high}) {
+        if (end >= 0) nearer = std::min(nearer, potential(end, 0));
+      }
+      edge_potentials_.push_back(nearer);
+    }
+  });
+  return edge_potentials_;
+}
 
 size_t GapPlan::num_answers() const {
   size_t total = 0;

@@ -33,6 +33,9 @@ struct Question {
   mutable std::once_flag sweep_table_made;
   mutable std::shared_ptr<const SweepTable> sweep_table;
 
+  // By edge: the bare distance from boundary 0 to its nearer end. Made on first use.
+  const std::vector<Steps>& edge_potentials(const Graph& graph) const;
+
   size_t num_answers() const {
     return asks_loop ? 1 : size_t{num_boundaries} * (num_boundaries - 1) / 2;
   }
@@ -46,12 +49,17 @@ struct Question {
   Steps potential(Node detector, uint32_t boundary) const {
     return potentials[size_t{detector} * num_boundaries + boundary];
   }
+
+ private:
+  mutable std::once_flag edge_potentials_made_;
+  mutable std::vector<Steps> edge_potentials_;
 };
 
 // The questions behind one row of gaps, and what the statistics need.
 struct GapPlan {
   std::vector<std::shared_ptr<Question>> questions;
-  std::vector<Steps> boundary_distance;  // By detector, before any growth.
+  std::shared_ptr<Question> whole_boundary;  // With the boundary as one node.
+  std::vector<Steps> boundary_distance;      // By detector, before any growth.
   std::vector<Steps> sorted_boundary_distance;
 
   size_t num_answers() const;

@@ -65,6 +65,8 @@ void Graph::index() {
   }
   for (const Edge& edge : edges) {
     num_boundary_edges += edge.low < 0;
+    has_parallel_edges |=
+        &edge != edges.data() && (&edge)[-1].low == edge.low && (&edge)[-1].high == edge.high;
     longest_edge = std::max(longest_edge, edge.length);
     if (edge.low < 0) continue;
     shortest_edge = std::min(shortest_edge, edge.length);
@@ -75,13 +77,14 @@ void Graph::index() {
   span = 2 * (find_components(*this) + longest_edge);
 }
 
-EdgeId Graph::first_edge_between(Node detector, Node other) const {
-  if (other != boundary() && arcs_of(other).size() < arcs_of(detector).size()) {
-    std::swap(detector, other);
-  }
-  const Arc* arc = arcs_of(detector).data();
-  while (arc->to != other) arc++;
-  return arc->edge;
+std::pair<EdgeId, EdgeId> Graph::parallel_edges(EdgeId edge) const {
+  const auto alike = [&](EdgeId other) {
+    return edges[other].low == edges[edge].low && edges[other].high == edges[edge].high;
+  };
+  EdgeId first = edge, last = edge + 1;
+  while (first > 0 && alike(first - 1)) first--;
+  while (last < edges.size() && alike(last)) last++;
+  return {first, last};
 }
 
 }  // namespace gpudecode

@@ -39,6 +39,7 @@ struct Graph {
   uint32_t num_components = 0;
   Node num_decoded = 0;
   EdgeId num_boundary_edges = 0;
+  bool has_parallel_edges = false;
   Steps shortest_edge = kFar;  // Of the inner edges.
   Steps longest_edge = 0;
   // The most that a step along an inner edge changes a detector's number.
@@ -48,6 +49,7 @@ struct Graph {
   void index();
 
   Node boundary() const { return num_detectors; }
+  bool decodes(Node detector) const { return decoded_mask[detector / 8] >> detector % 8 & 1; }
   bool outgrows_cache() const { return num_detectors > 50'000; }
   size_t shot_bytes() const { return (size_t{num_detectors} + 7) / 8; }
 
@@ -64,8 +66,21 @@ struct Graph {
 
   FlipMask flip_mask(EdgeId edge) const { return label_masks[edges[edge].label]; }
 
+  // The edges with the same ends as this one, as a half-open range.
+  std::pair<EdgeId, EdgeId> parallel_edges(EdgeId edge) const;
+
   // Of the edges between two nodes, the one that completes first and wins ties.
-  EdgeId first_edge_between(Node detector, Node other) const;
+  // The detector's first `skipped` arcs are known to lead elsewhere.
+  EdgeId first_edge_between(Node detector, Node other, int skipped = 0) const {
+    constexpr size_t kHub = 32;
+    if (arcs_of(detector).size() > kHub && other != boundary() &&
+        arcs_of(other).size() < arcs_of(detector).size()) [[unlikely]] {
+      return first_edge_between(other, detector);
+    }
+    const Arc* arc = arcs_of(detector).data() + skipped;
+    while (arc->to != other) arc++;
+    return arc->edge;
+  }
 };
 
 }  // namespace gpudecode

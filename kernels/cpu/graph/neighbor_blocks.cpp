@@ -36,7 +36,9 @@ void fill_lanes(const Graph& graph, Node detector, std::vector<Node>& last_seen_
     blocks[at].offset[lane] = int32_t(arc.to - detector);
     blocks[at].length[lane] = arc.length;
     blocks[at].used_lanes |= 1 << lane;
-    blocks[at].flags |= (graph.flip_mask(arc.edge) != 0) << lane;
+    for (auto [edge, last] = graph.parallel_edges(arc.edge); edge < last; edge++) {
+      blocks[at].flags |= (graph.flip_mask(edge) != 0) << lane;
+    }
     lane++;
   }
 }
@@ -110,5 +112,6 @@ NeighborTable<Block> make_neighbor_table(const Graph& graph) {
 
 template NeighborTable<NarrowBlock> make_neighbor_table(const Graph&);
 template NeighborTable<WideBlock> make_neighbor_table(const Graph&);
+template NeighborTable<ChangeableBlock> make_neighbor_table(const Graph&);
 
 }  // namespace gpudecode

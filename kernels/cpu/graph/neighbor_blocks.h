@@ -12,8 +12,9 @@ constexpr int kLanes = 12;
 
 // What growth needs to know about a detector. The narrow form is one cache line.
 // Lanes are sorted by length, and hold only the first of any parallel edges.
-template <class Offset, class Length>
+template <class Offset, class Length, bool kChangeable = false>
 struct alignas(64) NeighborBlock {
+  static constexpr bool kSorted = !kChangeable;
   using Mark = Length;
   static constexpr Steps kNoEdge = std::min<int64_t>(std::numeric_limits<Length>::max(), kFar);
   static constexpr uint16_t kLoneEventExits = 1 << 15;
@@ -21,9 +22,9 @@ struct alignas(64) NeighborBlock {
   Offset offset[kLanes];  // Neighbor minus detector.
   Length length[kLanes];  // kNoEdge in unused lanes.
   Length boundary_length;
-  Length pair_limit;  // See Growth::settle_isolated.
+  Length pair_limit;  // See growth/isolated.h.
   uint16_t used_lanes;
-  uint16_t flags;  // A bit for each lane that flips an observable, and kLoneEventExits.
+  uint16_t flags;  // A bit for each lane that may flip an observable, and kLoneEventExits.
   uint32_t more;   // The block that continues this one, or 0.
   uint32_t boundary_label;
 
@@ -39,6 +40,35 @@ struct alignas(64) NeighborBlock {
       high = 2 * high + marks[offset[lane + kLanes / 2]];
     }
     return (high << kLanes / 2 | low) & used_lanes;
+  }
+
+  // The least of a lane's length plus its neighbor's entry in `onward`, and the lanes that give it.
+  std::pair<Steps, uint32_t> least_ways(const Steps* onward) const {
+#if GPUDECODE_HAS_SSE2
+    const auto ways = [&](int at) {
+      const __m128i rest = _mm_setr_epi32(onward[offset[at]], onward[offset[at + 1]],
+                                          onward[offset[at + 2]], onward[offset[at + 3]]);
+      return _mm_add_epi32(rest, _mm_loadu_si128(reinterpret_cast<const __m128i*>(length + at)));
+    };
+    const auto lesser = [](__m128i a, __m128i b) {
+      return _mm_xor_si128(a, _mm_and_si128(_mm_xor_si128(a, b), _mm_cmpgt_epi32(a, b)));
+    };
+    const __m128i a = ways(0), b = ways(4), c = ways(8);
+    __m128i least = lesser(lesser(a, b), c);
+    least = lesser(least, _mm_shuffle_epi32(least, 0x4e));
+    least = lesser(least, _mm_shuffle_epi32(least, 0xb1));
+    const __m128i low = _mm_packs_epi32(_mm_cmpeq_epi32(a, least), _mm_cmpeq_epi32(b, least));
+    const __m128i high = _mm_packs_epi32(_mm_cmpeq_epi32(c, least), __m128i{});
+    return {_mm_cvtsi128_si32(least), _mm_movemask_epi8(_mm_packs_epi16(low, high))};
+#else
+    std::pair<Steps, uint32_t> least{INT32_MAX, 0};
+    for (int lane = 0; lane < kLanes; lane++) {
+      const Steps way = length[lane] + onward[offset[lane]];
+      if (way < least.first) least = {way, 0};
+      least.second |= uint32_t(way == least.first) << lane;
+    }
+    return least;
+#endif
   }
 
   // A radius plus one, so that 0 means unmarked. Any radius too large to fit covers every edge.
@@ -71,6 +101,8 @@ struct alignas(64) NeighborBlock {
 
 using NarrowBlock = NeighborBlock<int16_t, uint16_t>;
 using WideBlock = NeighborBlock<int32_t, int32_t>;
+// Its lengths change with the shot, so its lanes are in no order, and `pair_limit` means nothing.
+using ChangeableBlock = NeighborBlock<int32_t, int32_t, true>;
 static_assert(sizeof(NarrowBlock) == 64);
 
 template <class Block>
@@ -98,8 +130,11 @@ void for_each_within(NeighborView<Block> blocks, Node detector, Steps most, Visi
   most = std::min(most, Block::kNoEdge - 1);
   for (const Block* block = &blocks[detector];; block = blocks.after(*block)) {
     for (int lane = 0; lane < kLanes; lane++) {
-      if (block->length[lane] > most) return;
-      visit(block->neighbor(detector, lane), Steps(block->length[lane]));
+      if (block->length[lane] <= most) {
+        visit(block->neighbor(detector, lane), Steps(block->length[lane]));
+      } else if (Block::kSorted) {
+        return;
+      }
     }
     if (block->more == 0) return;
   }

@@ -10,6 +10,12 @@ namespace {
 static_assert(std::endian::native == std::endian::little);
 constexpr size_t kStride = 64;
 
+size_t count_set(std::span<const uint8_t> mask) {
+  size_t count = 0;
+  for (uint8_t byte : mask) count += std::popcount(byte);
+  return count;
+}
+
 uint64_t load_word(const uint8_t* bytes) {
   uint64_t word;
   std::memcpy(&word, bytes, sizeof word);
@@ -73,10 +79,11 @@ bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
 
 }  // namespace
 
-EventScanner::EventScanner(const Graph& graph)
+EventScanner::EventScanner(const Graph& graph, std::span<const uint8_t> wanted)
     : graph_(graph),
+      wanted_(wanted),
       group_size_(std::clamp<size_t>(24'576 / (graph.num_detectors + 1), 1, 256)),
-      shot_of_event_(group_size_ * graph.num_decoded + 8),
+      shot_of_event_(group_size_ * count_set(wanted) + 8),
       first_event_(group_size_ + 1),
       events_(shot_of_event_.size()) {}
 
@@ -87,7 +94,7 @@ void EventScanner::set_row_bytes(size_t row_bytes) {
   reciprocal_ = group_size_ > 1 && row_bytes > 0 ? (uint64_t{1} << 32) / row_bytes + 1 : 0;
   mask_.assign(group_size_ * row_bytes + kStride, 0);
   for (size_t shot = 0; shot < group_size_; shot++) {
-    std::copy_n(graph_.decoded_mask.data(), graph_.shot_bytes(), &mask_[shot * row_bytes]);
+    std::copy_n(wanted_.data(), graph_.shot_bytes(), &mask_[shot * row_bytes]);
   }
   rows_.resize(mask_.size());
   busy_bytes_.resize(mask_.size());

@@ -12,7 +12,8 @@ namespace gpudecode {
 // group as one run of bytes keeps short and empty shots from costing a mispredicted branch each.
 class EventScanner {
  public:
-  explicit EventScanner(const Graph& graph);
+  // `wanted` is packed, and marks the detectors whose events are listed.
+  EventScanner(const Graph& graph, std::span<const uint8_t> wanted);
 
   // Few enough that a byte for each of their detectors fits the first-level cache.
   size_t group_size() const { return group_size_; }
@@ -35,6 +36,7 @@ class EventScanner {
   uint32_t shot_at(size_t byte) const { return uint32_t(byte * reciprocal_ >> 32); }
 
   const Graph& graph_;
+  const std::span<const uint8_t> wanted_;
   const size_t group_size_;
   size_t row_bytes_ = SIZE_MAX;
   uint64_t reciprocal_ = 0;    // 2^32 / row_bytes_, rounded up.

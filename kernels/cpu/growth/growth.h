@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "graph/neighbor_blocks.h"
-#include "growth/clusters.h"
+#include "growth/isolated.h"
+#include "growth/peeling.h"
 #include "step_queue.h"
 
 namespace gpudecode {
@@ -16,23 +16,20 @@ class Growth {
  public:
   Clusters clusters;
   Steps rounds = 0;
-  // The edges that joined two clusters. Kept only when a mask cannot hold the observables.
-  std::vector<std::pair<SlotId, SlotId>> forest;
 
-  Growth(const Graph& graph, const NeighborTable<Block>& blocks)
-      : clusters(graph.num_detectors),
-        graph_(graph),
-        blocks_(blocks.view()),
-        keeps_forest_(graph.num_observables > kMaskBits) {}
+  // `lengths` is for changeable blocks only.
+  Growth(const Graph& graph, NeighborView<Block> blocks, ShotLengths* lengths = nullptr)
+      : clusters(graph.num_detectors), graph_(graph), blocks_(blocks), lengths_(lengths) {}
 
   // Returns false if no correction explains the events.
-  bool run(std::span<const Node> events, bool use_shortcuts) {
+  bool run(std::span<const Node> events, bool use_shortcuts, bool keeps_forest) {
+    keeps_forest_ = keeps_forest;
     clusters.clear();
-    forest.clear();
+    forest_.clear();
     rounds = 0;
     if (events.empty()) return true;
     place(events);
-    if (use_shortcuts && !keeps_forest_) {
+    if (use_shortcuts) {
       settle_isolated();
     } else {
       for (SlotId id = 1; id <= events.size(); id++) unsettled_[num_unsettled_++] = id;
@@ -46,6 +43,19 @@ class Growth {
     return flipped;
   }
 
+  // The edges that explain the events, after a run that kept its forest.
+  std::span<const EdgeId> find_correction() {
+    // Each tree that was settled in isolation is one edge.
+    if (num_unsettled_ > 0) peeler_.keep_correction(clusters, forest_);
+    if (correction_.size() < forest_.size()) correction_.resize(2 * forest_.size());
+    const Slot* slots = clusters.slots.data();
+    EdgeId* edge = correction_.data();
+    for (const Branch& branch : forest_) {
+      *edge++ = edge_between(slots[branch.from].node, slots[branch.to].node, branch.lane);
+    }
+    return {correction_.data(), edge};
+  }
+
  private:
   struct Completed {
     uint64_t order;  // Sorts as the edges do: by their ends, the boundary first.
@@ -57,11 +67,6 @@ class Growth {
     SlotId head;
     uint32_t size;
   };
-  struct Nearest {
-    SlotId partner;  // The slot itself if it has none.
-    int lane;        // kLanes if no neighbor is an event.
-    const Block* block;
-  };
 
   static Slot lone_slot(SlotId id, Node node, bool is_event) {
     return {node, 0, id, id, 0, id, 1, kFar, is_event, is_event, false, false};
@@ -71,7 +76,7 @@ class Growth {
     clusters.reserve(events.size() + 1);
     if (unsettled_.size() <= events.size()) {
       unsettled_.resize(2 * events.size() + 1);
-      nearest_.resize(unsettled_.size());
+      isolation_.resize(unsettled_.size());
     }
     uint8_t* touched = clusters.touched.data();
     SlotId* slot_of = clusters.slot_of.data();
@@ -91,44 +96,32 @@ class Growth {
     num_unsettled_ = 0;
   }
 
-  FlipMask lane_flips(const Block& block, Node node, int lane) const {
-    if (!(block.flags >> lane & 1)) return 0;
-    return graph_.flip_mask(graph_.first_edge_between(node, block.neighbor(node, lane)));
+  EdgeId edge_between(Node detector, Node other, int lane) const {
+    const EdgeId edge = graph_.first_edge_between(detector, other, lane);
+    return Block::kSorted ? edge : lengths_->first_of_parallel(edge);
   }
 
-  // By round t nothing has grown further than t from an event. So two events w apart, with no
-  // other event within w of either and no boundary within w / 2, meet undisturbed at w / 2. And
-  // an event b from the boundary, with no other within 2 b, gets there undisturbed. Both can
-  // start in their final state. `pair_limit` and kLoneEventExits rule out events beyond the lanes.
+  FlipMask lane_flips(const Block& block, Node node, int lane) const {
+    if (!(block.flags >> lane & 1)) return 0;
+    return graph_.flip_mask(edge_between(node, block.neighbor(node, lane), lane));
+  }
+
+  FlipMask exit_flips(const Block& block, Node node) const {
+    if (Block::kSorted || !graph_.has_parallel_edges)
+      return graph_.label_masks[block.boundary_label];
+    return graph_.flip_mask(edge_between(node, graph_.boundary(), 0));
+  }
+
   void settle_isolated() {
-    const SlotId end = clusters.num_slots;
-    const uint8_t* touched = clusters.touched.data();
-    const SlotId* slot_of = clusters.slot_of.data();
+    const Isolation* found = isolation_.data();
+    find_isolated(blocks_, clusters, lengths_, isolation_.data());
     Slot* slots = clusters.slots.data();
-    Nearest* nearest = nearest_.data();
-    for (SlotId id = 1; id < end; id++) {
-      const Node node = slots[id].node, later = slots[std::min(id + kLookAhead, end - 1)].node;
-      prefetch(blocks_.first_block + later);
-      prefetch(slot_of + later);
-      prefetch(touched + later);
-      const Block& block = blocks_[node];
-      const uint32_t fired = block.marked_lanes(touched + node);
-      // With no lane to pick, the last stands in, and `fired` or `others` voids the result.
-      constexpr uint32_t kLastLane = 1 << (kLanes - 1);
-      const uint32_t others = fired & (fired - 1);
-      const int lane = lowest_bit(fired | kLastLane);
-      const Steps length = block.length[lane];
-      const bool tied = (others != 0) & (block.length[lowest_bit(others | kLastLane)] == length);
-      const bool pairs = (fired != 0) & !tied & (length < Steps(block.pair_limit));
-      nearest[id] = {slot_of[node + (Node(block.offset[lane]) & -Node(pairs))],
-                     lowest_bit(fired | 1 << kLanes), &block};
-    }
     Steps latest = 0;
-    for (SlotId id = 1; id < end; id++) {
+    for (SlotId id = 1, end = clusters.num_slots; id < end; id++) {
       Slot& slot = slots[id];
-      const auto [partner, lane, own_block] = nearest[id];
-      const Block& block = *own_block;
-      if ((partner != id) & (nearest[partner].partner == id)) {
+      const auto [partner, lane, exits] = found[id];
+      const Block& block = blocks_[slot.node];
+      if ((partner != id) & (found[partner].partner == id)) {
         slot.base = block.length[lane] / 2;
         slot.root = std::min(id, partner);
         slot.next = slot.tail = partner;
@@ -136,11 +129,13 @@ class Growth {
         slot.active = slot.odd = false;
         if (block.flags >> lane & 1 && partner < id)
           slot.parity = lane_flips(block, slot.node, lane);
-      } else if (lane == kLanes && (block.flags & Block::kLoneEventExits)) {
+        if (keeps_forest_ && partner < id) forest_.push_back({id, partner, lane});
+      } else if (exits) {
         slot.base = block.boundary_length;
         slot.root = kBoundarySlot;
-        slot.parity = graph_.label_masks[block.boundary_label];
+        slot.parity = exit_flips(block, slot.node);
         slot.active = false;
+        if (keeps_forest_) forest_.push_back({id, kBoundarySlot, 0});
       } else {
         unsettled_[num_unsettled_++] = id;
       }
@@ -195,8 +190,7 @@ class Growth {
     if (slot.active && block->boundary_length != Block::kNoEdge) {
       due = block->boundary_length - slot.base;
       if (due == now) {
-        completed_.push_back(
-            {node, id, graph_.boundary(), graph_.label_masks[block->boundary_label]});
+        completed_.push_back({node, id, graph_.boundary(), exit_flips(*block, node)});
         due = kFar;
       }
     }
@@ -220,11 +214,12 @@ class Growth {
       for (uint32_t lanes = slot.active ? block->used_lanes & ~touched : 0; lanes;
            lanes &= lanes - 1) {
         const Steps round = block->length[lowest_bit(lanes)] - slot.base;
-        if (round > now) {
-          due = std::min(due, round);
-          break;
+        if (round <= now) {
+          complete(id, *block, lowest_bit(lanes));
+          continue;
         }
-        complete(id, *block, lowest_bit(lanes));
+        due = std::min(due, round);
+        if (Block::kSorted) break;
       }
       if (block->more == 0) break;
     }
@@ -275,7 +270,7 @@ class Growth {
     Slot* slots = clusters.slots.data();
     SlotId kept = slots[a].root, lost = slots[b].root;
     if (kept == lost) return;
-    if (keeps_forest_) forest.emplace_back(a, b);
+    if (keeps_forest_) forest_.push_back({a, b, 0});
     if (lost == kBoundarySlot || (kept != kBoundarySlot && slots[kept].size < slots[lost].size)) {
       std::swap(kept, lost);
     }
@@ -324,11 +319,15 @@ class Growth {
   // Permanent.
   const Graph& graph_;
   const NeighborView<Block> blocks_;
-  const bool keeps_forest_;
+  ShotLengths* const lengths_;
 
   // Scratch for one shot.
   StepQueue queue_;
-  std::vector<Nearest> nearest_;
+  bool keeps_forest_ = false;
+  Forest forest_;
+  Peeler peeler_;
+  std::vector<EdgeId> correction_;
+  std::vector<Isolation> isolation_;
   std::vector<SlotId> unsettled_;
   uint32_t num_unsettled_ = 0;
   uint32_t num_active_ = 0;  // Nodes, not clusters.

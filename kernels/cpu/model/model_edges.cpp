@@ -3,15 +3,98 @@
 #include "model/error_parts.h"
 
 namespace gpudecode {
+namespace {
 
-ModelEdges merge_edges(const std::vector<Instruction>& model) {
-  PartReader reader;
-  EdgeTable table;
+// Keeps an edge that only a herald ever speaks of, and that no two of its errors leave behind.
+constexpr double kLeastSilentChance = 1e-15;
+
+// The errors of one herald exclude each other, so their chances add.
+class HeraldSums {
+ public:
+  void add(uint32_t herald, uint32_t edge, double p) {
+    const uint32_t at = pairs_.add({int32_t(herald), int32_t(edge), 0}, 0);
+    pairs_.probability[at] += p;
+  }
+
+  // Also adds to each edge the chance that two of a herald's errors cancel and leave it behind.
+  PairChances finish(EdgeTable& edges) const {
+    PairChances given;
+    for (size_t at = 0; at < pairs_.keys.size(); at++) {
+      const EdgeKey& key = pairs_.keys[at];
+      if (key.low == key.high) continue;
+      const double with = pairs_.probability[at], total = pairs_.chance_of({key.low, key.low, 0});
+      double& silent = edges.probability[key.high];
+      silent = odd_chance(silent, std::clamp(with * (total - with), kLeastSilentChance, 0.25));
+      given.keys.push_back(key);
+      given.chance.push_back(std::min(1.0, with / total));
+    }
+    return given;
+  }
+
+ private:
+  EdgeTable pairs_;  // A herald paired with itself holds its total.
+};
+
+}  // namespace
+
+std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model) {
+  constexpr uint8_t kBesideOthers = 1, kNotAlone = 2;
+  std::vector<uint8_t> seen(size_t(measure_model(model).detectors));
   for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
-    for (const EdgeKey& key : reader.edges_of(error, shift)) table.add(key, error.probability);
+    if (error.probability == 0) return;
+    const auto& parts = error.parts;
+    const bool several = std::count_if(parts.begin(), parts.end(), [](const ErrorPart& part) {
+                           return !part.detectors.empty();
+                         }) > 1;
+    for (const ErrorPart& part : parts) {
+      const bool alone = part.detectors.size() == 1 && part.observables.empty();
+      for (uint64_t detector : part.detectors) {
+        seen[detector + shift] |= alone ? several * kBesideOthers : kNotAlone;
+      }
+    }
   });
-  return {std::move(table.keys), std::move(table.probability), std::move(reader.labels.observables),
-          std::move(reader.first_hyperedge)};
+  for (uint8_t& state : seen) state = state == kBesideOthers;
+  return seen;
+}
+
+ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated, bool use_heralds) {
+  PartReader reader;
+  if (correlated) reader.rejoin_within(model);
+  const auto is_herald = use_heralds ? find_heralds(model) : std::vector<uint8_t>();
+  EdgeTable table, joint;
+  HeraldSums sums;
+  std::vector<uint32_t> heralds, others;
+  for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
+    const double p = error.probability;
+    heralds.clear();
+    others.clear();
+    for (const EdgeKey& key : reader.edges_of(error, shift)) {
+      const bool heralding = use_heralds && p > 0 && key.high >= 0 && is_herald[key.high];
+      (heralding ? heralds : others).push_back(table.add(key, 0));
+    }
+    for (uint32_t edge : heralds.empty() ? others : heralds) {
+      table.probability[edge] = odd_chance(table.probability[edge], p);
+    }
+    for (uint32_t herald : heralds) {
+      sums.add(herald, herald, p);
+      for (uint32_t edge : others) sums.add(herald, edge, p);
+    }
+    if (!correlated || !heralds.empty() || p == 0) return;
+    for (uint32_t a : others) {
+      for (uint32_t b : others) {
+        if (a < b) joint.add({int32_t(a), int32_t(b), 0}, p);
+      }
+    }
+  });
+  // With no correlations to use, rejoining would only tip Union-Find's near ties at random.
+  if (correlated && joint.keys.empty()) return merge_edges(model, false, use_heralds);
+  PairChances heralded = sums.finish(table);
+  return {std::move(table.keys),
+          std::move(table.probability),
+          std::move(reader.labels.observables),
+          std::move(reader.first_hyperedge),
+          {std::move(joint.keys), std::move(joint.probability)},
+          std::move(heralded)};
 }
 
 }  // namespace gpudecode

@@ -167,19 +167,6 @@ ModelSize measure_model(const std::vector<Instruction>& model) {
   return size;
 }
 
-void cancel_repeats(std::vector<uint64_t>& targets) {
-  std::sort(targets.begin(), targets.end());
-  size_t kept = 0;
-  for (uint64_t target : targets) {
-    if (kept > 0 && targets[kept - 1] == target) {
-      kept--;
-    } else {
-      targets[kept++] = target;
-    }
-  }
-  targets.resize(kept);
-}
-
 bool is_graphlike_whole(const std::vector<Instruction>& model) {
   return std::all_of(model.begin(), model.end(), [](const Instruction& instruction) {
     return instruction.kind == Instruction::Kind::kError

@@ -4,6 +4,8 @@
 #include <string_view>
 #include <vector>
 
+#include "cancel_repeats.h"
+
 namespace gpudecode {
 
 // One `^`-separated part of an error. Targets are sorted, and those named twice have cancelled.
@@ -32,9 +34,6 @@ std::vector<Instruction> parse_model(std::string_view text);
 
 // The size that the model would have if unrolled, found without unrolling it.
 ModelSize measure_model(const std::vector<Instruction>& model);
-
-// Sorts the targets, and removes them two at a time where they repeat.
-void cancel_repeats(std::vector<uint64_t>& targets);
 
 // All the parts of an error, as the one thing that happens when it fires.
 ErrorPart whole_error(const Instruction& error);

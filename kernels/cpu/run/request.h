@@ -5,9 +5,12 @@
 
 namespace gpudecode {
 
+struct EdgeWeights;
+
 struct Request : GapRequest {
   double step_db = 1;
   bool use_vectors = false;  // Only where the processor has AVX2.
+  const EdgeWeights* weights = nullptr;
 };
 
 struct ShotStats {
@@ -17,8 +20,11 @@ struct ShotStats {
 // A row for each shot.
 struct Results {
   uint8_t* predictions;
-  double* gaps_db;   // Null when the gap is kNone.
-  ShotStats* stats;  // Null unless wanted.
+  double* gaps_db;  // Null when the gap is kNone.
+  // Each of these is null unless wanted.
+  ShotStats* stats;
+  std::vector<EdgeId>* corrections = nullptr;
+  int64_t* growth_rounds = nullptr;
 };
 
 // The first shot that could not be decoded, if any.

@@ -14,7 +14,7 @@ namespace gpudecode {
 // put out of bounds. At low noise that is nearly all, and their cost is mispredicted branches, so
 // this goes through a whole group's events with none.
 //
-// It is Growth::settle_isolated with a stricter test: each event has at most one neighboring
+// It is growth/isolated.h with a stricter test: each event has at most one neighboring
 // event. Pairs are then mutual without checking.
 template <class Block>
 class SparseShots {

@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "run/worker.h"
-
 namespace gpudecode {
 namespace {
 
@@ -18,6 +16,7 @@ struct alignas(128) Counter {
   std::vector<double> gaps_db;
   std::vector<ShotStats> stats;
   Tally tally;
+  std::optional<Engine::Loan> worker;
 
   void count_gap(const uint8_t* true_flips, size_t shot, size_t width, bool bins_every_gap,
                  const CountRequest& counting) {
@@ -50,10 +49,10 @@ struct alignas(128) Counter {
 
 Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request,
                   const CountRequest& counting, unsigned threads,
-                  const Engine::InterruptCheck& check_interrupt) {
+                  const InterruptCheck& check_interrupt) {
   const size_t width = engine.graph().num_observables, row_bytes = sampler.row_bytes;
   std::vector<Counter> counters(threads);
-  const auto count_piece = [&](Worker& worker, const Engine::Piece& piece) {
+  const auto count_piece = [&](const Piece& piece) {
     Counter& counter = counters[piece.thread];
     const size_t count = piece.last - piece.first;
     counter.rows.resize(count * row_bytes);
@@ -66,8 +65,10 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
     }
     const Results results{counter.predictions.data(), counter.gaps_db.data(),
                           counting.with_stats ? counter.stats.data() : nullptr};
-    const Failure failure = worker.decode(request, {counter.rows.data(), count, row_bytes, true}, 0,
-                                          count, results, piece.checkpoint);
+    if (!counter.worker) counter.worker.emplace(engine, request);
+    const Failure failure = (*counter.worker)
+                                ->decode(request, {counter.rows.data(), count, row_bytes, true}, 0,
+                                         count, results, piece.checkpoint);
     if (failure) return Failure{failure.cause, piece.first + failure.shot};
     for (size_t at = 0; at < count; at++) {
       const uint8_t* true_flips = &counter.rows[at * row_bytes + sampler.first_observable / 8];
@@ -78,7 +79,8 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
   };
 
   Tally total;
-  total.failure = engine.share_out(counting.num_shots, threads, check_interrupt, count_piece);
+  total.failure = share_out(counting.num_shots, engine.shots_per_piece(), threads, check_interrupt,
+                            count_piece);
   for (const Counter& counter : counters) {
     for (auto counts : {&Tally::totals, &Tally::gap_counts, &Tally::round_counts}) {
       const std::vector<uint64_t>& part = counter.tally.*counts;

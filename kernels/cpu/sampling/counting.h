@@ -25,6 +25,6 @@ struct Tally {
 // Samples, decodes and counts a few shots at a time, so that they never leave the cache.
 Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request,
                   const CountRequest& counting, unsigned threads,
-                  const Engine::InterruptCheck& check_interrupt);
+                  const InterruptCheck& check_interrupt);
 
 }  // namespace gpudecode

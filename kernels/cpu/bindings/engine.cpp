@@ -1,0 +1,161 @@
+#include "run/engine.h"
+
+#include "bindings/convert.h"
+#include "reweighting/edge_weights.h"
+#include "sampling/counting.h"
+
+namespace gpudecode {
+namespace {
+
+void bind_plan(nb::module_& module) {
+  using Asked = const Question&;
+  nb::class_<Question>(module, "Question")
+      .def_ro("asks_loop", &Question::asks_loop)
+      .def_ro("num_boundaries", &Question::num_boundaries)
+      .def("bare", [](Asked asked) { return to_numpy<Steps>(asked.bare); })
+      .def("potentials", [](Asked asked) { return to_numpy<Steps>(asked.potentials); })
+      .def("boundary_of_edge",
+           [](Asked asked) { return to_numpy<int32_t>(asked.boundary_of_edge); });
+  nb::class_<GapPlan>(module, "GapPlan")
+      .def_prop_ro("num_answers", &GapPlan::num_answers)
+      .def_prop_ro("has_bulk_loops", &GapPlan::has_bulk_loops)
+      .def("bare", [](const GapPlan& plan) { return to_numpy<Steps>(plan.bare()); })
+      .def_prop_ro("num_questions", [](const GapPlan& plan) { return plan.questions.size(); })
+      .def(
+          "question", [](const GapPlan& plan, size_t at) { return plan.questions.at(at).get(); },
+          nb::rv_policy::reference_internal)
+      .def("boundary_distance",
+           [](const GapPlan& plan) { return to_numpy<Steps>(plan.boundary_distance); });
+  nb::class_<Request>(module, "Request")
+      .def(
+          "__init__",
+          [](Request* self, int gap, const GapPlan* plan, int64_t bound_steps, double step_db,
+             bool use_shortcuts, bool use_vectors) {
+            new (self) Request{{GapKind(gap), plan, bound_steps, use_shortcuts},
+                               step_db,
+                               use_vectors && cpu_has_avx2()};
+          },
+          "gap"_a, "plan"_a.none(), "bound_steps"_a, "step_db"_a, "use_shortcuts"_a,
+          "use_vectors"_a, nb::keep_alive<1, 3>());
+}
+
+using Bytes = Array<const uint8_t, 1>;
+using Numbers = Array<const int32_t, 1>;
+using Listed = std::pair<Numbers, Array<const int32_t, 2>>;
+
+void make_graph(Graph* self, Node num_detectors, Array<const int32_t, 2> edges,
+                std::vector<std::vector<uint32_t>> labels, Bytes decoded_mask,
+                Bytes flipped_detectors, Bytes flipped_observables) {
+  Graph& graph = *new (self) Graph{};
+  graph.num_detectors = num_detectors;
+  graph.num_observables = uint32_t(flipped_observables.size());
+  graph.edges = to_vector<Edge>(edges);
+  graph.labels = std::move(labels);
+  graph.decoded_mask = to_vector<uint8_t>(decoded_mask);
+  graph.flipped_detectors = to_vector<uint8_t>(flipped_detectors);
+  graph.flipped_observables = to_vector<uint8_t>(flipped_observables);
+}
+
+template <class Item>
+Lists<Item> to_lists(const Listed& lists) {
+  return {to_vector<uint32_t>(lists.first), to_vector<Item>(lists.second)};
+}
+
+void make_reweighting(Reweighting* self, Graph& first, Listed partners, Numbers heralds,
+                      Listed offers, Listed first_offers, Listed flips) {
+  Reweighting& tables = *new (self) Reweighting{};
+  tables.first = std::move(first);
+  tables.partners = to_lists<Offer>(partners);
+  tables.heralds = to_vector<Node>(heralds);
+  tables.herald_offers = to_lists<Offer>(offers);
+  tables.herald_first_offers = to_lists<Offer>(first_offers);
+  tables.herald_flips = to_lists<uint32_t>(flips);
+}
+
+// Takes what the two arguments hold, to save a copy.
+void make_engine(Engine* self, Graph& graph, Reweighting* reweighting) {
+  new (self)
+      Engine(std::move(graph), reweighting ? std::optional(std::move(*reweighting)) : std::nullopt);
+}
+
+// Values; starts and columns unless it is dense; each column's edge; and room for a mark by shot.
+using WeightArrays = std::tuple<Array<const double, 1>, std::optional<Array<const int64_t, 1>>,
+                                std::optional<Numbers>, Numbers, Array<uint8_t, 1>>;
+
+EdgeWeights to_weights(const WeightArrays& arrays) {
+  const auto& [values, starts, columns, edges, marks] = arrays;
+  return {values.data(),
+          starts ? starts->data() : nullptr,
+          columns ? columns->data() : nullptr,
+          {edges.data(), edges.size()},
+          marks.data()};
+}
+
+// Returns the cause of a failure and its shot, then each correction's size and all their edges.
+auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool packed,
+            Array<uint8_t, 2> predictions, std::optional<Array<double, 2>> gaps_db,
+            std::optional<Array<int64_t, 2>> stats, unsigned threads, bool with_corrections,
+            std::optional<WeightArrays> weight_arrays) {
+  std::vector<std::vector<EdgeId>> corrections(with_corrections ? shots.shape(0) : 0);
+  const Results results{predictions.data(), gaps_db ? gaps_db->data() : nullptr,
+                        stats ? reinterpret_cast<ShotStats*>(stats->data()) : nullptr,
+                        with_corrections ? corrections.data() : nullptr};
+  const EdgeWeights weights = weight_arrays ? to_weights(*weight_arrays) : EdgeWeights{};
+  if (weight_arrays) request.weights = &weights;
+  const Failure failure = [&] {
+    const nb::gil_scoped_release no_gil;
+    return engine.decode(request, {shots.data(), shots.shape(0), shots.shape(1), packed}, results,
+                         threads, check_interrupt);
+  }();
+  nb::object listed = nb::none();
+  if (with_corrections) {
+    std::vector<uint32_t> sizes, edges;
+    for (const auto& correction : corrections) {
+      sizes.push_back(uint32_t(correction.size()));
+      edges.insert(edges.end(), correction.begin(), correction.end());
+    }
+    listed = nb::make_tuple(to_numpy<int32_t>(sizes), to_numpy<int32_t>(edges));
+  }
+  return std::tuple(int(failure.cause), failure.shot, listed);
+}
+
+auto count(Engine& engine, const Sampler& sampler, const Request& request, uint64_t seed,
+           uint64_t first_shot, size_t num_shots, bool with_stats, double bound_db,
+           size_t above_bound_place, unsigned threads) {
+  const CountRequest counting{seed, first_shot, num_shots, with_stats, bound_db, above_bound_place};
+  const Tally tally = [&] {
+    const nb::gil_scoped_release no_gil;
+    return count_shots(engine, sampler, request, counting, threads, check_interrupt);
+  }();
+  return std::tuple(tally.failure ? int64_t(tally.failure.shot) : -1,
+                    to_numpy<uint64_t>(tally.totals), to_numpy<uint64_t>(tally.gap_counts),
+                    to_numpy<uint64_t>(tally.round_counts));
+}
+
+}  // namespace
+
+void bind_engine(nb::module_& module) {
+  bind_plan(module);
+  nb::class_<Graph>(module, "Graph").def("__init__", make_graph);
+  nb::class_<Reweighting>(module, "Reweighting").def("__init__", make_reweighting);
+  using Of = const Engine&;
+  nb::class_<Engine>(module, "Engine")
+      .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), NoGil())
+      .def("count", count)
+      .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
+           "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a,
+           "with_corrections"_a, "weights"_a.noconvert().none())
+      .def(
+          "plan_observable_gaps", [](Of engine) { return plan_observable_gaps(engine.graph()); },
+          NoGil())
+      .def("plan_pair_gaps",
+           [](Of engine, Array<const int32_t, 1> boundary_of_edge, uint32_t num_boundaries) {
+             return plan_pair_gaps(engine.graph(), to_vector<int32_t>(boundary_of_edge),
+                                   num_boundaries);
+           })
+      .def_prop_ro("span", [](Of engine) { return engine.graph().span; })
+      .def("first_arc", [](Of engine) { return to_numpy<int32_t>(engine.graph().first_arc); })
+      .def("arcs", [](Of engine) { return to_numpy<int32_t>(engine.graph().arcs); });
+}
+
+}  // namespace gpudecode

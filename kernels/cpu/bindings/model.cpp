@@ -1,0 +1,80 @@
+#include "bindings/convert.h"
+#include "model/decomposition.h"
+#include "model/matching_model.h"
+#include "model/model_edges.h"
+#include "sampling/sampler.h"
+
+namespace gpudecode {
+namespace {
+
+void bind_sampler(nb::module_& module) {
+  using Of = const Sampler&;
+  nb::class_<Sampler>(module, "Sampler")
+      .def(
+          "__init__",
+          [](Sampler* self, const Model& model, int format) {
+            new (self) Sampler(model.instructions, format);
+          },
+          NoGil())
+      .def_ro("first_observable", &Sampler::first_observable)
+      .def_ro("row_bytes", &Sampler::row_bytes)
+      .def_ro("least_total", &Sampler::least_total)
+      .def("total_limits", [](Of sampler) { return to_numpy<uint64_t>(sampler.total_limits); })
+      .def("aliases", [](Of sampler) { return to_numpy<uint32_t>(sampler.aliases); })
+      .def("coin_limits", [](Of sampler) { return to_numpy<uint32_t>(sampler.coin_limits); })
+      .def("targets", [](Of sampler) { return to_numpy<uint32_t>(sampler.targets); })
+      .def("sample", [](Of sampler, uint64_t seed, uint64_t first_shot, size_t num_shots) {
+        std::vector<uint8_t> rows(num_shots * sampler.row_bytes);
+        for (size_t at = 0; at < num_shots; at++) {
+          sampler.sample(seed, first_shot + at, &rows[at * sampler.row_bytes]);
+        }
+        return to_numpy<uint8_t>(rows);
+      });
+}
+
+}  // namespace
+
+void bind_model(nb::module_& module) {
+  nb::class_<Model>(module, "Model")
+      .def(nb::init<std::string>(), NoGil())
+      .def("size",
+           [](const Model& model) {
+             const ModelSize size = measure_model(model.instructions);
+             return std::tuple(size.detectors, size.observables, size.instructions);
+           })
+      .def("is_graphlike_whole",
+           [](const Model& model) { return is_graphlike_whole(model.instructions); })
+      .def(
+          "decomposed", [](const Model& model) { return decompose(model.instructions); }, NoGil())
+      .def(
+          "for_matching",
+          [](const Model& model) { return prepare_for_matching(model.instructions); }, NoGil())
+      .def("heralds",
+           [](const Model& model) { return to_numpy<uint8_t>(find_heralds(model.instructions)); })
+      .def(
+          "edges",
+          [](const Model& model, bool correlated, bool use_heralds) {
+            return merge_edges(model.instructions, correlated, use_heralds);
+          },
+          "correlated"_a = false, "use_heralds"_a = false, NoGil());
+  nb::class_<MatchingModel>(module, "MatchingModel")
+      .def_ro("text", &MatchingModel::text)
+      .def("flipped_detectors",
+           [](const MatchingModel& model) { return to_numpy<uint8_t>(model.flipped_detectors); })
+      .def("flipped_observables",
+           [](const MatchingModel& model) { return to_numpy<uint8_t>(model.flipped_observables); });
+  using Edges = const ModelEdges&;
+  nb::class_<ModelEdges>(module, "ModelEdges")
+      .def("keys", [](Edges edges) { return to_numpy<int32_t>(edges.keys); })
+      .def("probability", [](Edges edges) { return to_numpy<double>(edges.probability); })
+      .def_ro("joint", &ModelEdges::joint)
+      .def_ro("heralded", &ModelEdges::heralded)
+      .def_ro("labels", &ModelEdges::labels)
+      .def_ro("first_hyperedge", &ModelEdges::first_hyperedge);
+  nb::class_<PairChances>(module, "PairChances")
+      .def("keys", [](const PairChances& pairs) { return to_numpy<int32_t>(pairs.keys); })
+      .def("chance", [](const PairChances& pairs) { return to_numpy<double>(pairs.chance); });
+  bind_sampler(module);
+}
+
+}  // namespace gpudecode

@@ -1,0 +1,89 @@
+#pragma once
+
+#include "cancel_repeats.h"
+#include "growth/growth.h"
+#include "reweighting/tables.h"
+
+namespace gpudecode {
+
+// Sets one shot's lengths from its heralds and from a first pass.
+class Reweighter {
+ public:
+  explicit Reweighter(const Reweighting& tables) : tables_(tables) {
+    if (tables.first_blocks) fixed_pass_.emplace(tables.first, tables.first_blocks->view());
+    if (!tables.first_changeable) return;
+    first_lengths_.emplace(tables.first, *tables.first_changeable);
+    changeable_pass_.emplace(tables.first, first_lengths_->view(), &*first_lengths_);
+  }
+
+  // Returns false if the first pass finds no correction.
+  bool run(std::span<const Node> scanned, ShotLengths& lengths, bool use_shortcuts) {
+    if (!tables_.heralds.empty()) scanned = hear_heralds(scanned, lengths);
+    if (events_.size() < scanned.size()) {
+      events_.resize(2 * scanned.size());
+      first_events_.resize(events_.size());
+    }
+    Node *decoded = events_.data(), *first = first_events_.data();
+    const uint8_t* roles = tables_.roles.data();
+    for (const Node event : scanned) {
+      *decoded = *first = event;
+      decoded += (roles[event] & Reweighting::kDecoded) != 0;
+      first += (roles[event] & Reweighting::kFirstPass) != 0;
+    }
+    num_events_ = decoded - events_.data();
+    const std::span<const Node> first_events(first_events_.data(), first);
+    if (fixed_pass_) return make_offers(*fixed_pass_, first_events, lengths, use_shortcuts);
+    return !changeable_pass_ ||
+           make_offers(*changeable_pass_, first_events, lengths, use_shortcuts);
+  }
+
+  // What is left for the last pass.
+  std::span<const Node> events() const { return {events_.data(), num_events_}; }
+  std::span<const uint32_t> flipped_observables() const { return flipped_observables_; }
+
+ private:
+  std::span<const Node> hear_heralds(std::span<const Node> scanned, ShotLengths& lengths) {
+    if (first_lengths_) first_lengths_->restore();
+    flipped_.clear();
+    flipped_observables_.clear();
+    const Node num_detectors = tables_.first.num_detectors;
+    for (const Node event : scanned) {
+      if (!(tables_.roles[event] & Reweighting::kHerald)) continue;
+      const uint32_t herald = tables_.herald_of[event];
+      lengths.shorten(tables_.herald_offers[herald]);
+      if (first_lengths_) first_lengths_->shorten(tables_.herald_first_offers[herald]);
+      for (const uint32_t target : tables_.herald_flips[herald]) {
+        if (target < num_detectors) flipped_.push_back(target);
+        if (target >= num_detectors) flipped_observables_.push_back(target - num_detectors);
+      }
+    }
+    if (flipped_.empty()) return scanned;
+    flipped_.insert(flipped_.end(), scanned.begin(), scanned.end());
+    cancel_repeats(flipped_);
+    return flipped_;
+  }
+
+  template <class Block>
+  bool make_offers(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
+                   bool use_shortcuts) {
+    if (!pass.run(events, use_shortcuts, true)) return false;
+    const std::span<const EdgeId> correction = pass.find_correction();
+    for (const EdgeId edge : correction) prefetch(tables_.partners[edge].data());
+    for (const EdgeId edge : correction) {
+      // A herald has explained this edge already, and says what went with it.
+      if (first_lengths_ && first_lengths_->of(edge) < tables_.first.edges[edge].length) continue;
+      lengths.shorten(tables_.partners[edge]);
+    }
+    return true;
+  }
+
+  const Reweighting& tables_;
+  std::optional<ShotLengths> first_lengths_;
+  std::optional<Growth<NarrowBlock>> fixed_pass_;
+  std::optional<Growth<ChangeableBlock>> changeable_pass_;
+  std::vector<Node> events_, first_events_, flipped_;
+  size_t num_events_ = 0;
+  std::vector<uint32_t> flipped_observables_;
+};
+
+}  // namespace gpudecode

@@ -1,0 +1,114 @@
+"""Erasure heralds, from the circuit to the counts."""
+
+import numpy as np
+import pymatching
+import pytest
+import sinter
+import stim
+from numpy.testing import assert_array_equal
+
+import gpudecode
+from bench.workloads import surface_circuit, with_erasure
+from gpudecode import Decoder, SwitchingDecoder
+from gpudecode.cli.main import main
+from gpudecode.graph.circuits import exact_text, model_of_circuit
+from gpudecode.graph.stim_model import load_model
+from tests.checks import assert_matches_reference
+
+SMALL = with_erasure(surface_circuit(3, 0.001), 0.02)
+
+
+def sample(circuit, count):
+    return circuit.compile_detector_sampler(seed=3).sample(count, separate_observables=True)
+
+
+@pytest.mark.parametrize("gate", ["HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1"])
+@pytest.mark.parametrize("method", ["use_heralds", "correlated"])
+def test_both_gates_match_the_reference(gate, method):
+    circuit = with_erasure(surface_circuit(3, 0.002), 0.03, gate)
+    dem = model_of_circuit(circuit)
+    assert_matches_reference(dem, sample(circuit, 12)[0], **{method: True})
+    coordinates = dem.get_detector_coordinates()
+    assert all(len(coordinates[at]) == 1 for at in np.flatnonzero(load_model(dem).heralds()))
+
+
+def test_as_accurate_as_rebuilding_and_as_correlated_matching():
+    plain = surface_circuit(5, 0.001)
+    circuit = with_erasure(plain, 0.015)
+    dem, (shots, flips) = model_of_circuit(circuit), sample(circuit, 30_000)
+    blind, heralds, correlated = (
+        (Decoder(dem, **options).decode_batch(shots) != flips).sum()
+        for options in ({}, {"use_heralds": True}, {"correlated": True})
+    )
+    matcher = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    assert correlated <= (matcher.decode_batch(shots, enable_correlations=True) != flips).sum()
+    assert blind > 20 * heralds
+
+    # The circuit without erasure, with a weight of 0 for each edge that a fired herald names.
+    is_herald, usual = load_model(dem).heralds().astype(bool), Decoder(plain)
+    place, checks = np.cumsum(~is_herald) - 1, usual.check_matrix.tocsc()
+    edge_of = {tuple(checks[:, at].indices): at for at in range(checks.shape[1])}
+    names = np.zeros((dem.num_detectors, checks.shape[1]), np.float32)
+    for error in (error for error in dem.flattened() if error.type == "error"):
+        parts = [[t.val for t in g if t.is_relative_detector_id()] for g in error.target_groups()]
+        for (herald,) in (part for part in parts if is_herald[part].any()):
+            names[herald, [edge_of[tuple(sorted(place[p]))] for p in parts if p != [herald]]] = 1
+    weights = np.where(shots @ names > 0, 0, usual.weights)
+    rebuilt = (usual.decode_batch(shots[:, ~is_herald], edge_weights=weights) != flips).sum()
+    assert abs(heralds - rebuilt) < 2 * rebuilt**0.5
+
+
+def test_switching_sees_the_heralds():
+    shots = sample(SMALL, 500)[0]
+    expected = Decoder(SMALL, use_heralds=True).decode_soft(shots).gaps_db
+    assert_array_equal(SwitchingDecoder(SMALL).decode_soft(shots).gaps_db, expected)
+
+
+def test_the_command_line_and_sinter(tmp_path, capsys):
+    SMALL.to_file(tmp_path / "a.stim")
+    assert main(["inspect", "--circuit", str(tmp_path / "a.stim")]) == 0
+    assert "(ignored without --use_heralds)" in capsys.readouterr().out
+    shots, flips = sample(SMALL, 2000)
+    stim.write_shot_data_file(
+        data=np.hstack([shots, flips]),
+        path=tmp_path / "a.01",
+        format="01",
+        num_detectors=SMALL.num_detectors,
+        num_observables=1,
+    )
+    flags = ["--circuit", tmp_path / "a.stim", "--in", tmp_path / "a.01", "--use_heralds"]
+    assert main(["count_mistakes", "--in_includes_appended_observables", *map(str, flags)]) == 0
+    dem, decoders = model_of_circuit(SMALL), gpudecode.sinter_decoders()
+    found = sinter.predict_observables(
+        dem=dem, dets=shots, decoder="gpudecode-heralds", custom_decoders=decoders
+    )
+    assert capsys.readouterr().out == f"{(found != flips).sum()} / 2000\n"
+    assert (found != flips).sum() < 40
+
+
+def test_heralded_gates_are_sampled_exactly(tmp_path):
+    """As independent errors, this erasure would flip 22% of shots, not 25%."""
+    circuit = stim.Circuit("""
+        R 0 1 2
+        HERALDED_ERASE(0.5) 0
+        DETECTOR rec[-1]
+        X_ERROR(1e-9) 0 1 2
+        M 0
+        OBSERVABLE_INCLUDE(0) rec[-1]
+    """)
+    (whole,) = gpudecode.collect(circuit, max_shots=20_000, use_heralds=True)
+    assert whole.errors == pytest.approx(5000, rel=0.05)
+    for shots in 1500, 20_000:
+        (resumed,) = gpudecode.collect(
+            circuit, max_shots=shots, use_heralds=True, save_resume_filepath=tmp_path / "a.csv"
+        )
+    assert resumed.task_stats.custom_counts == whole.task_stats.custom_counts
+    assert sum(whole.shots_by_growth_rounds.values()) == 20_000
+    sampler = gpudecode.SinterGapSampler().compiled_sampler_for_task(sinter.Task(circuit=circuit))
+    total = sum((sampler.sample(20_000) for _ in range(12)), sinter.AnonTaskStats())
+    assert total.errors / total.shots == pytest.approx(0.25, abs=0.015)
+
+
+def test_a_circuit_reaches_the_workers_with_every_digit():
+    circuit = with_erasure(surface_circuit(3, 1 / 300), 1 / 70) * 2
+    assert stim.Circuit(exact_text(circuit)) == circuit
