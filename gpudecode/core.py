@@ -110,7 +110,8 @@ class DecoderCore:
         matrix = checked_weights(edge_weights, num_shots, len(self.columns.weights))
         is_whole = isinstance(matrix, np.ndarray) and not self.columns.is_plain.all()
         core = self._with_every_edge if is_whole else self
-        return core, ShotWeights(matrix, core._graph_edges, np.zeros(num_shots, np.uint8))
+        marks = np.zeros(num_shots, np.uint8)
+        return core, ShotWeights(matrix, core._graph_edges, marks, core.columns.twins)
 
     def rebuilt(self, weights: ShotWeights) -> Iterator[tuple[int, DecoderCore]]:
         """A core for each shot whose weights change more of the graph than its lengths."""

@@ -37,6 +37,7 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
     ]
     for shot, rebuilt in core.rebuilt(request.weights) if request.weights else ():
         with numbered_from(shot):
+            rebuilt.cpu.decode(shots[shot : shot + 1], Request(packed_shots=packed))  # May refuse.
             used = find_corrections(rebuilt, shots[shot : shot + 1], packed).indices
         entries.append((np.full(len(used), shot), used))
     rows, used = map(np.concatenate, zip(*entries, strict=True))

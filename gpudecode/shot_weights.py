@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.graph.edge_columns import Twins
 from gpudecode.shot_arrays import as_array, is_on_device, is_sparse
 
 
@@ -16,6 +17,7 @@ class ShotWeights:
     matrix: Any  # A dense array, or a CSR matrix of overrides.
     graph_edges: NDArray[np.int32]  # By column.
     needs_rebuilding: NDArray[np.uint8]  # By shot. The back end marks the shots that it leaves.
+    twins: Twins | None
 
     @property
     def is_dense(self) -> bool:
@@ -23,11 +25,29 @@ class ShotWeights:
 
     def native(self, rows: slice) -> tuple[Any, ...]:
         marks = self.needs_rebuilding[rows]
-        if self.is_dense:
-            values = np.ascontiguousarray(self.matrix[rows], dtype=np.float64).reshape(-1)
-            return values, None, None, self.graph_edges, marks
+        if not self.is_dense:
+            return *self.overrides(rows), self.graph_edges, marks
+        values = np.ascontiguousarray(self.matrix[rows], dtype=np.float64)
+        if self.twins is not None:
+            values, columns = values.copy(), np.flatnonzero(self.twins.group >= 0)
+            shots, columns = (
+                np.arange(len(values)).repeat(len(columns)),
+                np.tile(columns, len(values)),
+            )
+            values[shots, columns] = self.twins.merge(shots, columns, values[shots, columns])
+        return values.reshape(-1), None, None, self.graph_edges, marks
+
+    def overrides(self, rows: slice) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Sparse rows' values, starts and columns. Each twin has its edge's weight."""
         starts = self.matrix.indptr[rows.start : rows.stop + 1].astype(np.int64)
-        return self.matrix.data, starts, self.matrix.indices, self.graph_edges, marks
+        stored = slice(starts[0], starts[-1])
+        values, columns = self.matrix.data[stored], self.matrix.indices[stored]
+        starts -= starts[0]
+        if self.twins is not None:
+            values, at = values.copy(), np.flatnonzero(self.twins.group[columns] >= 0)
+            shots = np.searchsorted(starts, at, "right")
+            values[at] = self.twins.merge(shots, columns[at], values[at])
+        return values, starts, columns
 
     def row(self, shot: int, usual: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.is_dense:

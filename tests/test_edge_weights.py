@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bench.thresholds import rotated_code, under_erasure
 from gpudecode import Decoder
+from gpudecode.core import DecoderCore
 from tests import cases
 from tests.checks import assert_corrections_explain
 
@@ -19,8 +20,8 @@ DECODER = Decoder(DEM)
 EDGES = len(DECODER.weights)
 
 
-def assert_equals_rebuilt(dem, seed, count, max_gap_db=20, **options):
-    decoder, rng = Decoder(dem, **options), np.random.default_rng(seed)
+def assert_equals_rebuilt(dem, seed, count, max_gap_db=20, faults_matrix=None, **options):
+    decoder, rng = Decoder(dem, faults_matrix=faults_matrix, **options), np.random.default_rng(seed)
     checks, faults, usual = decoder.check_matrix, decoder.faults_matrix, decoder.weights
     shape = count, len(usual)
     choices = [0, 0.3, 2, 9, *[np.inf] * (seed % 2)]
@@ -105,3 +106,14 @@ def test_any_erasure_below_the_distance_is_corrected(distance):
 def test_the_erasure_threshold_is_a_half():
     below, above = ([under_erasure(d, p, 8000) for d in (5, 21)] for p in (0.47, 0.53))
     assert below[1] < below[0] < 0.25 < above[0] < above[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_equal_columns_need_no_graph_of_their_own(seed, monkeypatch):
+    checks, logical = rotated_code(5)
+    tripled = sparse.hstack([checks, checks[:, :2]]), [[*logical, *logical[:2]]]
+    assert_equals_rebuilt(tripled[0], seed, 10, faults_matrix=tripled[1])
+    decoder, weights = Decoder(tripled[0], faults_matrix=tripled[1]), np.full((2, 27), 2.0)
+    monkeypatch.setattr(DecoderCore, "_of_weights", None)
+    for given in weights, sparse.csr_matrix(weights):
+        assert not decoder.decode_batch(np.zeros((2, 12), bool), edge_weights=given).any()

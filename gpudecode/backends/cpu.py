@@ -157,7 +157,8 @@ class CpuBackend:
         weights = request.weights
         scratch = observables * repack + 64 * (corrections is not None)
         if weights is not None and weights.is_dense:
-            scratch += 8 * len(weights.graph_edges) * (weights.matrix.dtype != np.float64)
+            is_copied = weights.matrix.dtype != np.float64 or weights.twins is not None
+            scratch += 8 * len(weights.graph_edges) * is_copied
         for first, chunk in byte_chunks(
             shots, packed=request.packed_shots, extra_bytes_per_shot=scratch
         ):

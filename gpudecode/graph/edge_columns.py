@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,28 @@ from gpudecode.graph.rounding import rounded
 
 # As in reweighting/edge_weights.h.
 UNUSED, NEEDS_REBUILDING = -1, -2
+
+
+class Twins(NamedTuple):
+    """Groups of columns that flip the same detectors and observables, and so make one edge."""
+
+    group: NDArray[np.intp]  # By column, or -1.
+    rank: NDArray[np.intp]  # By column: its place in its group.
+    usual: NDArray[np.float64]  # Weights, by group and rank. Infinite past a group's end.
+
+    def merge(self, shots: Any, columns: Any, weights: Any) -> NDArray[np.float64]:
+        """For each new weight of a twin, the weight that its edge then has in its shot."""
+        count = len(self.usual)
+        keys, row = np.unique(shots * count + self.group[columns], return_inverse=True)
+        table = self.usual[keys % count]
+        table[row, self.rank[columns]] = weights
+        merged = table[:, 0]
+        for other in table.T[1:]:
+            small, large = np.minimum(merged, other), np.maximum(merged, other)
+            with np.errstate(invalid="ignore"):
+                shift = np.log1p(np.exp(-small - large)) - np.log1p(np.exp(small - large))
+            merged = np.maximum(0, small + np.where(large < np.inf, shift, 0))
+        return merged[row]
 
 
 class EdgeColumns:
@@ -60,9 +82,24 @@ class EdgeColumns:
     @cached_property
     def is_plain(self) -> NDArray[np.bool_]:
         """Whether a new weight for the column leaves the graph as it is, but for one length."""
-        alone = np.bincount(self.model_edge + 1)[self.model_edge + 1] == 1
-        weight_db = self.columns.weight_db
-        return np.asarray((alone & (weight_db >= 0) & (weight_db < np.inf)) | (self.model_edge < 0))
+        weight_db, edge = self.columns.weight_db, self.model_edge + 1
+        odd = np.bincount(edge, (weight_db < 0) | (weight_db == np.inf))
+        return np.asarray((odd[edge] == 0) | (edge == 0))
+
+    @cached_property
+    def twins(self) -> Twins | None:
+        """None if no two columns are the same edge."""
+        edge = self.model_edge + 1
+        columns = np.flatnonzero((np.bincount(edge)[edge] > 1) & (edge > 0))
+        if not len(columns):
+            return None
+        columns = columns[np.argsort(edge[columns], kind="stable")]
+        _, firsts, groups = np.unique(edge[columns], return_index=True, return_inverse=True)
+        group, rank = np.full((2, len(edge)), -1)
+        group[columns], rank[columns] = groups, np.arange(len(columns)) - firsts[groups]
+        usual = np.full((len(firsts), rank.max() + 1), np.inf)
+        usual[groups, rank[columns]] = self.weights[columns]
+        return Twins(group, rank, usual)
 
     def graph_edges(self, graph: DecodingGraph) -> NDArray[np.int32]:
         edge = np.append(graph.edge_at(self._num_edges), UNUSED)[self.model_edge]

@@ -61,10 +61,10 @@ class ShotLengths {
     num_changed_ = changed - changed_.data();
   }
 
-  // At most once for each edge in a shot. A length of kFar removes the edge.
+  // An edge takes one length in a shot. A length of kFar removes the edge.
   void set(EdgeId edge, Steps length) {
     const Link& link = table_.links[edge];
-    if (length == link.usual_length) return;
+    if (length == lengths_[edge]) return;
     changed_[num_changed_++] = edge;
     any_longer_ |= length > link.usual_length;
     lengths_[edge] = length;
