@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,9 @@ class ShotWeights:
             shots = np.searchsorted(starts, at, "right")
             values[at] = self.twins.merge(shots, columns[at], values[at])
         return values, starts, columns
+
+    def of_shots(self, shots: NDArray[Any]) -> ShotWeights:
+        return replace(self, matrix=self.matrix[shots], needs_rebuilding=self.needs_rebuilding[shots])
 
     def row(self, shot: int, usual: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.is_dense:

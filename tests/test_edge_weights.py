@@ -115,5 +115,5 @@ def test_equal_columns_need_no_graph_of_their_own(seed, monkeypatch):
     assert_equals_rebuilt(tripled[0], seed, 10, faults_matrix=tripled[1])
     decoder, weights = Decoder(tripled[0], faults_matrix=tripled[1]), np.full((2, 27), 2.0)
     monkeypatch.setattr(DecoderCore, "_of_weights", None)
-    for given in weights, sparse.csr_matrix(weights):
-        assert not decoder.decode_batch(np.zeros((2, 12), bool), edge_weights=given).any()
+    for form in weights, sparse.csr_matrix(weights):
+        assert not decoder.decode_batch(np.zeros((2, 12), bool), edge_weights=form).any()

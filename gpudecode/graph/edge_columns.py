@@ -35,7 +35,7 @@ class Twins(NamedTuple):
             with np.errstate(invalid="ignore"):
                 shift = np.log1p(np.exp(-small - large)) - np.log1p(np.exp(small - large))
             merged = np.maximum(0, small + np.where(large < np.inf, shift, 0))
-        return merged[row]
+        return np.asarray(merged[row])
 
 
 class EdgeColumns:

@@ -1,11 +1,13 @@
 #pragma once
 
 // Each kernel takes one of these structs. The host reads this file to learn their fields, so keep
-// to one field a line, each eight bytes wide.
+// to one field a line.
 
 // Places in `status`, which starts at zero. A shot s is stored as `num_shots - s`, so that the
 // maximum is the first shot and zero is none.
-enum Status { kNextShot, kNumSpilled, kNextSpilled, kNumForHost, kNoCorrection, kBadValue };
+enum Status { kNumForHost, kNoCorrection, kBadValue };
+// Places in a pass's `counters`, which start at zero too.
+enum Counter { kNumPending, kNextPending, kNumSpilled, kNextSpilled };
 enum GapKind { kNoGap, kCluster, kBounded, kExtra, kExtraGraph };
 enum Stat { kGrowthRounds, kClusterNodes, kExtraRounds, kExtraNodes, kVisitedNodes, kNumStats };
 
@@ -16,50 +18,103 @@ struct PackArguments {
   long long address;  // Of the caller's array, which may have any strides.
   long long shot_stride;
   long long column_stride;
-  long long item_bytes;
   long long one;           // The bits of the value 1 in the array's type.
   long long zero_ignores;  // Bits that may be set in a zero: the sign of a float.
-  long long is_packed;
-  long long num_columns;
-  long long num_shots;
-  long long words_per_shot;
+  int item_bytes;
+  int is_packed;
+  int num_columns;
+  int num_shots;
+  int words_per_shot;
   unsigned* shots;
   unsigned* status;
 };
 
-// For decode_in_shared_memory and decode_in_global_memory. The boundary is node `num_detectors`.
-// A terminal is one boundary of one question: each observable has two.
+// For flip_events. A row of targets is a row of events, then a row of flips.
+struct FlipArguments {
+  int num_shots;
+  int num_detectors;
+  int words_per_shot;
+  int flip_words;
+  const unsigned* shots;
+  const unsigned* flipped_detectors;
+  const unsigned* herald_mask;
+  const int* herald_flip_starts;  // By detector.
+  const int* herald_flips;        // Detectors, and past them observables.
+  unsigned* events;
+  unsigned* assumed_flips;
+};
+
+// For one pass over a chunk's shots. The boundary is node `num_detectors`. A terminal is one
+// boundary of one question: each observable has two. Tables that a pass does without are null.
 struct DecodeArguments {
-  long long num_detectors;
+  int num_detectors;
+  int num_boundary_edges;
   const int* first_arc;
   const int* arc_to;
   const int* arc_length;
   const int* arc_edge;
   const int* edge_low;
   const int* edge_high;
-  const unsigned* edge_flips;
+  const int* nearest;  // By detector: its shortest inner edge.
   const unsigned* decoded_mask;
-  const unsigned* flipped_detectors;
-  long long num_terminals;
-  long long num_answers;
+  const unsigned* first_block;
+  const unsigned char* neighbor_blocks;
+
+  // One word of observables.
+  const unsigned* edge_flips;
+  const unsigned* label_flips;
+  unsigned unflagged_lanes;  // All ones if the blocks' flags do not cover this word.
+  int flip_words;
+
+  int gap;
+  int limit;  // The least gap that is out of bounds.
+  int num_terminals;
+  int num_answers;
   const int* potentials;         // By detector, then terminal: the distance before any growth.
   const int* sorted_potentials;  // By question, from its first terminal.
   const int* answer_of;          // By two terminals. -1 unless they are a pair in one question.
   const int* bare;               // By answer.
+  const unsigned* edge_terminals;  // By boundary edge.
+  int first_answer;
+  int end_answer;
+  int bucket_width;
+  int slab_shift;
+  int slabs_needed;  // Negative if slabs cannot tell.
+  unsigned long long all_slabs;
+
   const int* boundary_distance;
-  long long bucket_width;
-  long long gap;
-  long long limit;        // The least gap that is out of bounds.
-  long long extra_bound;  // How far extra growth goes. Negative for none.
-  long long nodes_near_boundary;
-  long long num_shots;
-  long long words_per_shot;
-  const unsigned* shots;
-  long long capacity;  // Nodes in one warp's workspace.
+  int extra_reach;  // For the statistics: extra growth engulfs what is nearer than this.
+  int nodes_near_boundary;
+  int adds_to_stats;
+
+  // What changes a shot's lengths. Lists hold pairs of an edge and a length.
+  const unsigned* herald_mask;
+  const int* herald_starts;  // By detector.
+  const int* herald_offers;
+  const unsigned* first_corrections;
+  const int* partner_starts;  // By edge of the first pass.
+  const int* partner_offers;
+  const int* override_starts;  // By shot.
+  const int* overrides;
+  const int* lengthens;  // By shot: whether any override makes its edge longer.
+
+  int num_shots;
+  int words_per_shot;
+  int correction_words;
+  const unsigned* events;
+
+  int capacity;         // Nodes in one warp's workspace.
+  int change_capacity;  // Changed edges.
+  int most_spilled;  // The rest go to the CPU, so that the launch ends in time.
   long long workspace_bytes;
   unsigned char* global_workspaces;
+
   unsigned* status;
+  unsigned* counters;
+  int* pending;
   int* spilled;
+  unsigned* needs_host;   // By shot.
+  unsigned* corrections;  // A first pass writes these rows of edges, and nothing else.
   unsigned* flips;
   int* gap_steps;
   long long* stats;  // Null unless wanted.
@@ -67,37 +122,43 @@ struct DecodeArguments {
 
 // For finish_shots.
 struct FinishArguments {
-  long long num_shots;
-  long long num_observables;
-  long long flipped_observables;
-  long long packs_predictions;
-  long long num_terminals;
-  long long num_answers;
+  int num_shots;
+  int num_observables;
+  int flip_words;
+  int packs_predictions;
+  int num_terminals;  // Zero unless there are third boundaries.
+  int num_answers;
   const int* answer_of;
-  long long gap;
-  long long limit;
+  int gap;
+  int limit;
   long long bound_steps;
   double step_db;
-  long long all_gaps_on_host;
-  long long words_per_shot;
-  const unsigned* shots;
+  int all_gaps_on_host;
+  const unsigned* flipped_observables;
+  const unsigned* assumed_flips;
   const unsigned* flips;
+  const unsigned* needs_host;
   int* gap_steps;
   unsigned* status;
   int* host_shot_numbers;
-  unsigned* host_shots;
   unsigned char* predictions;
   double* gaps_db;
   long long* stats;
 };
 
-// For insert_host_gaps.
-struct InsertArguments {
-  long long num_host_shots;
-  long long num_answers;
+// For gather_host_shots and insert_host_results.
+struct HostArguments {
+  int num_host_shots;
+  int words_per_shot;
+  int prediction_bytes;
+  int num_answers;
   const int* host_shot_numbers;
+  const unsigned* shots;
+  unsigned* host_shots;
+  const unsigned char* host_predictions;
   const double* host_gaps_db;
   const long long* host_stats;
+  unsigned char* predictions;
   double* gaps_db;
   long long* stats;
 };
@@ -106,15 +167,16 @@ struct InsertArguments {
 struct SampleArguments {
   unsigned long long seed;
   unsigned long long first_shot;
-  long long num_shots;
-  long long num_observables;
-  long long words_per_shot;
-  long long least_total;
-  long long num_totals;
+  int num_shots;
+  int num_observables;
+  int words_per_shot;
+  int flip_words;
+  int least_total;
+  int num_totals;
   const unsigned long long* total_limits;
   long long num_rare;
   const unsigned* aliases;
-  long long num_coins;
+  int num_coins;
   const unsigned* coin_limits;
   const unsigned* targets;
   unsigned* shots;
@@ -123,13 +185,14 @@ struct SampleArguments {
 
 // For count_shots. Tally in the CPU engine describes the counts.
 struct CountArguments {
-  long long num_shots;
-  long long num_answers;
-  long long flipped_observables;
-  long long bins_every_gap;
+  int num_shots;
+  int num_answers;
+  int flip_words;
+  int prediction_bytes;
+  int bins_every_gap;
   double bound_db;
   long long above_bound_place;
-  const unsigned* flips;
+  const unsigned char* predictions;  // Packed.
   const unsigned* true_flips;
   const double* gaps_db;
   const long long* stats;

@@ -4,11 +4,14 @@
 #include "warp.cuh"
 
 DEVICE void write_prediction(const FinishArguments& args, long long shot) {
-  const unsigned flips = args.flips[shot] ^ unsigned(args.flipped_observables);
   const int bits = args.packs_predictions ? 8 : 1;
-  const int width = (args.num_observables + bits - 1) / bits;
+  const int width = args.packs_predictions ? (args.num_observables + 7) / 8 : args.num_observables;
   for (int at = 0; at < width; at++) {
-    args.predictions[shot * width + at] = flips >> (at * bits) & ((1 << bits) - 1);
+    const unsigned first = at * bits;
+    const long long word = shot * args.flip_words + first / 32;
+    const unsigned assumed = args.assumed_flips ? args.assumed_flips[word] : 0;
+    const unsigned flips = args.flips[word] ^ assumed ^ args.flipped_observables[first / 32];
+    args.predictions[shot * width + at] = flips >> first % 32 & ((1 << bits) - 1);
   }
 }
 
@@ -30,20 +33,11 @@ DEVICE void go_through_third_boundaries(const FinishArguments& args, int* gaps) 
   }
 }
 
-DEVICE void send_to_host(const FinishArguments& args, long long shot) {
-  const long long place = atomicAdd(args.status + kNumForHost, 1u);
-  args.host_shot_numbers[place] = int(shot);
-  for (int at = 0; at < args.words_per_shot; at++) {
-    args.host_shots[place * args.words_per_shot + at] = args.shots[shot * args.words_per_shot + at];
-  }
-}
-
 DEVICE void write_gaps(const FinishArguments& args, long long shot) {
   int* gaps = args.gap_steps + shot * args.num_answers;
-  if (2 * args.num_answers > args.num_terminals) go_through_third_boundaries(args, gaps);
-  int smallest = kFar, largest = args.num_answers > 0 ? 0 : kFar;
+  go_through_third_boundaries(args, gaps);
+  int largest = args.num_answers > 0 ? 0 : kFar;
   for (int at = 0; at < args.num_answers; at++) {
-    smallest = min(smallest, gaps[at]);
     largest = max(largest, gaps[at]);
     args.gaps_db[shot * args.num_answers + at] =
         gaps[at] < args.limit ? gaps[at] * args.step_db : __longlong_as_double(0x7ffLL << 52);
@@ -52,30 +46,36 @@ DEVICE void write_gaps(const FinishArguments& args, long long shot) {
     const long long grown = args.gap == kExtra && largest < args.limit ? largest : args.bound_steps;
     args.stats[shot * kNumStats + kExtraRounds] = (grown + 1) / 2;
   }
-  // Extra growth has told which shots need the cluster graph.
-  if (args.gap == kExtraGraph && smallest < args.limit) send_to_host(args, shot);
 }
 
 extern "C" __global__ void finish_shots(const FinishArguments args) {
   if (args.status[kNoCorrection]) return;  // Some rows were never written.
   for (long long shot = thread_id(); shot < args.num_shots; shot += thread_count()) {
-    write_prediction(args, shot);
-    if (args.all_gaps_on_host) {
-      send_to_host(args, shot);
-    } else if (args.gap != kNoGap) {
-      write_gaps(args, shot);
+    if (args.all_gaps_on_host || args.needs_host[shot]) {
+      args.host_shot_numbers[atomicAdd(args.status + kNumForHost, 1u)] = int(shot);
+      continue;
     }
+    write_prediction(args, shot);
+    if (args.gap != kNoGap) write_gaps(args, shot);
   }
 }
 
-extern "C" __global__ void insert_host_gaps(const InsertArguments args) {
+template <class Item>
+DEVICE void copy_row(Item* to, long long to_row, const Item* from, long long from_row, int width) {
+  for (int at = 0; at < width; at++) to[to_row * width + at] = from[from_row * width + at];
+}
+
+extern "C" __global__ void gather_host_shots(const HostArguments args) {
   for (long long place = thread_id(); place < args.num_host_shots; place += thread_count()) {
-    const long long shot = args.host_shot_numbers[place];
-    for (int at = 0; at < args.num_answers; at++) {
-      args.gaps_db[shot * args.num_answers + at] = args.host_gaps_db[place * args.num_answers + at];
-    }
-    for (int stat = kExtraRounds; args.stats && stat < kNumStats; stat++) {
-      args.stats[shot * kNumStats + stat] = args.host_stats[place * kNumStats + stat];
-    }
+    copy_row(args.host_shots, place, args.shots, args.host_shot_numbers[place], args.words_per_shot);
+  }
+}
+
+extern "C" __global__ void insert_host_results(const HostArguments args) {
+  for (long long place = thread_id(); place < args.num_host_shots; place += thread_count()) {
+    const int shot = args.host_shot_numbers[place];
+    copy_row(args.predictions, shot, args.host_predictions, place, args.prediction_bytes);
+    copy_row(args.gaps_db, shot, args.host_gaps_db, place, args.num_answers);
+    if (args.stats) copy_row(args.stats, shot, args.host_stats, place, kNumStats);
   }
 }

@@ -9,12 +9,13 @@
 // With `kExtraGrowth`, the same rounds run on from where decoding ended, with every cluster
 // active. Lengths are doubled, so that in round e every source has grown by e / 2. The boundaries'
 // own growth is known beforehand from the potentials, and a cluster records which it has met.
-template <class Index, bool kExtraGrowth>
+template <class Shot, bool kExtraGrowth>
 struct Growth {
-  const DecodeArguments& args;
-  Workspace<Index>& space;
+  Shot& shot;
   int* gap_steps;  // This shot's row.
-  int now;
+  int now = 0;
+  const DecodeArguments& args = shot.args;
+  decltype(Shot::space)& space = shot.space;
 
   // Runs up to round `last`. Returns false if a cluster is still active.
   DEVICE bool run(int last) {
@@ -67,48 +68,45 @@ struct Growth {
   DEVICE int look(int slot) {
     if (space.spilled) return 0;
     const bool has_node = slot != kNoSlot;
-    const int node = has_node ? space.node(slot) : 0;
+    const int node = has_node ? space.node(slot) : -1;
     const int state = has_node ? space.state[slot] : 0;
     const int root = has_node ? space.root[slot] : 0;
-    const int end = has_node ? args.first_arc[node + 1] : 0;
     int due = kFar, found = 0;
     bool sees_active = false;
-    int arc = (has_node ? args.first_arc[node] : 0) + lane_id() % kHalfLanes;
+    typename Shot::Arcs arc(shot, node);
     do {
-      const int to = arc < end ? args.arc_to[arc] : node;
-      int other = arc < end ? space.find(to) : kNoSlot;
+      const bool exits = arc.to == args.num_detectors;
+      const bool is_inner = arc.exists && !exits;
+      int other = !kExtraGrowth ? shot.meet(is_inner, arc.to) : is_inner ? space.find(arc.to) : kNoSlot;
+      if (exits) other = kBoundarySlot;
       const int other_state = other == kNoSlot ? 0 : space.state[other];
       const int rate = (state & kActive) + (other_state & kActive);
       int round = kFar;
-      if (arc < end && rate > 0 && (other == kNoSlot || space.root[other] != root) &&
-          !(kExtraGrowth && other == kBoundarySlot)) {
+      if (arc.exists && rate > 0 && (other == kNoSlot || int(space.root[other]) != root) &&
+          !(kExtraGrowth && exits)) {
         sees_active |= other_state & kActive;
-        round =
-            (kScale * args.arc_length[arc] - base_of(state) - base_of(other_state)) >> (rate - 1);
+        round = (kScale * arc.length - base_of(state) - base_of(other_state)) >> (rate - 1);
       }
       const bool complete = round <= now;
       if (!complete) due = min(due, round);
+      if (!votes(complete)) continue;
+      const int edge = complete ? arc.edge(args) : 0;
       const bool engulfs = complete && other == kNoSlot;
       if (votes(engulfs)) {
-        const int made = space.touch(engulfs, to, 0, kFar);
+        const int made = space.touch(engulfs, arc.to, 0, kFar);
         if (engulfs) other = made;
       }
-      if (complete) {
-        found |= claim(root, args.arc_edge[arc]) | claim(space.root[other], args.arc_edge[arc]);
-      }
-      arc += kHalfLanes;
-    } while (votes(arc < end));
+      if (complete) found |= claim(root, edge) | claim(space.root[other], edge);
+    } while (arc.advance(shot));
     if (kExtraGrowth && has_node) due = min(due, meet_terminals(node, base_of(state) / 2, root));
 
-    const bool is_first = lane_id() < kHalfLanes;
-    const unsigned half = is_first ? 0xffffu : 0xffff0000u;
-    const int first_due = warp_min(is_first ? due : kFar),
-              second_due = warp_min(is_first ? kFar : due);
+    const unsigned half = lane_id() < kHalfLanes ? 0xffffu : 0xffff0000u;
+    due = half_min(due);
     const int dropped = kCompleted | (votes(sees_active) & half ? 0 : kWatched);
     const int added = votes(found) & half ? kCompleted : 0;
     __syncwarp();
     if (has_node && lane_id() % kHalfLanes == 0) {
-      space.due[slot] = is_first ? first_due : second_due;
+      space.due[slot] = due;
       space.state[slot] = (state & ~dropped) | added;
     }
     __syncwarp();
@@ -128,7 +126,7 @@ struct Growth {
     int due = kFar;
     for (int terminal = lane_id() % kHalfLanes; terminal < args.num_terminals;
          terminal += kHalfLanes) {
-      const int potential = args.potentials[node * args.num_terminals + terminal];
+      const int potential = args.potentials[(long long)node * args.num_terminals + terminal];
       if (potential == kFar) continue;
       if (potential - radius <= now) {
         add_terminals(root, 1u << terminal);
@@ -141,7 +139,6 @@ struct Growth {
 
   DEVICE void add_terminals(int root, unsigned terminals) {
     const unsigned before = atomicOr(space.parity + root, terminals);
-    if (!gap_steps) return;
     for (unsigned fresh = terminals & ~before; fresh; fresh &= fresh - 1) {
       for (unsigned old = before; old; old &= old - 1) {
         const int answer = args.answer_of[lowest_bit(fresh) * args.num_terminals + lowest_bit(old)];
@@ -165,8 +162,9 @@ struct Growth {
       int target = slot;
       unsigned flips = 0;
       if (edge != kNone) {
+        const int low_end = args.edge_low[edge];
         flips = args.edge_flips[edge];
-        const int low = find_root(space.find(args.edge_low[edge]), flips);
+        const int low = find_root(low_end == args.num_detectors ? kBoundarySlot : space.find(low_end), flips);
         const int high = find_root(space.find(args.edge_high[edge]), flips);
         target = low == slot ? high : low;
         // Where two clusters chose each other, the later hooks on to the earlier.
@@ -176,7 +174,7 @@ struct Growth {
       if (edge != kNone && target == slot) space.claim[slot] = kNone;
       if (target != slot) {
         space.root[slot] = target;
-        if (!kExtraGrowth) space.parity[slot] = flips;
+        if (!kExtraGrowth) space.parity[slot] = args.corrections ? edge : flips;
       }
       __syncwarp();
     }
@@ -198,7 +196,7 @@ struct Growth {
         space.root[slot] = root;
         space.claim[slot] = kNone;
         if (kExtraGrowth && space.parity[slot]) add_terminals(root, space.parity[slot]);
-        space.parity[slot] = flips;
+        if (!args.corrections) space.parity[slot] = flips;
         if (!kExtraGrowth && space.state[slot] & kOdd) {
           space.state[slot] ^= kOdd;
           atomicXor(space.state + root, kOdd);

@@ -1,7 +1,7 @@
-// Brings an array that is already on the device into the decoder's layout: rows of 32-bit words.
+// Prepares the decoder's input: rows of 32-bit words.
 
 #include "arguments.cuh"
-#include "warp.cuh"
+#include "bit_rows.cuh"
 
 DEVICE unsigned long long read_item(long long address, int bytes) {
   if (bytes == 1) return *reinterpret_cast<const unsigned char*>(address);
@@ -10,12 +10,12 @@ DEVICE unsigned long long read_item(long long address, int bytes) {
   return *reinterpret_cast<const unsigned long long*>(address);
 }
 
-// A warp takes a shot, and its lanes read neighboring columns.
+// For an array that is already on the device. A warp takes a shot, and its lanes read neighboring columns.
 extern "C" __global__ void pack_shots(const PackArguments args) {
   for (long long shot = thread_id() / kWarpLanes; shot < args.num_shots;
        shot += thread_count() / kWarpLanes) {
     const long long row = args.address + shot * args.shot_stride;
-    const auto read = [&](long long column) {
+    const auto read = [&](int column) {
       return column < args.num_columns
                  ? read_item(row + column * args.column_stride, args.item_bytes)
                  : 0;
@@ -23,7 +23,7 @@ extern "C" __global__ void pack_shots(const PackArguments args) {
     unsigned* words = args.shots + shot * args.words_per_shot;
     bool is_bad = false;
     if (args.is_packed) {
-      for (long long at = lane_id(); at < args.words_per_shot; at += kWarpLanes) {
+      for (int at = lane_id(); at < args.words_per_shot; at += kWarpLanes) {
         unsigned word = 0;
         for (int byte = 0; byte < 4; byte++) {
           const unsigned long long value = read(4 * at + byte);
@@ -33,7 +33,7 @@ extern "C" __global__ void pack_shots(const PackArguments args) {
         words[at] = word;
       }
     } else {
-      for (long long at = 0; at < args.words_per_shot; at++) {
+      for (int at = 0; at < args.words_per_shot; at++) {
         const unsigned long long value = read(kWarpLanes * at + lane_id());
         const bool is_one = value == (unsigned long long)args.one;
         is_bad |= !is_one && (value & ~args.zero_ignores) != 0;
@@ -42,5 +42,30 @@ extern "C" __global__ void pack_shots(const PackArguments args) {
       }
     }
     if (is_bad) atomicMax(args.status + kBadValue, unsigned(args.num_shots - shot));
+  }
+}
+
+// Undoes the errors that are likelier than not: those of the model, then those that heralds make so.
+extern "C" __global__ void flip_events(const FlipArguments args) {
+  for (long long shot = thread_id() / kWarpLanes; shot < args.num_shots;
+       shot += thread_count() / kWarpLanes) {
+    const unsigned* given = args.shots + shot * args.words_per_shot;
+    unsigned* events = args.events + shot * args.words_per_shot;
+    unsigned* flips = args.assumed_flips + shot * args.flip_words;
+    for (int at = lane_id(); at < args.flip_words; at += kWarpLanes) flips[at] = 0;
+    for (int at = lane_id(); at < args.words_per_shot; at += kWarpLanes) {
+      events[at] = given[at] ^ args.flipped_detectors[at];
+    }
+    __syncwarp();
+    for (int at = lane_id(); args.herald_flips && at < args.words_per_shot; at += kWarpLanes) {
+      unsigned fired = (given[at] ^ args.flipped_detectors[at]) & args.herald_mask[at];
+      for (; fired; fired &= fired - 1) {
+        const int* starts = args.herald_flip_starts + 32 * at + lowest_bit(fired);
+        for (int item = starts[0]; item < starts[1]; item++) {
+          const int target = args.herald_flips[item], observable = target - args.num_detectors;
+          toggle_bit(observable < 0 ? events : flips, observable < 0 ? target : observable);
+        }
+      }
+    }
   }
 }

@@ -1,27 +1,25 @@
 // Samples shots where they will be decoded, and counts the results there.
 
 #include "arguments.cuh"
+#include "bit_rows.cuh"
 #include "philox.cuh"
-#include "warp.cuh"
 
 constexpr unsigned kContinues = 1u << 31;
 
-// Flips the error's detectors, and returns the observables that it flips.
-DEVICE unsigned fire(const SampleArguments& args, long long row, unsigned* shot) {
+// Flips the error's detectors and observables.
+DEVICE void fire(const SampleArguments& args, long long row, unsigned* shot, unsigned* flips) {
   const unsigned first_observable = 32 * args.words_per_shot;
-  unsigned flips = 0;
   for (int column = 0; column < 4; column++) {
     const unsigned target = args.targets[4 * row + column];
     if (target & kContinues) {
       row = target ^ kContinues;
       column = -1;
     } else if (target < first_observable) {
-      atomicXor(shot + target / 32, 1u << target % 32);
-    } else if (target - first_observable < args.num_observables) {
-      flips ^= 1u << (target - first_observable);
+      toggle_bit(shot, target);
+    } else if (target - first_observable < unsigned(args.num_observables)) {
+      toggle_bit(flips, target - first_observable);
     }
   }
-  return flips;
 }
 
 DEVICE int draw_total(const SampleArguments& args, unsigned long long number) {
@@ -40,23 +38,22 @@ extern "C" __global__ void sample_shots(const SampleArguments args) {
     const unsigned long long number = args.first_shot + at;
     unsigned* shot = args.shots + at * args.words_per_shot;
     for (int word = lane_id(); word < args.words_per_shot; word += kWarpLanes) shot[word] = 0;
+    unsigned* flips = args.true_flips + at * args.flip_words;
+    for (int word = lane_id(); word < args.flip_words; word += kWarpLanes) flips[word] = 0;
     __syncwarp();
-    unsigned flips = 0;
     const int total = draw_total(args, number);
     for (int draw = lane_id(); draw < total; draw += kWarpLanes) {
       const RandomBlock block = random_block(args.seed, number, kDrawSequence, draw / 2);
       const unsigned long long random = draw % 2 ? block.half(1) : block.half(0);
       const long long column = __umul64hi(random, args.num_rare);
       const bool stays = unsigned(random * args.num_rare >> 32) < args.aliases[2 * column];
-      flips ^= fire(args, stays ? column : args.aliases[2 * column + 1], shot);
+      fire(args, stays ? column : args.aliases[2 * column + 1], shot, flips);
     }
     for (int coin = lane_id(); coin < args.num_coins; coin += kWarpLanes) {
       if (random_block(args.seed, number, kCoinSequence, coin).word[0] <= args.coin_limits[coin]) {
-        flips ^= fire(args, args.num_rare + coin, shot);
+        fire(args, args.num_rare + coin, shot, flips);
       }
     }
-    flips = warp_xor(flips);
-    if (lane_id() == 0) args.true_flips[at] = flips;
   }
 }
 
@@ -76,8 +73,11 @@ extern "C" __global__ void count_shots(const CountArguments args) {
     const bool flagged = smallest <= args.bound_db;
     const bool has_bin = args.bins_every_gap ? smallest < infinity : flagged;
     const long long bin = has_bin ? (long long)(smallest + 0.5) : args.above_bound_place;
-    const bool wrong =
-        (args.flips[shot] ^ unsigned(args.flipped_observables)) != args.true_flips[shot];
+    bool wrong = false;
+    for (int at = 0; at < args.prediction_bytes; at++) {
+      const unsigned actual = args.true_flips[shot * args.flip_words + at / 4] >> at % 4 * 8 & 255;
+      wrong |= actual != args.predictions[shot * args.prediction_bytes + at];
+    }
     atomicAdd(args.gap_counts + 2 * bin + wrong, 1u);
     add_to_total(args.totals, flagged);
     if (!args.stats) continue;

@@ -5,7 +5,7 @@
 constexpr unsigned kAllLanes = 0xffffffffu;
 constexpr int kWarpLanes = 32;
 constexpr int kHalfLanes = 16;
-constexpr int kBlockThreads = 128;
+constexpr int kMostBlockThreads = 128;
 
 #define DEVICE __device__ __forceinline__
 
@@ -14,6 +14,7 @@ DEVICE long long thread_id() { return (long long)blockIdx.x * blockDim.x + threa
 DEVICE long long thread_count() { return (long long)gridDim.x * blockDim.x; }
 DEVICE int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
 DEVICE unsigned votes(bool vote) { return __ballot_sync(kAllLanes, vote); }
+DEVICE int count_below_lane(unsigned lanes) { return __popc(lanes & ((1u << lane_id()) - 1)); }
 
 DEVICE int warp_min(int value) {
 #if __CUDA_ARCH__ >= 800
@@ -22,6 +23,32 @@ DEVICE int warp_min(int value) {
   for (int step = kHalfLanes; step > 0; step /= 2) {
     value = min(value, __shfl_xor_sync(kAllLanes, value, step));
   }
+  return value;
+#endif
+}
+
+DEVICE int warp_max(int value) { return -warp_min(-value); }
+
+// Of the lane's own half of the warp.
+DEVICE int half_min(int value) {
+#if __CUDA_ARCH__ >= 800
+  const bool is_first = lane_id() < kHalfLanes;
+  const int first = warp_min(is_first ? value : 0x7fffffff);
+  const int second = warp_min(is_first ? 0x7fffffff : value);
+  return is_first ? first : second;
+#else
+  for (int step = kHalfLanes / 2; step > 0; step /= 2) {
+    value = min(value, __shfl_xor_sync(kAllLanes, value, step));
+  }
+  return value;
+#endif
+}
+
+DEVICE unsigned warp_or(unsigned value) {
+#if __CUDA_ARCH__ >= 800
+  return __reduce_or_sync(kAllLanes, value);
+#else
+  for (int step = kHalfLanes; step > 0; step /= 2) value |= __shfl_xor_sync(kAllLanes, value, step);
   return value;
 #endif
 }
@@ -61,4 +88,9 @@ DEVICE bool for_each_picked_pair(int count, Pick pick, Visit visit) {
     }
   }
   return any;
+}
+
+// Returns the first of `count` numbers that no other warp gets.
+DEVICE int take_tickets(unsigned* counter, unsigned count) {
+  return __shfl_sync(kAllLanes, lane_id() == 0 ? int(atomicAdd(counter, count)) : 0, 0);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arguments.cuh"
-#include "warp.cuh"
+#include "bit_rows.cuh"
 
 constexpr int kBoundarySlot = 0;
 constexpr int kNoSlot = -1;
@@ -13,31 +13,68 @@ constexpr int kWatched = 2;    // An active neighbor may not know that this node
 constexpr int kOdd = 4;        // Roots only.
 constexpr int kCompleted = 8;  // Its last look found a complete edge.
 constexpr int kBaseUnit = 16;
+// So that a doubled radius fits beside the flags.
+constexpr int kLastRound = 1 << 25;
 
 DEVICE int base_of(int state) { return state >> 4; }
 
+// Keys in open addressing. A table has room for a whole warp's keys beyond its capacity.
+struct KeyTable {
+  unsigned* keys;
+  int length;
+
+  static DEVICE int length_for(int capacity) { return 2 * capacity + kWarpLanes + 2; }
+
+  DEVICE int home(unsigned key) const { return __umulhi(key * 0x9E3779B1u, length); }
+  DEVICE int after(int at) const { return at + 1 == length ? 0 : at + 1; }
+
+  // The key's place, or -1.
+  DEVICE int find(unsigned key) const {
+    int at = home(key);
+    unsigned found;
+    while ((found = keys[at]) != key && found != kNone) at = after(at);
+    return found == key ? at : -1;
+  }
+
+  // Returns whether this lane was the one to put the key `at` its place.
+  DEVICE bool insert(bool wants, unsigned key, int& at) {
+    at = home(key);
+    unsigned found = 0;
+    while (wants && (found = atomicCAS(keys + at, kNone, key)) != kNone && found != key) {
+      at = after(at);
+    }
+    return found == kNone;
+  }
+
+  DEVICE void clear() {
+    for (int at = lane_id(); at < length; at += kWarpLanes) keys[at] = kNone;
+  }
+};
+
 // One warp's record of the nodes that its shot has touched: a slot each, found through a hash
 // table. Slots are numbered by 16 bits in shared memory and by 32 in global memory.
-// `workspace_bytes` in chunk.py mirrors the layout.
+// `workspace_bytes` in sizing.py mirrors the layout.
 template <class Index>
 struct Workspace {
-  int capacity, table_size;
+  int capacity;
   int size;      // The same in every lane.
   bool spilled;  // The shot needs more slots than there are.
 
-  unsigned* keys;    // By table place: the node, or kNone.
+  int* queue;        // For a BitDealer.
+  KeyTable table;    // Of nodes, without the boundary.
   int* state;        // By slot, as are the rest.
   unsigned* parity;  // Observables flipped on the way to the root. Extra growth: terminals met.
+                     // A first pass: the edge by which the slot's cluster hooked on to another.
   int* due;          // The round of the next look. Delta-stepping: the distance.
   unsigned* claim;   // Roots: the first complete edge. Delta-stepping: the distance last relaxed.
   Index* root;
   Index* place;
   Index* slot_at;  // By table place.
 
-  DEVICE Workspace(unsigned char* memory, int slots)
-      : capacity(slots), table_size(slots + slots / 2 + kWarpLanes + 1), size(0), spilled(true) {
-    keys = reinterpret_cast<unsigned*>(memory);
-    state = reinterpret_cast<int*>(keys + table_size);
+  DEVICE Workspace(unsigned char* memory, int slots) : capacity(slots), size(0), spilled(true) {
+    queue = reinterpret_cast<int*>(memory);
+    table = {reinterpret_cast<unsigned*>(queue + BitDealer::kQueueLength), KeyTable::length_for(slots)};
+    state = reinterpret_cast<int*>(table.keys + table.length);
     parity = reinterpret_cast<unsigned*>(state + capacity);
     due = reinterpret_cast<int*>(parity + capacity);
     claim = reinterpret_cast<unsigned*>(due + capacity);
@@ -46,41 +83,32 @@ struct Workspace {
     slot_at = place + capacity;
   }
 
-  DEVICE int node(int slot) const { return keys[place[slot]]; }
-  DEVICE int home(unsigned node) const { return __umulhi(node * 0x9E3779B1u, table_size); }
-  DEVICE int after(int at) const { return at + 1 == table_size ? 0 : at + 1; }
+  DEVICE unsigned* end() const { return reinterpret_cast<unsigned*>(slot_at + table.length); }
+  DEVICE int node(int slot) const { return table.keys[place[slot]]; }
 
-  DEVICE int find(unsigned node) const {
-    for (int at = home(node);; at = after(at)) {
-      const unsigned key = keys[at];
-      if (key == node) return slot_at[at];
-      if (key == kNone) return kNoSlot;
-    }
+  DEVICE int find(unsigned detector) const {
+    const int at = table.find(detector);
+    return at < 0 ? kNoSlot : slot_at[at];
   }
 
   // All lanes call this. Each that `wants` gets its node's slot, made if need be. After a spill
   // they get the boundary's, which is safe to write to because the shot will be done again.
-  DEVICE int touch(bool wants, unsigned node, int new_state, int new_due) {
+  DEVICE int touch(bool wants, unsigned node, int new_state, int new_due, bool* made = nullptr) {
     __syncwarp();
+    if (made) *made = false;
     if (spilled) return kBoundarySlot;
-    int at = home(node);
-    unsigned found = 0;
-    while (wants && (found = atomicCAS(keys + at, kNone, node)) != kNone && found != node) {
-      at = after(at);
-    }
-    const unsigned makers = votes(found == kNone);
+    int at;
+    const bool is_new = table.insert(wants, node, at);
+    const unsigned makers = votes(is_new);
     spilled = size + __popc(makers) > capacity;
-    if (found == kNone && spilled) {
+    if (is_new && spilled) {
       slot_at[at] = kBoundarySlot;
-    } else if (found == kNone) {
-      const int slot = size + __popc(makers & ((1u << lane_id()) - 1));
+    } else if (is_new) {
+      const int slot = size + count_below_lane(makers);
       slot_at[at] = slot;
       place[slot] = at;
-      root[slot] = slot;
-      state[slot] = new_state;
-      parity[slot] = 0;
-      due[slot] = new_due;
-      claim[slot] = kNone;
+      start_slot(slot, new_state, new_due);
+      if (made) *made = true;
     }
     if (!spilled) size += __popc(makers);
     __syncwarp();
@@ -90,19 +118,33 @@ struct Workspace {
   // Forgets the newest slots. No older key was placed by probing past them.
   DEVICE void truncate(int count) {
     __syncwarp();
-    for (int slot = count + lane_id(); slot < size; slot += kWarpLanes) keys[place[slot]] = kNone;
+#pragma unroll 1
+    for (int slot = count + lane_id(); slot < size; slot += kWarpLanes) {
+      table.keys[place[slot]] = kNone;
+    }
     size = count;
     __syncwarp();
   }
 
-  // A new workspace counts as spilled: both leave keys that no slot accounts for.
+  // Leaves the boundary's slot. A new workspace counts as spilled: both have keys that no slot
+  // accounts for.
   DEVICE void clear() {
+    __syncwarp();
     if (spilled) {
-      __syncwarp();
-      for (int at = lane_id(); at < table_size; at += kWarpLanes) keys[at] = kNone;
+      table.clear();
       size = 0;
       spilled = false;
     }
-    truncate(0);
+    if (lane_id() == 0) start_slot(kBoundarySlot, 0, kFar);
+    truncate(1);
+  }
+
+ private:
+  DEVICE void start_slot(int slot, int new_state, int new_due) {
+    root[slot] = slot;
+    state[slot] = new_state;
+    parity[slot] = 0;
+    due[slot] = new_due;
+    claim[slot] = kNone;
   }
 };

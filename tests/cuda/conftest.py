@@ -23,7 +23,7 @@ def emulator():
 @pytest.fixture(scope="module", params=["emulated", "gpu"] if REAL_DEVICE else ["emulated"])
 def runtime(request):
     if request.param == "gpu":
-        return CupyRuntime(0, REAL_DEVICE.multiprocessors)
+        return CupyRuntime(REAL_DEVICE)
     request.getfixturevalue("emulator")
     return EmulatedRuntime()
 

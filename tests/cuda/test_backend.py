@@ -200,7 +200,7 @@ def test_auto_takes_the_gpu_for_large_batches(cupy):
 def test_auto_distrusts_a_gpu_that_differs(simulated):
     def corrupt(kernel, arguments):
         if kernel == "finish_shots":
-            ctypes.c_uint8.from_address(arguments["predictions"]).value ^= 1
+            ctypes.c_uint8.from_address(int(arguments["predictions"])).value ^= 1
 
     simulated.after_launch = corrupt
     decoder = Decoder.from_detector_error_model(DEM)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gpudecode.backends.cuda.offline import ARCHITECTURES, compile_offline
-from gpudecode.backends.cuda.runtime import check_launch
+from gpudecode.backends.cuda.runtime import Launch, Shape
 from gpudecode.backends.cuda.source import kernel_fields, kernel_folder
+from tests.cuda.emulator.runtime import EmulatedRuntime
 
 
 @pytest.mark.parametrize(
@@ -36,14 +37,14 @@ def test_each_file_compiles_alone_with_nvcc(tmp_path):
     ("blocks", "change", "message"),
     [
         (0, {}, "at least one block"),
-        (1, {"num_answers": 1.5}, "num_answers to be int64"),
+        (1, {"num_answers": 1.5}, "num_answers to be int32"),
         (1, {"gaps_db": np.zeros(2, np.float32)}, "array of float64"),
         (1, {"gaps_db": np.zeros(4)[::2]}, "contiguous"),
     ],
 )
 def test_launches_are_checked(blocks, change, message):
-    fields = kernel_fields()["insert_host_gaps"]
+    fields = kernel_fields()["insert_host_results"]
     arguments = {field.name: None if field.is_pointer else 1 for field in fields}
-    check_launch("insert_host_gaps", 1, arguments)
+    Launch(EmulatedRuntime(), "insert_host_results", Shape(1), arguments)
     with pytest.raises((TypeError, ValueError), match=message):
-        check_launch("insert_host_gaps", blocks, arguments | change)
+        Launch(EmulatedRuntime(), "insert_host_results", Shape(blocks), arguments | change)

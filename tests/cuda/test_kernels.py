@@ -6,9 +6,9 @@ import stim
 from hypothesis import given, settings
 
 from gpudecode import Decoder
-from gpudecode.backends.cuda import chunk
+from gpudecode.backends.cuda import sizing
 from gpudecode.backends.cuda.chunk import Status
-from gpudecode.backends.cuda.tables import gaps_need_host
+from gpudecode.backends.cuda.gap_tables import gaps_need_host
 from gpudecode.backends.protocol import Request
 from gpudecode.core import DecoderCore
 from tests import cases
@@ -17,25 +17,29 @@ from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
 
 
-def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, **options):
-    """Returns the status of the run for each gap."""
+def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, sizes=(), **options):
+    """Returns the status of the run for each gap. Statistics rule out some paths, so both are run."""
     cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
     bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
     statuses = {}
     for gap in gaps:
-        request = Request(gap=gap, bound_steps=bound, stats=gap is not None)
-        found, statuses[gap] = decode_on(runtime, cpu, shots, request)
-        assert_same_decoding(found, cpu.decode(shots, request))
-        # Or the CPU would be compared with itself.
-        if gap != "extra_graph" and not gaps_need_host(cpu.plan_for(request)):
-            assert statuses[gap][Status.NUM_FOR_HOST] == 0
-        if isinstance(runtime, EmulatedRuntime):
-            runtime.lane_order = (runtime.lane_order + 1) % 7
+        for stats in [False] if gap is None else [True] if gap == "cluster" else [True, False]:
+            request = Request(gap=gap, bound_steps=bound, stats=stats)
+            found, statuses[gap] = decode_on(runtime, cpu, shots, request, **dict(sizes))
+            expected = cpu.decode(shots, request)
+            assert_same_decoding(found, expected)
+            # Or the CPU would be compared with itself.
+            if not gaps_need_host(cpu.plan_for(request)):
+                is_shared = gap == "extra_graph" or (gap == "extra" and cpu.reweighting)
+                flagged = np.isfinite(expected.gaps_db).any(axis=1).sum() if is_shared else 0
+                assert statuses[gap][Status.NUM_FOR_HOST] <= flagged
+            if isinstance(runtime, EmulatedRuntime):
+                runtime.lane_order = (runtime.lane_order + 1) % 7
     return statuses
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [n for n in cases.MATCHABLE if n != "floquet_k66"])
+@pytest.mark.parametrize("name", cases.MATCHABLE)
 def test_corpus(runtime, name):
     dem, shots = cases.corpus_case(name, 24)
     assert_kernels_match(runtime, dem, shots[: 6 if dem.num_detectors > 1000 else None])
@@ -74,7 +78,7 @@ def test_distance_25_fits_shared_memory(runtime):
 
 def test_shots_that_outgrow_shared_memory_are_redone(runtime):
     dem = cases.surface_model(11, 0.01)
-    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 6))
+    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 4), sizes={"capacity": 150})
     assert statuses["bounded"][Status.NUM_SPILLED] > 0
 
 
@@ -88,13 +92,17 @@ def test_only_flagged_shots_go_to_the_cluster_graph(runtime):
     assert 0 < statuses["extra_graph"][Status.NUM_FOR_HOST] == flagged.sum() < 100
 
 
-@pytest.mark.parametrize("count", [16, 17, 32])
+@pytest.mark.parametrize("count", [16, 17, 32, 33, 70])
 def test_many_observables(runtime, count):
     dem = cases.model_in_db(
         *[(f"D{k} L{k}", 3 + k % 5) for k in range(count)],
         *[(f"D{k} D{(k + 1) % count}", 6) for k in range(count)],
     )
     assert_kernels_match(runtime, dem, cases.sample(dem, 8))
+    # Chains, with isolated pairs that flip their observables, and gaps that the GPU finds.
+    chain = "D{0}0 L{0}", "D{0}0 D{0}1", "D{0}1 D{0}2 L{0}", "D{0}2 D{0}3", "D{0}3 L{0}"
+    dem = cases.model_in_db(*[(e.format(k), 14 + k % 3) for k in range(1, count) for e in chain])
+    assert_kernels_match(runtime, dem, cases.sample(dem, 8), [None, "bounded", "extra"], 50)
 
 
 @pytest.mark.parametrize("text", ["", "error(0.1) L0", "detector D40", "error(0.1) D0 L0"])
@@ -105,15 +113,43 @@ def test_empty_models(runtime, text):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("build", ["address", "thread"])
-def test_sanitizers_find_nothing(emulator, build, monkeypatch):
-    # So small that shots spill at every stage.
-    monkeypatch.setattr(chunk, "SHARED_CAPACITY", 24)
+def test_sanitizers_find_nothing(emulator, build):
     runtime = EmulatedRuntime(build)
     surface = cases.surface_model(5, 0.008)
     shots = cases.sample(surface, 10)
-    statuses = assert_kernels_match(runtime, surface, shots)
-    assert 0 < statuses["bounded"][Status.NUM_SPILLED] < len(shots)
+    # So small that shots spill at every stage.
+    small = {"capacity": 16, "change_capacity": 40, "settles_first": True}
+    for correlated in False, True:
+        statuses = assert_kernels_match(runtime, surface, shots, sizes={**small, "settles_first": False}, correlated=correlated)
+        assert 0 < statuses["bounded"][Status.NUM_SPILLED] < len(shots)
+    assert_kernels_match(runtime, surface, shots, [None], sizes=small)
     assert_kernels_match(runtime, surface, shots, ["extra"], max_gap_db=200, step_db=50)
     for seed in range(3):
         dem = cases.random_model(seed)
         assert_kernels_match(runtime, dem, cases.random_shots(dem, 8, seed), ["bounded", "extra"])
+
+
+def test_a_full_workspace_takes_no_more_keys(runtime):
+    dem = cases.surface_model(7, 0.002)
+    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 40), sizes={"capacity": 8})
+    assert statuses["bounded"][Status.NUM_SPILLED] > 0
+    # With no shortcut to hide them, these are more events than the table has places.
+    busy = np.ones((2, dem.num_detectors), bool)
+    assert_kernels_match(runtime, dem, busy, [None], sizes={"capacity": 8})
+
+
+@pytest.mark.parametrize(("distance", "p", "count"), [(5, 0.002, 300), (9, 0.002, 60)])
+def test_shortcuts_answer_quiet_shots(runtime, distance, p, count):
+    dem = cases.surface_model(distance, p)
+    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, count), [None, *cases.GAPS[1:]], 40)
+    assert (0 < statuses["bounded"][Status.NUM_PENDING] < count / 2) == (distance == 5)
+
+
+def test_a_launch_leaves_the_cpu_what_it_has_no_time_for(runtime, monkeypatch):
+    monkeypatch.setattr(sizing, "LAUNCH_CYCLES", 1)
+    dem = cases.surface_model(5, 0.02)
+    cpu, shots = DecoderCore.of_model(dem, backend="cpu").cpu, cases.sample(dem, 6)
+    request = Request(gap="bounded", bound_steps=200, stats=True)
+    found, status = decode_on(runtime, cpu, shots, request, capacity=2)
+    assert status[Status.NUM_FOR_HOST] == 5
+    assert_same_decoding(found, cpu.decode(shots, request))

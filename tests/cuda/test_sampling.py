@@ -1,26 +1,27 @@
 """The GPU samples the CPU's shots, and counts as it does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import gpudecode
 from gpudecode.backends.cuda import pipeline
-from gpudecode.backends.cuda.chunk import Chunk
-from gpudecode.backends.cuda.counting import count_results, sample_into
-from gpudecode.backends.cuda.tables import DeviceTables
+from gpudecode.backends.cuda.counting import ChunkCounter
 from gpudecode.backends.protocol import CountRequest
 from gpudecode.collecting.versions import make_sampler
 from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
+from tests.cuda.kernel_runs import make_chunk, run_chunk
 
 SEED, FIRST = 2**63 + 5, 2**32 - 7
 
 
-def assert_samples_and_counts_match(runtime, dem, count):
-    cpu = DecoderCore.of_model(dem, backend="cpu").cpu
+def assert_samples_and_counts_match(runtime, dem, count, **options):
+    cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
     request = CountRequest(
         sampler=make_sampler(str(dem)),
         seed=SEED,
@@ -28,20 +29,22 @@ def assert_samples_and_counts_match(runtime, dem, count):
         settings=GapSettings("bounded", 20, 0.1),
         stats=True,
     )
-    chunk = Chunk(DeviceTables(cpu, runtime), request.decoding, rows=count, spill_bytes=0)
-    chunk.reset(count)
-    sample_into(chunk, request, FIRST)
+    chunk = make_chunk(runtime, cpu, replace(request.decoding, packed_predictions=True), count)
+    counter = ChunkCounter(chunk, request)
+    counter.sample(SEED, FIRST)
     expected = cases.engine_shots(dem, count, SEED, FIRST)
-    for found, bits in zip([chunk.shots, chunk.arguments["true_flips"]], expected, strict=True):
+    for found, bits in zip([chunk.shots, counter.true_flips], expected, strict=True):
         rows = runtime.download(found).view(np.uint8).reshape(count, -1)
         assert_array_equal(np.unpackbits(rows, 1, bits.shape[1], "little"), bits)
-    chunk.start(cpu.allocate(count, request.decoding, runtime))
-    chunk.finish()
-    assert count_results(chunk, request) == cpu.count(request)
+    run_chunk(runtime, chunk)
+    assert counter.count() == cpu.count(request)
 
 
 def test_same_shots_and_counts(runtime):
     assert_samples_and_counts_match(runtime, cases.surface_model(7, 0.008), 40)
+    assert_samples_and_counts_match(runtime, cases.surface_model(3, 0.02), 40, correlated=True)
+    wide = cases.model_in_db(*[(f"D{k} {'L' + str(k) if one else ''}", 17 + 2 * one) for k in range(40) for one in (0, 1)])
+    assert_samples_and_counts_match(runtime, wide, 20)
     for seed in range(12):
         assert_samples_and_counts_match(runtime, cases.random_model(seed), 20)
 

@@ -18,7 +18,7 @@ def test_selftest_passes(cupy, capsys):
 def test_selftest_fails_on_a_wrong_gap(simulated, capsys):
     def corrupt(kernel, arguments):
         if kernel == "finish_shots":
-            ctypes.c_double.from_address(arguments["gaps_db"]).value = -1
+            ctypes.c_double.from_address(int(arguments["gaps_db"])).value = -1
 
     simulated.after_launch = corrupt
     assert main(["selftest", "--scale", "1"]) == 1

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.cuda.counting import count_results, sample_into
-from gpudecode.backends.cuda.devices import find_device
-from gpudecode.backends.cuda.pipeline import Job, Lane, run_in_chunks
+from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
+from gpudecode.backends.cuda.jobs import Counting, DeviceDecoding, PinnedDecoding, StagedDecoding
+from gpudecode.backends.cuda.pipeline import Pipeline
 from gpudecode.backends.cuda.runtime import CupyRuntime
 from gpudecode.backends.cuda.tables import DeviceTables, exceeded_limit
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
-from gpudecode.shot_arrays import ShotError, bad_value, byte_chunks, is_on_device
+from gpudecode.shot_arrays import is_on_device, numbered_from
 
 
 class CudaBackend:
@@ -30,70 +30,42 @@ class CudaBackend:
         self._cupy = cupy
         self._cpu = cpu
         self._device = device
-        self._tables: dict[int, DeviceTables] = {}
+        self._process = os.getpid()
+        self._pipelines: dict[int, Pipeline] = {}
 
     def decode(self, shots: Any, request: Request) -> Decoded:
-        if request.weights is not None:
-            raise ValueError('edge_weights are for the CPU only. Use backend="cpu".')
+        if request.weights is not None and request.weights.is_dense:
+            raise ValueError(
+                "Dense edge_weights are for the CPU only. Pass a SciPy sparse matrix of the "
+                'weights that change, or use backend="cpu".'
+            )
         on_device = is_on_device(shots)
         if on_device and request.packed_shots and shots.dtype.kind == "f":
             raise ValueError("Packed shots on a device must be integers. Pass an array of uint8.")
-        with self._cupy.cuda.Device(shots.device.id if on_device else self._device):
+        with self._using(shots.device.id if on_device else self._device):
             results = self._cpu.allocate(len(shots), request, self._cupy if on_device else np)
-
-            def start(lane: Lane, rows: slice) -> None:
-                if on_device:
-                    lane.chunk.pack_from_device(shots[rows])
-                    lane.chunk.start(results.rows(rows))
-                else:
-                    _stage(shots[rows], lane, packed=request.packed_shots)
-                    lane.chunk.start(lane.results.rows(slice(rows.stop - rows.start)))
-
-            def collect(lane: Lane, rows: slice) -> None:
-                if on_device:
-                    return
-                for name, array in vars(results.rows(rows)).items():
-                    if array is not None and array.size:
-                        getattr(lane.results, name)[: len(array)].get(out=array, blocking=True)
-
-            self._run(len(shots), Job(request, start, collect, stages_shots=not on_device))
+            on_host = PinnedDecoding if not on_device and PinnedDecoding.suits(shots) else StagedDecoding
+            job = (DeviceDecoding if on_device else on_host)(shots, request, results, self._cpu.threads)
+            self._pipeline().run(job, len(shots))
         return results
 
     def count(self, request: CountRequest) -> Counter[str]:
-        counts: Counter[str] = Counter()
+        job = Counting(request)
+        with self._using(self._device), numbered_from(request.shots.start):
+            self._pipeline().run(job, len(request.shots))
+        return job.counts
 
-        def start(lane: Lane, rows: slice) -> None:
-            sample_into(lane.chunk, request, request.shots[rows.start])
-            lane.chunk.start(lane.results)
+    def _using(self, device: int) -> Any:
+        if os.getpid() != self._process:
+            raise CudaUnavailable(
+                "This decoder was made before a fork, which CUDA does not survive. Start worker "
+                "processes with 'spawn', or use backend=\"cpu\"."
+            )
+        return self._cupy.cuda.Device(device)
 
-        def collect(lane: Lane, rows: slice) -> None:
-            counts.update(count_results(lane.chunk, request))
-
-        try:
-            with self._cupy.cuda.Device(self._device):
-                self._run(
-                    len(request.shots), Job(request.decoding, start, collect, stages_shots=False)
-                )
-        except ShotError as error:
-            raise error.moved_by(request.shots.start) from None
-        return counts
-
-    def _run(self, count: int, job: Job) -> None:
+    def _pipeline(self) -> Pipeline:
         device = self._cupy.cuda.Device().id
-        if device not in self._tables:
-            runtime = CupyRuntime(device, find_device(device).multiprocessors)
-            self._tables[device] = DeviceTables(self._cpu, runtime)
-        run_in_chunks(self._tables[device], count, job)
-
-
-def _stage(shots: NDArray[Any], lane: Lane, *, packed: bool) -> None:
-    """Packs on the host, which makes the copy eight times smaller."""
-    assert lane.staging is not None
-    staging = lane.staging[: len(shots)]
-    for first, chunk in byte_chunks(shots, packed=packed):
-        if not packed:
-            if chunk.max(initial=0) > 1:
-                raise bad_value(first + int(np.argmax(chunk.max(axis=1) > 1)), packed=False)
-            chunk = np.packbits(chunk, axis=1, bitorder="little")
-        staging.view(np.uint8)[first : first + len(chunk), : chunk.shape[1]] = chunk
-    lane.chunk.shots[: len(shots)].set(staging, stream=lane.stream)
+        if device not in self._pipelines:
+            tables = DeviceTables(self._cpu, CupyRuntime(find_device(device)))
+            self._pipelines[device] = Pipeline(tables)
+        return self._pipelines[device]

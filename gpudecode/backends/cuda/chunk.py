@@ -8,135 +8,185 @@ from typing import Any
 
 import numpy as np
 
-from gpudecode.backends.cuda.runtime import DeviceArray
-from gpudecode.backends.cuda.source import BLOCK_THREADS, BLOCK_WARPS
-from gpudecode.backends.cuda.tables import DeviceTables
-from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.shot_arrays import bad_value, no_correction, packed_width
+from gpudecode.backends.cuda.gap_tables import gap_limit, gaps_need_host
+from gpudecode.backends.cuda.overrides import override_tables
+from gpudecode.backends.cuda.runtime import DeviceArray, Launch, Shape
+from gpudecode.backends.cuda.sizing import MOST_WARPS, PassSizes
+from gpudecode.backends.cuda.source import MOST_BLOCK_WARPS
+from gpudecode.backends.cuda.tables import DeviceTables, Pass
+from gpudecode.backends.protocol import Request
+from gpudecode.shot_arrays import ShotError, bad_value, no_correction, packed_width
+from gpudecode.shot_weights import ShotWeights
 
-# The most nodes that let four blocks share one sm_80 multiprocessor's 164 KB.
-SHARED_CAPACITY = 344
-_BLOCKS_PER_MULTIPROCESSOR = 4
+_GLOBAL_WARPS = 16  # On a multiprocessor.
 
 
 class Status(IntEnum):
-    """As in arguments.cuh."""
+    """As in arguments.cuh. The first pass's counters follow the status, and then the next's."""
 
-    NEXT_SHOT, NUM_SPILLED, NEXT_SPILLED, NUM_FOR_HOST, NO_CORRECTION, BAD_VALUE = range(6)
-
-
-def workspace_bytes(capacity: int, index_bytes: int) -> int:
-    """Mirrors Workspace in workspace.cuh."""
-    table = capacity + capacity // 2 + 33
-    exact = table * (4 + index_bytes) + capacity * (16 + 2 * index_bytes)
-    return -(-exact // 16) * 16
+    NUM_FOR_HOST, NO_CORRECTION, BAD_VALUE = range(3)
+    NUM_PENDING, NEXT_PENDING, NUM_SPILLED, NEXT_SPILLED = range(4, 8)
 
 
 class Chunk:
-    """Fill `shots`, then `start`, then `finish`. All of it goes on the current stream."""
+    """`reset`, fill `shots`, `start`, then `finish`. All of it goes on the current stream."""
 
     def __init__(
-        self, tables: DeviceTables, request: Request, *, rows: int, spill_bytes: int
+        self,
+        tables: DeviceTables,
+        request: Request,
+        passes: list[tuple[Pass, PassSizes]],
+        *,
+        rows: int,
+        spill_bytes: int,
     ) -> None:
         self.tables = tables
-        self._request = request
+        self.rows = rows
+        self.count = 0
+        self._request = replace(request, weights=None)
         self._runtime = runtime = tables.runtime
-        arguments = tables.arguments(request)
-        self._most_blocks = _BLOCKS_PER_MULTIPROCESSOR * runtime.multiprocessors
-        self._shared_capacity = min(SHARED_CAPACITY, tables.num_nodes)
-        block_bytes = BLOCK_WARPS * workspace_bytes(tables.num_nodes, 4)
-        self._spill_blocks = 0
-        if tables.num_nodes > self._shared_capacity:
-            self._spill_blocks = max(1, min(self.blocks(rows), spill_bytes // block_bytes))
-        host_rows = rows if arguments["all_gaps_on_host"] or request.gap == "extra_graph" else 0
+        self._weights: tuple[ShotWeights, slice] | None = None
+        self._zeroed = runtime.empty(4 * (1 + len(passes)) + rows, np.uint32)
+        self.status = self._zeroed[:-rows]
         self.shots = runtime.empty((rows, tables.words_per_shot), np.uint32)
-        self.status = runtime.empty(len(Status), np.uint32)
-        self.arguments: dict[str, Any] = arguments | {
-            "shots": self.shots,
-            "status": self.status,
-            "spilled": runtime.empty(rows, np.int32),
-            "flips": runtime.empty(rows, np.uint32),
-            "true_flips": runtime.empty(rows, np.uint32),
-            "gap_steps": runtime.empty((rows, arguments["num_answers"]), np.int32),
-            "global_workspaces": runtime.empty(self._spill_blocks * block_bytes, np.uint8),
-            "host_shot_numbers": runtime.empty(host_rows, np.int32),
-            "host_shots": runtime.empty((host_rows, tables.words_per_shot), np.uint32),
-        }
+        self.results = tables.cpu.allocate(rows, request, runtime)
+        self.arguments = self._allocate(request) | vars(self.results)
+        self._counted: list[Launch] = []
+        self._steps: list[Launch] = []
+        if tables.flips_events:
+            self._steps.append(self.launch("flip_events", 32, tables.flip_arguments))
+        most_bytes = max(sizes.global_bytes * sizes.may_spill for _, sizes in passes)
+        most_warps = min(rows, _GLOBAL_WARPS * runtime.device.multiprocessors)
+        spill_bytes = max(most_bytes, min(spill_bytes, most_warps * most_bytes))
+        self.arguments["global_workspaces"] = runtime.empty(spill_bytes, np.uint8)
+        for at, (one, sizes) in enumerate(passes):
+            self._add_pass(one, sizes, self.status[4 + 4 * at :], most_warps)
+        self._add_finish(passes[-1][0])
+
+    def launch(self, kernel: str, lanes_per_shot: int, more: dict[str, Any]) -> Launch:
+        """A kernel that loops over the chunk's shots, however many it then has."""
+        most = MOST_WARPS * self._runtime.device.multiprocessors // MOST_BLOCK_WARPS
+        blocks = min(-(-self.rows * lanes_per_shot // (32 * MOST_BLOCK_WARPS)), most)
+        return self._bind(kernel, Shape(blocks), more)
 
     def reset(self, count: int) -> None:
-        self.arguments["num_shots"] = count
-        self._runtime.zero(self.status)
+        if count != self.count:
+            self.count = count
+            for launch in self._counted:
+                launch.struct["num_shots"] = count
+        self._runtime.zero(self._zeroed)
 
-    def pack_from_device(self, shots: DeviceArray) -> None:
-        bits = np.dtype(f"u{shots.dtype.itemsize}")
-        one, minus_zero = np.array([1, -0.0]).astype(shots.dtype).view(bits).astype(np.int64)
-        layout = {
-            "address": shots.data.ptr,
-            "shot_stride": shots.strides[0],
-            "column_stride": shots.strides[1],
-            "item_bytes": shots.dtype.itemsize,
-            "one": one,
-            "zero_ignores": minus_zero,
-            "is_packed": int(self._request.packed_shots),
-            "num_columns": shots.shape[1],
+    def set_weights(self, weights: ShotWeights, rows: slice) -> None:
+        self._weights = weights, rows
+        tables = override_tables(self.tables.cpu.graph, weights, rows)
+        uploaded = {name: self._runtime.upload(table) for name, table in tables.items()}
+        for launch in self._steps:
+            launch.update(uploaded)
+
+    def start(self) -> None:
+        for launch in self._steps:
+            launch.run()
+
+    def finish(self, status: list[int]) -> None:
+        """Raises for the first bad shot, and has the CPU decode the shots left to it."""
+        weights, self._weights = self._weights, None
+        for_host, uncorrected, bad = status[:3]
+        if bad and bad >= uncorrected:
+            raise bad_value(self.count - bad, packed=self._request.packed_shots)
+        if uncorrected:
+            raise no_correction(self.count - uncorrected)
+        if for_host:
+            self._decode_on_host(for_host, weights)
+
+    def _allocate(self, request: Request) -> dict[str, Any]:
+        tables, rows, empty = self.tables, self.rows, self._runtime.empty
+        plan, flips_events = tables.cpu.plan_for(request), tables.flips_events
+        answers = 0 if plan is None else plan.num_answers
+        self._corrections = empty((rows, tables.common.get("correction_words", 0)), np.uint32)
+        return tables.common | {
+            "num_answers": answers,
+            "prediction_bytes": self.results.predictions.shape[1],
+            "all_gaps_on_host": int(gaps_need_host(plan)),
+            "shots": self.shots,
+            "events": empty(self.shots.shape, np.uint32) if flips_events else self.shots,
+            "assumed_flips": empty((rows, tables.flip_words), np.uint32) if flips_events else None,
+            "status": self.status,
+            "needs_host": self._zeroed[-rows:],
+            # The list of pending shots is spent before that of the CPU's is made.
+            "host_shot_numbers": empty(rows, np.int32),
+            "spilled": empty(rows, np.int32),
+            "flips": empty(rows * tables.flip_words, np.uint32),
+            "gap_steps": empty((rows, answers), np.int32),
         }
-        self._runtime.launch("pack_shots", self.blocks(len(shots)), self.arguments | layout)
 
-    def start(self, results: Decoded) -> None:
-        """Queues the decoding. `results` is on the device, with a row for each shot."""
-        self.arguments |= vars(results)
-        count, num_nodes = self.arguments["num_shots"], self.tables.num_nodes
-        # The full cluster gap visits most of the graph, so shared memory would only spill.
-        all_spill = (
-            self._spill_blocks > 0 and self.arguments["gap"] == Request(gap="cluster").gap_code
-        )
-        if not all_spill:
-            size = workspace_bytes(self._shared_capacity, 2)
-            space = {"capacity": self._shared_capacity, "workspace_bytes": size}
-            self._runtime.launch(
-                "decode_in_shared_memory",
-                self.blocks(count),
-                self.arguments | space,
-                BLOCK_WARPS * size,
-            )
-        if self._spill_blocks:
-            spill: dict[str, Any] = {
-                "capacity": num_nodes,
-                "workspace_bytes": workspace_bytes(num_nodes, 4),
+    def _add_pass(self, one: Pass, sizes: PassSizes, counters: DeviceArray, most_warps: int) -> None:
+        device, arguments = self._runtime.device, one.arguments | {"counters": counters}
+        if one.flip_word is None:
+            arguments["corrections"] = self._corrections
+        else:
+            arguments["flips"] = self.arguments["flips"][one.flip_word :]
+            if "partner_starts" in arguments:
+                arguments["first_corrections"] = self._corrections
+        if sizes.settles_first and sizes.capacity:
+            arguments["pending"] = self.arguments["host_shot_numbers"]
+            self._steps.append(self.launch("settle_shots", 1, arguments))
+        if sizes.capacity:
+            arguments |= {
+                "capacity": sizes.capacity,
+                "change_capacity": sizes.change_capacity or 0,
+                "workspace_bytes": sizes.shared_bytes,
             }
-            if all_spill:
-                spill["spilled"] = None
-            self._runtime.launch(
-                "decode_in_global_memory", self._spill_blocks, self.arguments | spill
-            )
-        self.launch_per_shot("finish_shots", count, {})
+            kernel = "decode_fixed" if sizes.change_capacity is None else "decode_changing"
+            self._steps.append(self._bind(kernel, sizes.shared_shape(device, self.rows), arguments))
+        if sizes.may_spill:
+            arguments |= {
+                "capacity": sizes.all_nodes,
+                "change_capacity": sizes.all_changes,
+                "workspace_bytes": sizes.global_bytes,
+                "most_spilled": min(self.rows, sizes.most_shots(device, spilled=True)),
+                "spilled": self.arguments["spilled"] if sizes.capacity else None,
+            }
+            warps = min(most_warps, len(self.arguments["global_workspaces"]) // sizes.global_bytes)
+            in_block = min(warps, MOST_BLOCK_WARPS)
+            shape = Shape(warps // in_block, in_block)
+            self._steps.append(self._bind("decode_in_global_memory", shape, arguments))
 
-    def finish(self) -> None:
-        """Waits, raises for the first bad shot, and has the CPU find the gaps left to it."""
-        status, count = self._runtime.download(self.status).tolist(), self.arguments["num_shots"]
-        if status[Status.BAD_VALUE] >= max(1, status[Status.NO_CORRECTION]):
-            raise bad_value(count - status[Status.BAD_VALUE], packed=self._request.packed_shots)
-        if status[Status.NO_CORRECTION]:
-            raise no_correction(count - status[Status.NO_CORRECTION])
-        if status[Status.NUM_FOR_HOST]:
-            self._find_gaps_on_host(status[Status.NUM_FOR_HOST])
+    def _add_finish(self, last: Pass) -> None:
+        request = self._request
+        more = {
+            "gap": request.gap_code,
+            "limit": gap_limit(request),
+            "bound_steps": request.bound_steps,
+            "packs_predictions": int(request.packed_predictions),
+        }
+        if not last.arguments.get("is_two_sided", True):
+            more |= {name: last.arguments[name] for name in ("num_terminals", "answer_of")}
+        self._steps.append(self.launch("finish_shots", 1, more))
 
-    def launch_per_shot(self, kernel: str, count: int, more: dict[str, Any]) -> None:
-        blocks = min(-(-count // BLOCK_THREADS), self._most_blocks)
-        self._runtime.launch(kernel, blocks, self.arguments | more)
+    def _bind(self, kernel: str, shape: Shape, more: dict[str, Any]) -> Launch:
+        arguments = self.arguments | more | {"num_shots": self.count}
+        self._counted.append(Launch(self._runtime, kernel, shape, arguments))
+        return self._counted[-1]
 
-    def blocks(self, count: int) -> int:
-        """For kernels in which a warp takes a shot."""
-        return min(-(-count // BLOCK_WARPS), self._most_blocks)
-
-    def _find_gaps_on_host(self, count: int) -> None:
+    def _decode_on_host(self, count: int, weights: tuple[ShotWeights, slice] | None) -> None:
         runtime, cpu = self._runtime, self.tables.cpu
-        rows = runtime.download(self.arguments["host_shots"][:count]).view(np.uint8)
-        found = cpu.decode(
-            rows[:, : packed_width(cpu.graph.num_detectors)],
-            replace(self._request, packed_shots=True),
-        )
-        # Kept in `arguments`, so that the pool does not reuse them while the kernel reads them.
-        self.arguments["host_gaps_db"] = runtime.upload(found.gaps_db)
-        self.arguments["host_stats"] = None if found.stats is None else runtime.upload(found.stats)
-        self.launch_per_shot("insert_host_gaps", count, {"num_host_shots": count})
+        shape = Shape(min(-(-count // 128), 8 * runtime.device.multiprocessors))
+        gathered = runtime.empty((count, self.tables.words_per_shot), np.uint32)
+        arguments = self.arguments | {"num_host_shots": count, "host_shots": gathered}
+        Launch(runtime, "gather_host_shots", shape, arguments).run()
+        rows = runtime.download(gathered).view(np.uint8)[:, : packed_width(cpu.graph.num_detectors)]
+        numbers = runtime.download(self.arguments["host_shot_numbers"][:count])
+        request = replace(self._request, packed_shots=True)
+        if weights is not None:
+            request = replace(request, weights=weights[0].of_shots(numbers + weights[1].start))
+        try:
+            found = cpu.decode(rows, request)
+        except ShotError as error:
+            raise error.moved_by(int(numbers[error.shot]) - error.shot) from None
+        if weights is not None and request.weights is not None:
+            weights[0].needs_rebuilding[weights[1]][numbers] |= request.weights.needs_rebuilding
+        for name, array in vars(found).items():
+            arguments[f"host_{name}"] = None if array is None else runtime.upload(array)
+        # Kept, so that the pool does not reuse its arrays while the kernel reads them.
+        self._insertion = Launch(runtime, "insert_host_results", shape, arguments)
+        self._insertion.run()

@@ -11,25 +11,37 @@ from gpudecode.backends.protocol import CountRequest
 from gpudecode.results import STAT_NAMES
 
 
-def sample_into(chunk: Chunk, request: CountRequest, first_shot: int) -> None:
-    arguments = chunk.arguments | chunk.tables.sampler_arguments(request.sampler)
-    arguments |= {"seed": np.uint64(request.seed), "first_shot": np.uint64(first_shot)}
-    chunk.tables.runtime.launch("sample_shots", chunk.blocks(arguments["num_shots"]), arguments)
+class ChunkCounter:
+    """For a chunk with packed predictions, and requests that differ in their seed and shots."""
 
+    def __init__(self, chunk: Chunk, request: CountRequest) -> None:
+        tables = chunk.tables
+        self._runtime = runtime = tables.runtime
+        self._span = span = tables.cpu.engine.span
+        self._request = request
+        self.true_flips = runtime.empty((chunk.rows, tables.flip_words), np.uint32)
+        self._counts = {
+            "totals": runtime.empty(1 + 3 * len(STAT_NAMES), np.uint64),
+            "gap_counts": runtime.empty(2 * request.last_gap_place(span) + 2, np.uint32),
+            "round_counts": runtime.empty(span + 1, np.uint32),
+        }
+        arguments = self._counts | tables.sampler_arguments(request.sampler)
+        arguments |= {
+            "true_flips": self.true_flips,
+            "bins_every_gap": int(request.settings.gap == "cluster"),
+            "bound_db": float(request.settings.bound_db),
+            "above_bound_place": request.above_bound_place(span),
+        }
+        self._sampling = chunk.launch("sample_shots", 32, arguments)
+        self._counting = chunk.launch("count_shots", 1, arguments)
 
-def count_results(chunk: Chunk, request: CountRequest) -> Counter[str]:
-    runtime, span = chunk.tables.runtime, chunk.tables.cpu.engine.span
-    counts = {
-        "totals": runtime.empty(1 + 3 * len(STAT_NAMES), np.uint64),
-        "gap_counts": runtime.empty(2 * request.last_gap_place(span) + 2, np.uint32),
-        "round_counts": runtime.empty(span + 1, np.uint32),
-    }
-    for array in counts.values():
-        runtime.zero(array)
-    bins = {
-        "bins_every_gap": int(request.settings.gap == "cluster"),
-        "bound_db": float(request.settings.bound_db),
-        "above_bound_place": request.above_bound_place(span),
-    }
-    chunk.launch_per_shot("count_shots", chunk.arguments["num_shots"], counts | bins)
-    return request.named_counts(span, *map(runtime.download, counts.values()))
+    def sample(self, seed: int, first_shot: int) -> None:
+        self._sampling.struct["seed"], self._sampling.struct["first_shot"] = seed, first_shot
+        self._sampling.run()
+
+    def count(self) -> Counter[str]:
+        for array in self._counts.values():
+            self._runtime.zero(array)
+        self._counting.run()
+        found = map(self._runtime.download, self._counts.values())
+        return self._request.named_counts(self._span, *found)

@@ -16,6 +16,11 @@ _LEAST_ARCHITECTURE = 75
 class CudaUnavailable(RuntimeError):
     """This machine cannot run the CUDA back end."""
 
+    def __init__(self, reason: str, is_fault: bool = False) -> None:
+        """`is_fault` if there is a driver, and it has failed."""
+        super().__init__(reason)
+        self.is_fault = is_fault
+
 
 @dataclass(frozen=True)
 class DeviceInfo:
@@ -23,6 +28,7 @@ class DeviceInfo:
     name: str
     architecture: int
     multiprocessors: int
+    shared_bytes: int  # Of one multiprocessor.
 
 
 def find_device(index: int) -> DeviceInfo:
@@ -48,7 +54,7 @@ def find_device(index: int) -> DeviceInfo:
             f"The {name} is sm_{architecture}. Use a GPU of sm_{_LEAST_ARCHITECTURE} or later, "
             f"{_OR_CPU}"
         )
-    return DeviceInfo(index, name, architecture, attribute("MULTIPROCESSOR_COUNT"))
+    return DeviceInfo(index, name, architecture, attribute("MULTIPROCESSOR_COUNT"), attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR"))
 
 
 def _driver() -> Any:
@@ -77,6 +83,7 @@ def _checked(answer: tuple[Any, Any]) -> Any:
     if status != 0:
         raise CudaUnavailable(
             f"The NVIDIA driver answered {status.name}. Check it with nvidia-smi, and start worker "
-            f"processes with 'spawn' because CUDA does not survive a fork, {_OR_CPU}"
+            f"processes with 'spawn' because CUDA does not survive a fork, {_OR_CPU}",
+            is_fault=True,
         )
     return value

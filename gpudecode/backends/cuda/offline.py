@@ -18,7 +18,10 @@ class KernelResources:
 
 
 def compile_offline(architecture: int) -> dict[str, KernelResources]:
-    log = _compile_log(architecture)
+    return resources_in(compile_to_binary(architecture)[1])
+
+
+def resources_in(log: str) -> dict[str, KernelResources]:
     pattern = (
         r"Function properties for (\w+)\s.*?(\d+) bytes stack frame, (\d+) bytes spill stores, "
         r"(\d+) bytes spill loads.*?Used (\d+) registers"
@@ -29,10 +32,11 @@ def compile_offline(architecture: int) -> dict[str, KernelResources]:
     }
 
 
-def _compile_log(architecture: int) -> str:
+def compile_to_binary(architecture: int, *options: str) -> tuple[bytes, str]:
+    """The cubin, and the compiler's log."""
     from cuda.bindings import nvrtc
 
-    flags = [*COMPILE_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    flags = [*COMPILE_OPTIONS, *options, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     if nvrtc.nvrtcVersion()[1:] >= (12, 9):
         flags.append("--no-cache")  # A cached compilation would log nothing.
     _, program = nvrtc.nvrtcCreateProgram(whole_source().encode(), b"gpudecode.cu", 0, [], [])
@@ -40,8 +44,11 @@ def _compile_log(architecture: int) -> str:
         (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), [f.encode() for f in flags])
         log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
         nvrtc.nvrtcGetProgramLog(program, log)
+        binary = bytearray(nvrtc.nvrtcGetCUBINSize(program)[1] or 0)
+        if status == 0:
+            nvrtc.nvrtcGetCUBIN(program, binary)
     finally:
         nvrtc.nvrtcDestroyProgram(program)
     if status != 0:
         raise RuntimeError(f"NVRTC could not compile for sm_{architecture}:\n{log.decode()}")
-    return log.decode()
+    return bytes(binary), log.decode()

@@ -2,112 +2,199 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.backends.cuda.chunk import Chunk
-from gpudecode.backends.cuda.tables import DeviceTables
-from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.shot_arrays import ShotError, numbered_from
+from gpudecode.backends.cuda.chunk import Chunk, Status
+from gpudecode.backends.cuda.devices import DeviceInfo
+from gpudecode.backends.cuda.sizing import PassSizes, size_pass
+from gpudecode.backends.cuda.tables import DeviceTables, Pass
+from gpudecode.backends.protocol import Request
+from gpudecode.shot_arrays import ShotError
 
-# Enough to fill a device, and few enough to answer Ctrl-C.
-MOST_CHUNK_ROWS = 1 << 16
-_MOST_CHUNK_BYTES = 1 << 27
-_MOST_SPILL_BYTES = 1 << 29
+MOST_CHUNK_ROWS = 1 << 20
+MOST_CHUNK_BYTES = 1 << 28
+MOST_SPILL_BYTES = 1 << 29
+TO_DEVICE, TO_HOST, WITHIN_DEVICE = 1, 2, 3  # Kinds of copy.
+_KEPT_KINDS = 2
+_MOST_PRESSURE = 30
+_NUM_SPILLED = int(Status.NUM_SPILLED)
 
 
-@dataclass(frozen=True)
 class Lane:
     """What one stream works with."""
 
-    stream: Any
-    chunk: Chunk
-    results: Decoded
-    staging: NDArray[np.uint32] | None  # Pinned host memory.
+    def __init__(self, chunk: Chunk) -> None:
+        import cupy
+        import cupyx
+
+        self.chunk = chunk
+        self.stream = cupy.cuda.Stream(non_blocking=True)
+        self.status = cupyx.empty_pinned(chunk.status.shape, np.uint32)
+        self.status_copy = self.status.ctypes.data, chunk.status.data.ptr, self.status.nbytes
+        self.equipment: Any = None  # The job's.
+
+    @cached_property
+    def staging(self) -> NDArray[np.uint32]:
+        import cupyx
+
+        pinned: NDArray[np.uint32] = cupyx.empty_pinned(self.chunk.shots.shape, np.uint32)
+        return pinned
 
 
-@dataclass(frozen=True)
-class Job:
-    """Both callbacks run with the lane's stream current."""
+class Job(Protocol):
+    """Each method runs with the lane's stream current."""
 
     request: Request
-    start: Callable[[Lane, slice], None]  # Puts the shots in the chunk, and starts it.
-    collect: Callable[[Lane, slice], None]  # Takes the finished chunk's results.
-    stages_shots: bool
+    kind: Hashable  # Jobs of one kind and request can use each other's lanes.
+    extra_row_bytes: int
+
+    def equip(self, lane: Lane) -> Any: ...
+    def fill(self, lane: Lane, first: int, count: int) -> None: ...
+    def collect(self, lane: Lane, first: int, count: int) -> None: ...
 
 
-def run_in_chunks(tables: DeviceTables, count: int, job: Job) -> None:
-    import cupy
+@dataclass
+class _Outfit:
+    """What is kept between calls of one kind."""
 
-    if count == 0:
-        return
-    arguments = tables.arguments(job.request)
-    free_bytes = cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()
-    # Each of the two lanes may take an eighth of the free memory for shots, and one for spills.
-    row_bytes = 8 * tables.words_per_shot + 12 * arguments["num_answers"] + 100
-    rows = max(1, min(count, MOST_CHUNK_ROWS, min(free_bytes // 8, _MOST_CHUNK_BYTES) // row_bytes))
-    spill_bytes = min(free_bytes // 8, _MOST_SPILL_BYTES)
-    done = 0
-    while done < count:
-        try:
-            for finished in _take_turns(tables, job, range(done, count, rows), spill_bytes):
-                done = finished
-        except MemoryError as error:
-            if rows == 1 and spill_bytes == 0:
-                raise MemoryError(
-                    "The GPU has too little free memory for this model and one shot. Free some, "
-                    'or use backend="cpu".'
-                ) from error
-            rows, spill_bytes = max(1, rows // 2), spill_bytes // 2
+    passes: list[tuple[Pass, PassSizes]]
+    pressure: float
+    most_rows: int
+    spill_bytes: int
+    lanes: list[Lane]
 
 
-def _take_turns(tables: DeviceTables, job: Job, starts: range, spill_bytes: int) -> Iterator[int]:
-    """Starts each chunk before waiting for the one before. Yields how many shots are done."""
-    lanes = [_make_lane(tables, job, starts.step, spill_bytes) for _ in starts[:2]]
-    running: deque[tuple[Lane, slice]] = deque()
+def sized_passes(tables: DeviceTables, request: Request, pressure: float = 1) -> list[tuple[Pass, PassSizes]]:
+    return [(one, size_pass(one, request, pressure)) for one in tables.passes(request)]
 
-    def finish_oldest() -> int:
-        lane, rows = running.popleft()
-        with lane.stream, numbered_from(rows.start):
-            lane.chunk.finish()
-            job.collect(lane, rows)
-        return int(rows.stop)
 
-    try:
-        for turn, first in enumerate(starts):
-            lane, rows = lanes[turn % 2], slice(first, min(first + starts.step, starts.stop))
+def most_rows(
+    tables: DeviceTables, device: DeviceInfo, passes: list[tuple[Pass, PassSizes]], most_bytes: int, extra_row_bytes: int
+) -> int:
+    """Enough to fill the device, and few enough to end in time and to fit."""
+    answers = max(one.arguments.get("end_answer", 0) for one, _ in passes)
+    words = tables.words_per_shot * (1 + tables.flips_events) + 11 * tables.flip_words
+    row_bytes = 4 * (words + tables.common.get("correction_words", 0)) + 12 * answers + 52
+    in_time = min(
+        sizes.most_shots(device, spilled=not sizes.capacity) for _, sizes in passes
+    )
+    return max(1, min(MOST_CHUNK_ROWS, in_time, most_bytes // (row_bytes + extra_row_bytes)))
+
+
+class Pipeline:
+    """Any number of threads may run jobs: each takes its lanes out while it uses them."""
+
+    def __init__(self, tables: DeviceTables) -> None:
+        import cupy
+
+        self.tables = tables
+        self._cupy = cupy
+        self._kept: dict[Hashable, _Outfit] = {}
+
+    def run(self, job: Job, count: int) -> None:
+        if count == 0:
+            return
+        key = job.kind, replace(job.request, weights=None), job.request.weights is None
+        outfit = self._kept.pop(key, None) or self._plan(job, 1)
+        done = 0
+        while done < count:
             try:
-                with lane.stream, numbered_from(first):
-                    lane.chunk.reset(rows.stop - first)
-                    job.start(lane, rows)
-            except ShotError:
-                if running:
-                    finish_oldest()  # It may hold an earlier bad shot.
-                raise
-            running.append((lane, rows))
-            if len(running) == 2:
-                yield finish_oldest()
-        while running:
-            yield finish_oldest()
-    finally:
-        # The pool hands freed memory out at once, so none may be freed while in use.
+                for finished, is_cramped in self._take_turns(job, outfit, done, count):
+                    done = finished
+                    if is_cramped and outfit.pressure < _MOST_PRESSURE:
+                        outfit = self._plan(job, 1.5 * outfit.pressure)
+                        break
+            except MemoryError as error:
+                rows = min(outfit.most_rows, count)
+                if rows == 1 and outfit.spill_bytes == 0 and not self._kept:
+                    raise MemoryError(
+                        "The GPU has too little free memory for this model and one shot. Free "
+                        'some, or use backend="cpu".'
+                    ) from error
+                self._kept.clear()
+                outfit = replace(
+                    outfit, most_rows=max(1, rows // 2), spill_bytes=outfit.spill_bytes // 2, lanes=[]
+                )
+        self._kept[key] = outfit
+        for stale in list(self._kept)[:-_KEPT_KINDS]:
+            self._kept.pop(stale, None)
+
+    def _plan(self, job: Job, pressure: float) -> _Outfit:
+        cupy, passes = self._cupy, sized_passes(self.tables, job.request, pressure)
+        # Each of the two lanes may take an eighth of the free memory for shots, and one for spills.
+        share = (cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()) // 8
+        rows = most_rows(self.tables, self.tables.runtime.device, passes, min(share, MOST_CHUNK_BYTES), job.extra_row_bytes)
+        return _Outfit(passes, pressure, rows, min(share, MOST_SPILL_BYTES), [])
+
+    def _lanes(self, job: Job, outfit: _Outfit, count: int) -> list[Lane]:
+        rows = min(outfit.most_rows, 1 << (count - 1).bit_length())
+        if outfit.lanes and outfit.lanes[0].chunk.rows < rows:
+            outfit.lanes = []
+        rows = outfit.lanes[0].chunk.rows if outfit.lanes else rows
+        while len(outfit.lanes) < 1 + (count > rows):
+            chunk = Chunk(
+                self.tables, job.request, outfit.passes, rows=rows, spill_bytes=outfit.spill_bytes
+            )
+            lane = Lane(chunk)
+            lane.equipment = job.equip(lane)
+            outfit.lanes.append(lane)
+        return outfit.lanes
+
+    def _take_turns(self, job: Job, outfit: _Outfit, begin: int, end: int) -> Iterator[tuple[int, bool]]:
+        """Starts each chunk before waiting for the one before.
+
+        Yields how many shots are done, and whether too many of the last spilled.
+        """
+        lanes, copy = self._lanes(job, outfit, end - begin), self._cupy.cuda.runtime.memcpyAsync
+        # The caller's stream may still be writing the shots, or using memory from its pool.
+        ready = self._cupy.cuda.get_current_stream().record()
         for lane in lanes:
-            lane.stream.synchronize()
+            lane.stream.wait_event(ready)
+        weights, rows = job.request.weights, lanes[0].chunk.rows
 
+        def start(lane: Lane, first: int) -> None:
+            count = min(rows, end - first)
+            with lane.stream:
+                lane.chunk.reset(count)
+                job.fill(lane, first, count)
+                if weights is not None:
+                    lane.chunk.set_weights(weights, slice(first, first + count))
+                lane.chunk.start()
+                copy(*lane.status_copy, TO_HOST, lane.stream.ptr)
 
-def _make_lane(tables: DeviceTables, job: Job, rows: int, spill_bytes: int) -> Lane:
-    import cupy
-    import cupyx
+        def finish(lane: Lane, first: int) -> tuple[int, bool]:
+            count = lane.chunk.count
+            with lane.stream:
+                lane.stream.synchronize()
+                status = lane.status.tolist()
+                try:
+                    lane.chunk.finish(status)
+                except ShotError as error:
+                    raise error.moved_by(first) from None
+                job.collect(lane, first, count)
+            return first + count, 50 * max(status[_NUM_SPILLED::4]) > count + 500
 
-    chunk = Chunk(tables, job.request, rows=rows, spill_bytes=spill_bytes)
-    results = tables.cpu.allocate(rows, job.request, cupy)
-    staging = cupyx.empty_pinned(chunk.shots.shape, np.uint32) if job.stages_shots else None
-    stream = cupy.cuda.Stream(non_blocking=True)
-    # The caller's stream may still be writing the shots, or using memory just taken from its pool.
-    stream.wait_event(cupy.cuda.get_current_stream().record())
-    return Lane(stream, chunk, results, staging)
+        try:
+            running = None
+            for turn, first in enumerate(range(begin, end, rows)):
+                try:
+                    start(lanes[turn % 2], first)
+                except ShotError as error:
+                    if running:
+                        finish(*running)  # It may hold an earlier bad shot.
+                    raise error.moved_by(first) from None
+                if running:
+                    yield finish(*running)
+                running = lanes[turn % 2], first
+            assert running is not None
+            yield finish(*running)
+        finally:
+            # The pool hands freed memory out at once, so none may be freed while in use.
+            for lane in lanes:
+                lane.stream.synchronize()

@@ -2,51 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache
-from typing import Any, Protocol
+from functools import cache, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.cuda.source import (
-    BLOCK_THREADS,
     COMPILE_OPTIONS,
+    MOST_BLOCK_WARPS,
     kernel_fields,
+    struct_type,
     whole_source,
 )
 
 DeviceArray = Any
 
 
+class Shape(NamedTuple):
+    blocks: int
+    warps: int = MOST_BLOCK_WARPS  # In a block.
+    shared_bytes: int = 0
+
+
 class Runtime(Protocol):
     """Work is queued on the current stream. `upload` and `download` wait until they are done."""
 
-    multiprocessors: int
+    device: DeviceInfo
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
     def upload(self, array: NDArray[Any]) -> DeviceArray: ...
     def download(self, array: DeviceArray) -> NDArray[Any]: ...
     def zero(self, array: DeviceArray) -> None: ...
-    def launch(
-        self, kernel: str, blocks: int, arguments: Mapping[str, Any], shared_bytes: int = 0
-    ) -> None: ...
+    def address(self, array: DeviceArray) -> int: ...
+    def bind(self, kernel: str, shape: Shape, struct: NDArray[np.void]) -> Callable[[], None]:
+        """Each call of the result launches the kernel with what `struct` then holds."""
+        ...
 
 
-def check_launch(kernel: str, blocks: int, arguments: Mapping[str, Any]) -> None:
-    """`arguments` may hold more than the kernel takes. None is a null pointer."""
-    if blocks < 1:
-        raise ValueError(f"{kernel} needs at least one block, not {blocks}.")
-    for field in kernel_fields()[kernel]:
-        value = arguments[field.name]
-        if field.is_pointer:
-            fits = value is None or (value.dtype == field.dtype and value.flags.c_contiguous)
-        else:
-            fits = np.ndim(value) == 0 and np.can_cast(type(value), field.dtype, "same_kind")
-        if not fits:
-            kind = "a contiguous array of " if field.is_pointer else ""
-            raise TypeError(f"{kernel} needs {field.name} to be {kind}{field.dtype}.")
+class Launch:
+    """A kernel's arguments, checked once and then launched many times."""
+
+    def __init__(
+        self, runtime: Runtime, kernel: str, shape: Shape, arguments: Mapping[str, Any]
+    ) -> None:
+        """`arguments` may hold more than the kernel takes. What it lacks is zero or null."""
+        if shape.blocks < 1:
+            raise ValueError(f"{kernel} needs at least one block, not {shape.blocks}.")
+        self.kernel = kernel
+        self._runtime = runtime
+        # CuPy passes a one-element array by value from 13.6 on, and a NumPy scalar only from 14.1.
+        self.struct = np.zeros(1, dtype=struct_type(kernel))
+        self._arrays: dict[str, DeviceArray] = {}  # The pool must not reuse them.
+        self.update(arguments)
+        self.run = runtime.bind(kernel, shape, self.struct)
+
+    def update(self, arguments: Mapping[str, Any]) -> None:
+        for field in kernel_fields()[self.kernel]:
+            if field.name not in arguments:
+                continue
+            value = arguments[field.name]
+            if field.is_pointer:
+                fits = value is None or (value.dtype == field.dtype and value.flags.c_contiguous)
+            else:
+                fits = np.ndim(value) == 0 and np.can_cast(type(value), field.dtype, "same_kind")
+            if not fits:
+                kind = "a contiguous array of " if field.is_pointer else ""
+                raise TypeError(f"{self.kernel} needs {field.name} to be {kind}{field.dtype}.")
+            if field.is_pointer:
+                self._arrays[field.name] = value
+                value = 0 if value is None else self._runtime.address(value)
+            self.struct[field.name] = value
 
 
 @cache
@@ -62,21 +91,14 @@ def _kernels(device: int) -> dict[str, Any]:
         return {name: module.get_function(name) for name in kernel_fields()}
 
 
-@cache
-def _struct_type(kernel: str) -> np.dtype[np.void]:
-    fields = kernel_fields()[kernel]
-    return np.dtype([(f.name, np.uint64 if f.is_pointer else f.dtype) for f in fields], align=True)
-
-
 class CupyRuntime:
     """Use it with its device current."""
 
-    def __init__(self, device: int, multiprocessors: int) -> None:
+    def __init__(self, device: DeviceInfo) -> None:
         import cupy
 
         self.cupy = cupy
         self.device = device
-        self.multiprocessors = multiprocessors
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         return self.cupy.empty(shape, dtype=dtype)
@@ -95,19 +117,12 @@ class CupyRuntime:
     def zero(self, array: DeviceArray) -> None:
         array.data.memset_async(0, array.nbytes)
 
-    def launch(
-        self, kernel: str, blocks: int, arguments: Mapping[str, Any], shared_bytes: int = 0
-    ) -> None:
-        check_launch(kernel, blocks, arguments)
-        # CuPy passes a one-element array by value from 13.6 on, and a NumPy scalar only from 14.1.
-        struct = np.zeros(1, dtype=_struct_type(kernel))
-        for field in kernel_fields()[kernel]:
-            value = arguments[field.name]
-            if not field.is_pointer:
-                struct[field.name] = value
-            elif value is not None:
-                if not isinstance(value, self.cupy.ndarray) or value.device.id != self.device:
-                    raise TypeError(f"{kernel} needs {field.name} to be on device {self.device}.")
-                struct[field.name] = value.data.ptr
-        function = _kernels(self.device)[kernel]
-        function((blocks,), (BLOCK_THREADS,), (struct,), shared_mem=shared_bytes)
+    def address(self, array: DeviceArray) -> int:
+        if not isinstance(array, self.cupy.ndarray) or array.device.id != self.device.index:
+            raise TypeError(f"A kernel's arrays must be on device {self.device.index}.")
+        return int(array.data.ptr)
+
+    def bind(self, kernel: str, shape: Shape, struct: NDArray[np.void]) -> Callable[[], None]:
+        function = _kernels(self.device.index)[kernel]
+        grid, block = (shape.blocks,), (32 * shape.warps,)
+        return partial(function, grid, block, (struct,), shared_mem=shape.shared_bytes)

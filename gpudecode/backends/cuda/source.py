@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 COMPILE_OPTIONS = ("--std=c++17",)
-BLOCK_THREADS = 128
-BLOCK_WARPS = BLOCK_THREADS // 32
+MOST_BLOCK_WARPS = 4
 
 _TYPES = {
     "int": np.int32,
@@ -69,3 +68,9 @@ def kernel_fields() -> dict[str, tuple[Field, ...]]:
         )
         for kernel, struct in kernels
     }
+
+
+@cache
+def struct_type(kernel: str) -> np.dtype[np.void]:
+    fields = kernel_fields()[kernel]
+    return np.dtype([(f.name, np.uint64 if f.is_pointer else f.dtype) for f in fields], align=True)

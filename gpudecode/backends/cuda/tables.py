@@ -1,8 +1,8 @@
-"""The graph and the gap plan, laid out as the kernels read them."""
+"""The graph and what changes its lengths, laid out as the kernels read them."""
 
 from __future__ import annotations
 
-import itertools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,39 +10,30 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.cuda.gap_tables import gap_arguments, gaps_need_host, question_tables
 from gpudecode.backends.cuda.runtime import Runtime
 from gpudecode.backends.protocol import Request
-from gpudecode.graph.decoding_graph import BOUNDARY
+from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.graph.reweighting import Lists
 
-# A lane holds observables, and terminals, as the bits of one word.
-MAX_OBSERVABLES = 32
-MAX_TERMINALS = 32
-# A doubled radius shares a word with four flags.
+# kLastRound in workspace.cuh.
 MAX_SPAN_STEPS = 1 << 25
-
-_PLAN_TABLES = ("potentials", "sorted_potentials", "answer_of", "bare", "boundary_distance")
+# The blocks' flags know this many words of observables.
+_FLAGGED_WORDS = 2
 
 
 def exceeded_limit(cpu: CpuBackend) -> str | None:
     """Why the GPU cannot take this model, if it cannot."""
-    if cpu.reweighting is not None:
-        return "correlations and heralds are decoded on the CPU only"
-    if cpu.graph.num_observables > MAX_OBSERVABLES:
-        return f"it has {cpu.graph.num_observables} observables, and the limit is {MAX_OBSERVABLES}"
-    if cpu.engine.span >= MAX_SPAN_STEPS:
-        return (
-            f"it spans {cpu.engine.span} steps, and the limit is {MAX_SPAN_STEPS} "
-            "(a larger step_db shortens it)"
-        )
-    return None
-
-
-def gaps_need_host(plan: _native.GapPlan | None) -> bool:
-    """The kernels search between boundaries only, and between a limited number of them."""
-    questions = [] if plan is None else _questions(plan)
-    return sum(question.num_boundaries for question in questions) > MAX_TERMINALS or any(
-        question.asks_loop for question in questions
+    if cpu.engine.span < MAX_SPAN_STEPS:
+        return None
+    return (
+        f"it spans {cpu.engine.span} steps, and the limit is {MAX_SPAN_STEPS} "
+        "(a larger step_db shortens it)"
     )
+
+
+def words_for(bits: int) -> int:
+    return (bits + 31) // 32
 
 
 def to_words(bits: NDArray[Any]) -> NDArray[np.uint32]:
@@ -50,8 +41,14 @@ def to_words(bits: NDArray[Any]) -> NDArray[np.uint32]:
     return np.pad(packed, (0, -len(packed) % 4)).view(np.uint32)
 
 
-def _questions(plan: _native.GapPlan) -> list[_native.Question]:
-    return [plan.question(at) for at in range(plan.num_questions)]
+@dataclass(frozen=True)
+class Pass:
+    """One decoding of every shot. Many observables take several, and a first pass is another."""
+
+    graph: DecodingGraph
+    arguments: dict[str, Any]
+    flip_word: int | None  # None for a first pass, which writes corrections.
+    expected_offers: float  # In a shot.
 
 
 class DeviceTables:
@@ -60,50 +57,46 @@ class DeviceTables:
     def __init__(self, cpu: CpuBackend, runtime: Runtime) -> None:
         self.cpu = cpu
         self.runtime = runtime
-        self.words_per_shot = (cpu.graph.num_detectors + 31) // 32
-        self.num_nodes = int(cpu.graph.decoded.sum()) + 1
-        self._graph = self._uploaded(_graph_tables(cpu))
-        self._plans: dict[_native.GapPlan, dict[str, Any]] = {}
+        graph, reweighting = cpu.graph, cpu.reweighting
+        self.words_per_shot = words_for(graph.num_detectors)
+        self.flip_words = max(1, words_for(graph.num_observables))
+        self._graph = self._uploaded(_graph_tables(graph, cpu.engine.layout(False)))
+        self._flips = [self._uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)]
+        self._plans: dict[_native.GapPlan, list[dict[str, Any]]] = {}
         self._samplers: dict[_native.Sampler, dict[str, Any]] = {}
-
-    def arguments(self, request: Request) -> dict[str, Any]:
-        graph, plan = self.cpu.graph, self.cpu.plan_for(request)
-        on_host = gaps_need_host(plan)
-        bound = min(request.bound_steps, _native.FAR - 1)
-        arguments = {
-            **self._graph,
-            **dict.fromkeys(_PLAN_TABLES),
+        self.common: dict[str, Any] = {
             "num_detectors": graph.num_detectors,
             "num_observables": graph.num_observables,
-            "flipped_observables": sum(
-                int(bit) << k for k, bit in enumerate(graph.flipped_observables)
-            ),
             "words_per_shot": self.words_per_shot,
-            # With the shortest edge as the width, only edges that growth has shortened are light.
-            "bucket_width": int(graph.edges[:, 2].min(initial=_native.FAR)),
-            "num_terminals": 0,
-            "num_answers": 0 if plan is None else plan.num_answers,
-            "gap": 0 if on_host else request.gap_code,
-            "all_gaps_on_host": int(on_host),
-            "limit": _native.FAR if request.gap == "cluster" else bound + 1,
-            "bound_steps": request.bound_steps,
-            "extra_bound": bound
-            if request.stats or request.gap in ("extra", "extra_graph")
-            else -1,
-            "nodes_near_boundary": 0,
+            "flip_words": self.flip_words,
             "step_db": graph.step_db,
-            "packs_predictions": int(request.packed_predictions),
+            "flipped_observables": runtime.upload(to_words(graph.flipped_observables)),
+            "flipped_detectors": runtime.upload(to_words(graph.flipped_detectors)),
         }
-        if plan is not None and not on_host:
+        self.flips_events = bool(graph.flipped_detectors.any())
+        self.flip_arguments: dict[str, Any] = {}
+        self._first_pass: list[Pass] = []
+        self._expected_offers = 0.0
+        if reweighting is not None:
+            self._add_reweighting()
+
+    def passes(self, request: Request) -> list[Pass]:
+        plan = self.cpu.plan_for(request)
+        searches: list[dict[str, Any]] = []
+        if plan is not None and not gaps_need_host(plan):
             if plan not in self._plans:
-                self._plans[plan] = self._uploaded(_plan_tables(plan, graph.num_detectors))
-            arguments |= self._plans[plan]
-            arguments["num_terminals"] = len(arguments["answer_of"])
-            if request.stats:
-                arguments["nodes_near_boundary"] = int(
-                    (plan.boundary_distance() <= bound // 2).sum()
-                )
-        return arguments
+                groups = question_tables(plan, self.cpu.graph)
+                self._plans[plan] = [self._uploaded(group) for group in groups]
+            searches = [
+                group | gap_arguments(plan, group, request) | {"adds_to_stats": int(at > 0)}
+                for at, group in enumerate(self._plans[plan])
+            ]
+        passes = list(self._first_pass)
+        for at in range(max(self.flip_words, len(searches))):
+            word = min(at, self.flip_words - 1)
+            arguments = self._graph | self._flips[word] | (searches[at:] or [{}])[0]
+            passes.append(Pass(self.cpu.graph, arguments, word, self._expected_offers))
+        return passes
 
     def sampler_arguments(self, sampler: _native.Sampler) -> dict[str, Any]:
         if sampler not in self._samplers:
@@ -119,42 +112,79 @@ class DeviceTables:
             "num_coins": len(tables["coin_limits"]),
         }
 
-    def _uploaded(self, tables: dict[str, NDArray[Any]]) -> dict[str, Any]:
-        return {name: self.runtime.upload(table) for name, table in tables.items()}
+    def _add_reweighting(self) -> None:
+        graph, tables = self.cpu.graph, self.cpu.reweighting
+        assert tables is not None
+        is_herald = np.isin(np.arange(graph.num_detectors), tables.heralds)
+
+        def by_detector(lists: Lists, starts: str, items: str) -> dict[str, Any]:
+            if not len(lists.items):
+                return {}
+            spread = lists.starts[np.concatenate([[0], np.cumsum(is_herald)])]
+            found = {"herald_mask": to_words(is_herald), starts: spread, items: lists.items}
+            return self._uploaded(found)
+
+        # How often heralds fire is not kept. If this is too low, spills will correct it.
+        def heralded(lists: Lists) -> float:
+            return 0.01 * len(lists.items)
+
+        flips = by_detector(tables.herald_flips, "herald_flip_starts", "herald_flips")
+        self.flip_arguments = flips
+        self.flips_events |= bool(flips)
+        self._graph |= by_detector(tables.herald_offers, "herald_starts", "herald_offers")
+        self._expected_offers = heralded(tables.herald_offers)
+        if not len(tables.first.edges):
+            return
+        starts, offers = tables.partners
+        self._expected_offers += float(edge_chances(tables.first) @ np.diff(starts))
+        self._graph |= self._uploaded({"partner_starts": starts, "partner_offers": offers})
+        self.common["correction_words"] = words_for(len(tables.first.edges))
+        first = _graph_tables(tables.first, self.cpu.engine.layout(True))
+        arguments = self._uploaded(first | _flip_tables(tables.first, 0))
+        arguments |= by_detector(tables.herald_first_offers, "herald_starts", "herald_offers")
+        self._first_pass = [Pass(tables.first, arguments, None, heralded(tables.herald_first_offers))]
+
+    def _uploaded(self, tables: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: self.runtime.upload(table) if isinstance(table, np.ndarray) else table
+            for name, table in tables.items()
+        }
 
 
-def _graph_tables(cpu: CpuBackend) -> dict[str, NDArray[Any]]:
-    graph = cpu.graph
-    arcs = cpu.engine.arcs().reshape(-1, 3)
+def edge_chances(graph: DecodingGraph) -> NDArray[np.float64]:
+    odds = 10.0 ** (-0.1 * graph.step_db * graph.edges[:, 2])
+    return np.asarray(odds / (1 + odds))
+
+
+def _graph_tables(graph: DecodingGraph, layout: tuple[NDArray[Any], ...]) -> dict[str, Any]:
+    first_arc, arcs, first_block, blocks = layout
+    arcs = arcs.reshape(-1, 3)
     ends = np.where(graph.edges[:, :2] == BOUNDARY, graph.num_detectors, graph.edges[:, :2])
-    label_masks = np.array([sum(1 << k for k in label) for label in graph.labels], dtype=np.uint32)
+    is_inner = graph.edges[:, 0] != BOUNDARY
+    nearest = np.full(graph.num_detectors, _native.FAR, np.int32)
+    np.minimum.at(nearest, ends[is_inner].ravel(), graph.edges[is_inner, 2].repeat(2))
     return {
-        "first_arc": cpu.engine.first_arc(),
+        "num_boundary_edges": int((~is_inner).sum()),
+        "first_arc": first_arc,
         "arc_to": arcs[:, 0],
         "arc_length": arcs[:, 1],
         "arc_edge": arcs[:, 2],
         "edge_low": ends[:, 0].astype(np.int32),
         "edge_high": ends[:, 1].astype(np.int32),
-        "edge_flips": label_masks[graph.edges[:, 3]],
+        "nearest": nearest,
         "decoded_mask": to_words(graph.decoded),
-        "flipped_detectors": to_words(graph.flipped_detectors),
+        "first_block": first_block,
+        "neighbor_blocks": blocks if len(blocks) else None,
+        # With the shortest edge as the width, only edges that growth has shortened are light.
+        "bucket_width": int(graph.edges[:, 2].min(initial=_native.FAR)),
     }
 
 
-def _plan_tables(plan: _native.GapPlan, num_detectors: int) -> dict[str, NDArray[Any]]:
-    questions = _questions(plan)
-    starts = [0, *itertools.accumulate(question.num_boundaries for question in questions)]
-    potentials = np.empty((num_detectors, starts[-1]), dtype=np.int32)
-    answer_of = np.full((starts[-1], starts[-1]), -1, dtype=np.int32)
-    answers = itertools.count()
-    for question, (first, end) in zip(questions, itertools.pairwise(starts), strict=True):
-        potentials[:, first:end] = question.potentials().reshape(num_detectors, end - first)
-        for a, b in itertools.combinations(range(first, end), 2):
-            answer_of[a, b] = answer_of[b, a] = next(answers)
+def _flip_tables(graph: DecodingGraph, word: int) -> dict[str, Any]:
+    masks = [sum(1 << k % 32 for k in label if k // 32 == word) for label in graph.labels]
+    label_flips = np.array(masks, dtype=np.uint32)
     return {
-        "potentials": potentials,
-        "sorted_potentials": np.sort(potentials[:, starts[:-1]].T, axis=1),
-        "answer_of": answer_of,
-        "bare": np.array([gap for q in questions for gap in q.bare()], dtype=np.int32),
-        "boundary_distance": plan.boundary_distance(),
+        "label_flips": label_flips,
+        "edge_flips": label_flips[graph.edges[:, 3]],
+        "unflagged_lanes": np.uint32(0 if word < _FLAGGED_WORDS else 0xFFFFFFFF),
     }

@@ -2,6 +2,7 @@
 
 #include "bindings/convert.h"
 #include "reweighting/edge_weights.h"
+#include "run/staging.h"
 #include "sampling/counting.h"
 
 namespace gpudecode {
@@ -12,6 +13,7 @@ void bind_plan(nb::module_& module) {
   nb::class_<Question>(module, "Question")
       .def_ro("asks_loop", &Question::asks_loop)
       .def_ro("num_boundaries", &Question::num_boundaries)
+      .def_prop_ro("num_potentials", [](Asked asked) { return asked.potentials.size(); })
       .def("bare", [](Asked asked) { return to_numpy<Steps>(asked.bare); })
       .def("potentials", [](Asked asked) { return to_numpy<Steps>(asked.potentials); })
       .def("boundary_of_edge",
@@ -132,6 +134,23 @@ auto count(Engine& engine, const Sampler& sampler, const Request& request, uint6
                     to_numpy<uint64_t>(tally.round_counts));
 }
 
+// For the GPU: first arcs, arcs, and if the graph fits narrow blocks, first blocks and blocks.
+auto layout(const Engine& engine, bool of_first_pass) {
+  const Graph& graph = of_first_pass ? engine.reweighting()->first : engine.graph();
+  NeighborTable<NarrowBlock> table;
+  if (fits_narrow_blocks(graph)) table = make_neighbor_table<NarrowBlock>(graph);
+  return std::tuple(to_numpy<int32_t>(graph.first_arc), to_numpy<int32_t>(graph.arcs),
+                    to_numpy<uint32_t>(table.first_block), to_numpy<uint8_t>(table.blocks));
+}
+
+// Returns the first shot that is not all bits, or -1.
+int64_t stage(Array<const uint8_t, 2> shots, bool packed, Array<uint32_t, 2> rows, unsigned threads) {
+  const nb::gil_scoped_release no_gil;
+  const Failure failure = stage_shots({shots.data(), shots.shape(0), shots.shape(1), packed},
+                                      reinterpret_cast<uint8_t*>(rows.data()), threads);
+  return failure ? int64_t(failure.shot) : -1;
+}
+
 }  // namespace
 
 void bind_engine(nb::module_& module) {
@@ -154,8 +173,8 @@ void bind_engine(nb::module_& module) {
                                    num_boundaries);
            })
       .def_prop_ro("span", [](Of engine) { return engine.graph().span; })
-      .def("first_arc", [](Of engine) { return to_numpy<int32_t>(engine.graph().first_arc); })
-      .def("arcs", [](Of engine) { return to_numpy<int32_t>(engine.graph().arcs); });
+      .def("layout", layout);
+  module.def("stage_shots", stage, "shots"_a.noconvert(), "packed"_a, "rows"_a.noconvert(), "threads"_a);
 }
 
 }  // namespace gpudecode

@@ -30,25 +30,21 @@ struct Dimension {
 #define __reduce_min_sync(mask, value) COLLECTIVE(kMin, mask, value, 0)
 #define __reduce_add_sync(mask, value) COLLECTIVE(kAdd, mask, value, 0)
 #define __reduce_xor_sync(mask, value) COLLECTIVE(kXor, mask, value, 0)
+#define __reduce_or_sync(mask, value) COLLECTIVE(kOr, mask, value, 0)
 #endif
 
 inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
 inline int __ffs(unsigned bits) { return __builtin_ffs(bits); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+inline int __popcll(uint64_t bits) { return __builtin_popcountll(bits); }
 inline unsigned __umulhi(unsigned a, unsigned b) { return uint64_t{a} * b >> 32; }
 inline uint64_t __umul64hi(uint64_t a, uint64_t b) { return __uint128_t{a} * b >> 64; }
 inline double __longlong_as_double(long long bits) { return std::bit_cast<double>(bits); }
 
 // CUDA's atomics are relaxed: they order nothing else.
 template <class T, class Change>
-#ifdef COUNT_ACCESSES
-__attribute__((no_sanitize("thread"), noinline))
-#endif
 T atomically(T* address, Change change) {
-#ifdef COUNT_ACCESSES
-  emulator::count_access(address);
-#endif
   T old = __atomic_load_n(address, __ATOMIC_RELAXED);
   while (!__atomic_compare_exchange_n(address, &old, change(old), false, __ATOMIC_RELAXED,
                                       __ATOMIC_RELAXED)) {

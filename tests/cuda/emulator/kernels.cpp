@@ -7,6 +7,7 @@
 #include "finish.cu"
 #include "pack.cu"
 #include "sample.cu"
+#include "settle.cu"
 //
 #include "planted_bugs.cuh"
 
@@ -19,10 +20,14 @@ std::function<void()> bind(void (*kernel)(Arguments), const void* bytes, size_t 
 std::function<void()> find_kernel(const char* name, const void* arguments, size_t size) {
 #define KERNEL(kernel) \
   if (strcmp(name, #kernel) == 0) return bind(kernel, arguments, size)
-  KERNEL(decode_in_shared_memory);
+  KERNEL(settle_shots);
+  KERNEL(decode_fixed);
+  KERNEL(decode_changing);
   KERNEL(decode_in_global_memory);
   KERNEL(finish_shots);
-  KERNEL(insert_host_gaps);
+  KERNEL(gather_host_shots);
+  KERNEL(insert_host_results);
+  KERNEL(flip_events);
   KERNEL(pack_shots);
   KERNEL(sample_shots);
   KERNEL(count_shots);

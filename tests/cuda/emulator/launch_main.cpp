@@ -1,5 +1,5 @@
 // Runs one launch. Stdin holds 64-bit words: the shape, the argument struct, then each buffer with
-// the arguments that point into it. Stdout gets the counts, and the buffers that may have changed.
+// the arguments that point into it. Stdout gets the buffers that may have changed.
 #include <cstdio>
 #include <cstdlib>
 #include <vector>
@@ -25,13 +25,6 @@ uint64_t read_word() {
 
 }  // namespace
 
-bool emulator::is_global(const void* address) {
-  for (const Buffer& buffer : buffers) {
-    if (uintptr_t(address) - uintptr_t(buffer.data) < buffer.bytes) return true;
-  }
-  return false;
-}
-
 int main(int, char** argv) {
   emulator::Launch launch{unsigned(read_word()), unsigned(read_word()), read_word(),
                           read_word(),           read_word(),           nullptr};
@@ -52,8 +45,7 @@ int main(int, char** argv) {
     fprintf(stderr, "emulator: no kernel %s takes these arguments\n", argv[1]);
     return 2;
   }
-  const emulator::Counts counts = emulator::run(launch);
-  fwrite(&counts, sizeof counts, 1, stdout);
+  emulator::run(launch);
   for (const Buffer& buffer : buffers) {
     if (buffer.is_output) fwrite(buffer.data, 1, buffer.bytes, stdout);
   }

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpudecode.backends.cuda.source import kernel_fields, struct_type
 from tests import native_build
 from tests.native_build import ADDRESS_AND_UNDEFINED
 
 SUPPORTED = platform.system() == "Linux" and platform.machine() == "x86_64"
-COUNT_NAMES = ("synchronisations", "lane_shared", "lane_global", "warp_shared", "warp_global")
 
 _HERE = "tests/cuda/emulator"
 _SM_75, _SM_80 = "-D__CUDA_ARCH__=750", "-D__CUDA_ARCH__=800"
@@ -21,10 +21,6 @@ _BUILDS = {
     "plain": (["-O1", _SM_80], []),
     "address": (["-O0", _SM_75, *ADDRESS_AND_UNDEFINED], ADDRESS_AND_UNDEFINED),
     "thread": (["-O1", _SM_80, "-fsanitize=thread"], ["-fsanitize=thread"]),
-    "counting": (
-        ["-O2", _SM_80, "-fsanitize=thread", "-DCOUNT_ACCESSES"],
-        [f"{_HERE}/access_counter.cpp"],
-    ),
 }
 
 
@@ -60,7 +56,7 @@ def executable(build):
 def run_launch(
     kernel, words, buffers, *, blocks, threads, shared_bytes, build, lane_order, most_steps=10**8
 ):
-    """Updates the output buffers in place, and returns the counts."""
+    """Updates the output buffers in place."""
     shape = [blocks, threads, shared_bytes, lane_order, most_steps, len(words)]
     parts = [np.uint64(shape), words, np.uint64([len(buffers)])]
     for buffer in buffers:
@@ -75,9 +71,29 @@ def run_launch(
     )
     if run.returncode != 0:
         raise KernelFault(f"{kernel} exited with {run.returncode}: {run.stderr.decode()}")
-    output, at = np.frombuffer(run.stdout, np.uint8), 8 * len(COUNT_NAMES)
+    output, at = np.frombuffer(run.stdout, np.uint8), 0
     for buffer in buffers:
         if buffer.is_output:
             buffer.data[:] = output[at : at + buffer.data.nbytes]
             at += buffer.data.nbytes
-    return dict(zip(COUNT_NAMES, output[:40].view(np.uint64).tolist(), strict=True))
+
+
+def holder_of(memory, address):
+    """`memory` holds arrays of bytes, by address."""
+    return next((at for at, array in memory.items() if at <= address < at + len(array)), None)
+
+
+def run_on(memory, kernel, struct, **launch):
+    """Runs a launch whose pointers lead into `memory`. Returns the arrays that it was given."""
+    words, buffers = np.frombuffer(struct, np.uint64).copy(), {}
+    for field in kernel_fields()[kernel]:
+        at = struct_type(kernel).fields[field.name][1] // 8
+        if (field.is_pointer or field.name == "address") and words[at]:
+            start = holder_of(memory, int(words[at]))
+            assert start is not None, f"{field.name} is not on the device"
+            buffer = buffers.setdefault(start, Buffer([], memory[start], False))
+            buffer.is_output |= not field.is_const
+            buffer.fields.append(at)
+            words[at] = int(words[at]) - start
+    run_launch(kernel, words, list(buffers.values()), **launch)
+    return list(buffers)

@@ -1,54 +1,54 @@
 """The package's Runtime protocol, with NumPy arrays for memory and the emulator for a device."""
 
-from collections import Counter
+import weakref
 
 import numpy as np
 
-from gpudecode.backends.cuda.runtime import check_launch
-from gpudecode.backends.cuda.source import BLOCK_THREADS, kernel_fields
-from tests.cuda.emulator.program import Buffer, run_launch
+from gpudecode.backends.cuda.devices import DeviceInfo
+from tests.cuda.emulator.program import run_on
 
 
 class EmulatedRuntime:
+    device = DeviceInfo(0, "emulator", 80, multiprocessors=1, shared_bytes=164 * 1024)
+
     def __init__(self, build="plain", lane_order=2):
-        self.multiprocessors = 1
         self.build = build
         self.lane_order = lane_order
-        self.counts = Counter()
+        self.launched = []
+        self._memory = weakref.WeakValueDictionary()
 
     def empty(self, shape, dtype):
-        array = np.empty(shape, dtype)
-        array.view(np.uint8).fill(0xA5)
-        return array
+        memory = np.full(np.prod(shape, dtype=int) * np.dtype(dtype).itemsize, 0xA5, np.uint8)
+        self._memory[memory.ctypes.data] = memory
+        return memory.view(dtype).reshape(shape)
 
     def upload(self, array):
-        return np.array(array, order="C")
+        copy = self.empty(array.shape, array.dtype)
+        copy[...] = array
+        return copy
 
-    download = upload
+    def download(self, array):
+        return array.copy()
 
     def zero(self, array):
         array.fill(0)
 
-    def launch(self, kernel, blocks, arguments, shared_bytes=0):
-        check_launch(kernel, blocks, arguments)
-        fields = kernel_fields()[kernel]
-        words, buffers = np.zeros(len(fields), np.uint64), []
-        for at, field in enumerate(fields):
-            value = arguments[field.name]
-            if not field.is_pointer:
-                words.view(field.dtype)[at] = value
-            elif value is not None:
-                buffers.append(Buffer([at], value.reshape(-1).view(np.uint8), not field.is_const))
-        self.counts.update(
-            run_launch(
+    def address(self, array):
+        return array.ctypes.data if array.size else 0  # As CuPy's is.
+
+    def bind(self, kernel, shape, struct):
+        def launch():
+            self.launched.append(kernel)
+            run_on(
+                dict(self._memory),
                 kernel,
-                words,
-                buffers,
+                struct.tobytes(),
                 # The kernels loop over their work, and two blocks are enough to race.
-                blocks=min(blocks, 2),
-                threads=BLOCK_THREADS,
-                shared_bytes=shared_bytes,
+                blocks=min(shape.blocks, 2),
+                threads=32 * shape.warps,
+                shared_bytes=shape.shared_bytes,
                 build=self.build,
                 lane_order=self.lane_order,
             )
-        )
+
+        return launch

@@ -60,7 +60,6 @@ struct Lane {
   Collective kind{};
   const void* site = nullptr;
   unsigned value = 0, source_lane = 0, result = 0, syncs = 0;
-  uint64_t accesses[2] = {};
 };
 
 struct Warp {
@@ -123,6 +122,7 @@ void resolve(std::array<Lane, kLanes>& lanes) {
     if (one.kind == Collective::kMin) all = std::min(int(all), int(one.value));
     if (one.kind == Collective::kAdd) all += one.value;
     if (one.kind == Collective::kXor) all ^= one.value;
+    if (one.kind == Collective::kOr) all |= one.value;
   }
   for (Lane& one : lanes) {
     one.result = one.kind == Collective::kShuffle ? lanes[one.source_lane % kLanes].value : all;
@@ -130,7 +130,7 @@ void resolve(std::array<Lane, kLanes>& lanes) {
 }
 
 // Runs each lane up to its next collective. Returns false once the warp has finished.
-bool step(std::minstd_rand& random, Counts& counts) {
+bool step(std::minstd_rand& random, uint64_t& collectives) {
   // An odd stride visits every lane, and costs far less than a full shuffle.
   const uint64_t order = launch->lane_order;
   const unsigned mix = order > 1 ? random() >> 4 : order * (kLanes - 1);
@@ -140,21 +140,13 @@ bool step(std::minstd_rand& random, Counts& counts) {
     switch_context(scheduler, lane->context);
   }
   lane = nullptr;
-  for (int memory = 0; memory < 2; memory++) {
-    uint64_t busiest = 0;
-    for (Lane& one : warp->lanes) {
-      busiest = std::max(busiest, one.accesses[memory]);
-      counts.lane_accesses[memory] += std::exchange(one.accesses[memory], 0);
-    }
-    counts.warp_accesses[memory] += busiest;
-  }
   if (std::ranges::all_of(warp->lanes, &Lane::finished)) return false;
   resolve(warp->lanes);
-  if (++counts.collectives > launch->most_collectives) fail("endless loop");
+  if (++collectives > launch->most_collectives) fail("endless loop");
   return true;
 }
 
-void run_block(const Launch& to_run, unsigned index, Counts& counts) {
+void run_block(const Launch& to_run, unsigned index) {
   launch = &to_run;
   block = index;
   std::minstd_rand random(launch->lane_order * 1000 + index + 1);
@@ -173,10 +165,10 @@ void run_block(const Launch& to_run, unsigned index, Counts& counts) {
     prepare(warps[thread / kLanes].lanes[thread % kLanes], thread, stacks + thread * kStackBytes);
     if (thread % kLanes == 0) running.push_back(&warps[thread / kLanes]);
   }
-  while (!running.empty()) {
+  for (uint64_t collectives = 0; !running.empty();) {
     const size_t at = random() % running.size();
     warp = running[at];
-    if (!step(random, counts)) running.erase(running.begin() + at);
+    if (!step(random, collectives)) running.erase(running.begin() + at);
   }
   for (Warp& done : warps) {
     if (!__tsan_acquire) break;
@@ -188,26 +180,16 @@ void run_block(const Launch& to_run, unsigned index, Counts& counts) {
 
 }  // namespace
 
-Counts run(const Launch& launch) {
+void run(const Launch& launch) {
   if (launch.blocks == 0 || launch.block_threads % kLanes ||
       launch.shared_bytes > kMostSharedBytes) {
     fail("bad launch shape");
   }
-  std::vector<Counts> counts(launch.blocks);
   std::vector<std::thread> threads;
   for (unsigned at = 0; at < launch.blocks; at++) {
-    threads.emplace_back(run_block, std::cref(launch), at, std::ref(counts[at]));
+    threads.emplace_back(run_block, std::cref(launch), at);
   }
-  Counts total{};
-  for (unsigned at = 0; at < launch.blocks; at++) {
-    threads[at].join();
-    total.collectives += counts[at].collectives;
-    for (int memory = 0; memory < 2; memory++) {
-      total.lane_accesses[memory] += counts[at].lane_accesses[memory];
-      total.warp_accesses[memory] += counts[at].warp_accesses[memory];
-    }
-  }
-  return total;
+  for (std::thread& thread : threads) thread.join();
 }
 
 unsigned thread_index() { return lane->thread; }
@@ -228,15 +210,6 @@ unsigned collective(Collective kind, unsigned mask, unsigned value, unsigned sou
   switch_context(self.context, scheduler);
   if (barrier && __tsan_acquire) __tsan_acquire(barrier);
   return self.result;
-}
-
-void count_access(const void* address) {
-  if (!lane) return;
-  if (uintptr_t(address) - uintptr_t(shared_workspaces) < kMostSharedBytes) {
-    lane->accesses[int(Memory::kShared)]++;
-  } else if (is_global(address)) {
-    lane->accesses[int(Memory::kGlobal)]++;
-  }
 }
 
 }  // namespace emulator

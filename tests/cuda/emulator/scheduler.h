@@ -9,8 +9,7 @@ namespace emulator {
 
 constexpr size_t kMostSharedBytes = 48 * 1024;
 
-enum class Collective { kSync, kBallot, kShuffle, kMin, kAdd, kXor };
-enum class Memory { kShared, kGlobal };
+enum class Collective { kSync, kBallot, kShuffle, kMin, kAdd, kXor, kOr };
 
 struct Launch {
   unsigned blocks, block_threads;
@@ -20,12 +19,7 @@ struct Launch {
   std::function<void()> kernel;
 };
 
-// Warp-level counts take the busiest lane between one collective and the next.
-struct Counts {
-  uint64_t collectives, lane_accesses[2], warp_accesses[2];
-};
-
-Counts run(const Launch& launch);
+void run(const Launch& launch);
 
 // For the kernel's side.
 [[gnu::const]] unsigned thread_index();
@@ -33,9 +27,5 @@ Counts run(const Launch& launch);
 [[gnu::const]] unsigned block_threads();
 [[gnu::const]] unsigned grid_blocks();
 unsigned collective(Collective kind, unsigned mask, unsigned value, unsigned source_lane);
-void count_access(const void* address);
-
-// Supplied by the program.
-bool is_global(const void* address);
 
 }  // namespace emulator

@@ -9,12 +9,13 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from gpudecode.backends.cuda.source import kernel_fields
-from tests.cuda.emulator.program import Buffer, run_launch
+from gpudecode.backends.cuda.source import struct_type
+from tests.cuda.emulator.program import holder_of, run_on
 
 OUT_OF_MEMORY = 2
 HOST, DEVICE = 1, 2
-ATTRIBUTES = {1: 1024, 5: 2**31 - 1, 16: 1, 75: 8, 76: 0}  # An sm_80 with one multiprocessor.
+# An sm_80 with one multiprocessor.
+ATTRIBUTES = {1: 1024, 5: 2**31 - 1, 16: 1, 75: 8, 76: 0, 81: 164 * 1024}
 COUNT = 2
 
 
@@ -77,20 +78,20 @@ class SimulatedDevice:
         del self.pinned_memory[address]
 
     def pointerGetMemoryType(self, address):
-        if _holder(self.device_memory, address):
+        if holder_of(self.device_memory, address):
             return DEVICE
-        return HOST if _holder(self.pinned_memory, address) else 0
+        return HOST if holder_of(self.pinned_memory, address) else 0
 
     def pointerGetAttributes(self, address):
         from cupy_backends.cuda.api.runtime import PointerAttributes
 
-        owner = self.owner.get(_holder(self.device_memory, address), -1)
+        owner = self.owner.get(holder_of(self.device_memory, address), -1)
         return PointerAttributes(owner, address, address, self.pointerGetMemoryType(address))
 
     def memcpyAsync(self, to, source, size, kind, stream):
         source_type, to_type = map(self.pointerGetMemoryType, (source, to))
         for address in to, source:
-            if start := _holder(self.device_memory, address):
+            if start := holder_of(self.device_memory, address):
                 assert address + size <= start + len(self.device_memory[start])
         self.log.append(("copy from pinned" if source_type == HOST else "copy", stream))
         # As in CUDA, pageable memory is read at once, and written before the call returns.
@@ -156,35 +157,26 @@ class SimulatedDevice:
     def launchKernel(self, function, blocks, _y, _z, threads, _ty, _tz, shared, stream, args, _):
         kernel, device = self.kernels[function]
         assert device == self.current
-        fields = kernel_fields()[kernel]
-        struct = ctypes.string_at(ctypes.c_void_p.from_address(args).value, 8 * len(fields))
+        size = struct_type(kernel).itemsize
+        struct = ctypes.string_at(ctypes.c_void_p.from_address(args).value, size)
         self.log.append((kernel, stream))
         self.queues[stream].append(
             lambda: self._execute(kernel, device, struct, blocks, threads, shared)
         )
 
     def _execute(self, kernel, device, struct, blocks, threads, shared_bytes):
-        fields = kernel_fields()[kernel]
-        words, buffers = np.frombuffer(struct, np.uint64).copy(), {}
-        arguments = {field.name: int(word) for field, word in zip(fields, words, strict=True)}
-        for at, field in enumerate(fields):
-            if (field.is_pointer or field.name == "address") and words[at]:
-                start = _holder(self.device_memory, int(words[at]))
-                assert self.owner.get(start) == device, f"{field.name} is not on this device"
-                buffer = buffers.setdefault(start, Buffer([], self.device_memory[start], True))
-                buffer.fields.append(at)
-                words[at] = int(words[at]) - start
-        run_launch(
+        given = run_on(
+            self.device_memory,
             kernel,
-            words,
-            list(buffers.values()),
+            struct,
             blocks=blocks,
             threads=threads,
             shared_bytes=shared_bytes,
             build=self.build,
             lane_order=len(self.log),
         )
-        self.after_launch(kernel, arguments)
+        assert all(self.owner[start] == device for start in given), "memory of another device"
+        self.after_launch(kernel, np.frombuffer(struct, struct_type(kernel))[0])
 
 
 def _allocate(memory, size):
@@ -192,7 +184,3 @@ def _allocate(memory, size):
     aligned = padded[-padded.ctypes.data % 512 :][:size]
     memory[aligned.ctypes.data] = aligned
     return aligned.ctypes.data
-
-
-def _holder(memory, address):
-    return next((at for at, array in memory.items() if at <= address < at + len(array)), None)

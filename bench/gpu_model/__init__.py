@@ -1,0 +1,1 @@
+"""A cycle model of one multiprocessor, which runs the kernels' machine code. It measures no GPU."""
