@@ -50,7 +50,9 @@ class ShotWeights:
         return values, starts, columns
 
     def of_shots(self, shots: NDArray[Any]) -> ShotWeights:
-        return replace(self, matrix=self.matrix[shots], needs_rebuilding=self.needs_rebuilding[shots])
+        return replace(
+            self, matrix=self.matrix[shots], needs_rebuilding=self.needs_rebuilding[shots]
+        )
 
     def row(self, shot: int, usual: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.is_dense:

@@ -1,7 +1,7 @@
 """The manual's examples run, and it leaves nothing public out."""
 
 import doctest
-import importlib
+import importlib.util
 import os
 import re
 import subprocess
@@ -66,7 +66,7 @@ def test_links_and_benchmarks_exist(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     for module in re.findall(r"-m bench\.(\w+)", text_of(page)):
-        assert (ROOT / "bench" / f"{module}.py").exists()
+        assert importlib.util.find_spec(f"bench.{module}")
 
 
 def test_the_reference_has_every_public_name():

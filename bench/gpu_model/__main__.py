@@ -19,10 +19,16 @@ CASES = (
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", action="store_true", help="print a list of rows")
-    parser.add_argument("--profile", action="store_true", help="split the time by kernel and function")
+    parser.add_argument(
+        "--profile", action="store_true", help="split the time by kernel and function"
+    )
     parser.add_argument("--device", nargs="+", choices=DEVICES, default=list(DEVICES))
-    parser.add_argument("--case", nargs="+", type=int, choices=range(len(CASES)), help="by their order")
-    parser.add_argument("--shots", type=int, default=8192, help="the most to run, of a chunk's share")
+    parser.add_argument(
+        "--case", nargs="+", type=int, choices=range(len(CASES)), help="by their order"
+    )
+    parser.add_argument(
+        "--shots", type=int, default=8192, help="the most to run, of a chunk's share"
+    )
     args = parser.parse_args(arguments)
     rows = []
     for name in args.device:
@@ -30,7 +36,11 @@ def main(arguments: list[str] | None = None) -> None:
             row, launches = model_case(DEVICES[name], case, args.shots)
             rows.append(row)
             if not args.json:
-                print("Modelled:", ", ".join(f"{key} {value}" for key, value in row.items()), flush=True)
+                print(
+                    "Modelled:",
+                    ", ".join(f"{key} {value}" for key, value in row.items()),
+                    flush=True,
+                )
                 for launch in launches if args.profile else ():
                     print(profile(launch, row["shots"]))
     if args.json:

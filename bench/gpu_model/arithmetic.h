@@ -6,8 +6,12 @@
 inline uint64_t joined(uint32_t low, uint32_t high) { return uint64_t{high} << 32 | low; }
 
 inline uint32_t truth_table(uint32_t table, uint32_t a, uint32_t b, uint32_t c) {
-  const auto pick = [](uint32_t by, uint32_t one, uint32_t zero) { return (by & one) | (~by & zero); };
-  const auto last = [&](int row) { return pick(c, -(table >> (row + 1) & 1), -(table >> row & 1)); };
+  const auto pick = [](uint32_t by, uint32_t one, uint32_t zero) {
+    return (by & one) | (~by & zero);
+  };
+  const auto last = [&](int row) {
+    return pick(c, -(table >> (row + 1) & 1), -(table >> row & 1));
+  };
   return pick(a, pick(b, last(6), last(4)), pick(b, last(2), last(0)));
 }
 
@@ -32,14 +36,21 @@ struct Arithmetic {
       case LDC:
       case CS2R:
         write([&](int l) { return a[l]; });
-        if (in.has(k64) || in.opcode == CS2R) registers.write(in[0], lanes, registers.raw(in[1], 1), 1);
+        if (in.has(k64) || in.opcode == CS2R)
+          registers.write(in[0], lanes, registers.raw(in[1], 1), 1);
         return;
-      case IADD3: return add();
-      case IMAD: return multiply(a, b, c);
-      case LEA: return shift_and_add();
-      case ISETP: return compare(b, c);
-      case SHF: return funnel_shift(a, b, c);
-      case LOP3: return logic();
+      case IADD3:
+        return add();
+      case IMAD:
+        return multiply(a, b, c);
+      case LEA:
+        return shift_and_add();
+      case ISETP:
+        return compare(b, c);
+      case SHF:
+        return funnel_shift(a, b, c);
+      case LOP3:
+        return logic();
       case PLOP3:
         if (in[1].index != kTruePredicate) in.refuse("a second predicate");
         return set(0, truth_table(in[5].number, holds(2), holds(3), holds(4)));
@@ -48,9 +59,12 @@ struct Arithmetic {
           return ((a[l] ^ flip) < (b[l] ^ flip)) == (least >> l & 1) ? a[l] : b[l];
         });
       case SEL:
-      case FSEL: return write([&, first = holds(3)](int l) { return first >> l & 1 ? a[l] : b[l]; });
-      case IABS: return write([&](int l) { return std::abs(int32_t(a[l])); });
-      case POPC: return write([&](int l) { return std::popcount(a[l]); });
+      case FSEL:
+        return write([&, first = holds(3)](int l) { return first >> l & 1 ? a[l] : b[l]; });
+      case IABS:
+        return write([&](int l) { return std::abs(int32_t(a[l])); });
+      case POPC:
+        return write([&](int l) { return std::popcount(a[l]); });
       case SGXT:
         return write([&](int l) {
           const int spare = 32 - b[l];
@@ -60,11 +74,15 @@ struct Arithmetic {
         return write([&](int l) {
           return !a[l] ? -1 : in.has(kSH) ? std::countl_zero(a[l]) : 31 - std::countl_zero(a[l]);
         });
-      case BREV: return write([&](int l) { return lanes_where([&](int bit) { return a[l] << bit >> 31; }); });
-      case PRMT: return write([&](int l) { return permuted(joined(a[l], c[l]), b[l]); });
+      case BREV:
+        return write(
+            [&](int l) { return lanes_where([&](int bit) { return a[l] << bit >> 31; }); });
+      case PRMT:
+        return write([&](int l) { return permuted(joined(a[l], c[l]), b[l]); });
       case P2R:
         return write([&](int l) {
-          const uint32_t bits = lanes_where([&](int p) { return p < 7 && registers.predicates[p] >> l & 1; });
+          const uint32_t bits =
+              lanes_where([&](int p) { return p < 7 && registers.predicates[p] >> l & 1; });
           return (b[l] & ~c[l]) | (bits & c[l]);
         });
       case R2P:
@@ -72,21 +90,29 @@ struct Arithmetic {
           uint32_t& held = registers.predicates[p];
           held = (held & ~lanes) | (lanes & lanes_where([&](int l) { return a[l] >> p & 1; }));
         });
-      case I2F: return write_wide([&](int l) { return std::bit_cast<uint64_t>(double(int32_t(a[l]))); });
+      case I2F:
+        return write_wide([&](int l) { return std::bit_cast<uint64_t>(double(int32_t(a[l]))); });
       case DMUL:
         return write_wide([&, x = registers.raw(in[1], 1), y = registers.raw(in[2], 1)](int l) {
-          return std::bit_cast<uint64_t>(std::bit_cast<double>(joined(a[l], x[l])) * std::bit_cast<double>(joined(b[l], y[l])));
+          return std::bit_cast<uint64_t>(std::bit_cast<double>(joined(a[l], x[l])) *
+                                         std::bit_cast<double>(joined(b[l], y[l])));
         });
       case VOTE:
-      case VOTEU: return vote();
-      case SHFL: return shuffle(b, c);
-      case REDUX: return reduce(a);
-      default: in.refuse("an instruction that the model lacks");
+      case VOTEU:
+        return vote();
+      case SHFL:
+        return shuffle(b, c);
+      case REDUX:
+        return reduce(a);
+      default:
+        in.refuse("an instruction that the model lacks");
     }
   }
 
  private:
-  Lanes read(int at) const { return at < in.size() && !in[at].is_predicate() ? registers.read(in[at]) : Lanes{}; }
+  Lanes read(int at) const {
+    return at < in.size() && !in[at].is_predicate() ? registers.read(in[at]) : Lanes{};
+  }
   uint32_t holds(int at) const { return at < in.size() ? registers.holds(in[at]) : 0; }
   void set(int at, uint32_t value) { registers.set(in[at], lanes, value); }
   template <class Value>
@@ -104,13 +130,16 @@ struct Arithmetic {
   }
 
   void add() {
-    const int first = 1 + in.has_predicate_at(1) + (in.has_predicate_at(1) && in.has_predicate_at(2));
+    const int first =
+        1 + in.has_predicate_at(1) + (in.has_predicate_at(1) && in.has_predicate_at(2));
     const Lanes a = read(first), b = read(first + 1), c = read(first + 2);
     const uint32_t one = holds(first + 3), other = holds(first + 4);
     const auto sum = [&](int l) {
-      return addend(first, a, l) + addend(first + 1, b, l) + addend(first + 2, c, l) + (one >> l & 1) + (other >> l & 1);
+      return addend(first, a, l) + addend(first + 1, b, l) + addend(first + 2, c, l) +
+             (one >> l & 1) + (other >> l & 1);
     };
-    for (int at = 1; at < first; at++) set(at, lanes_where([&](int l) { return sum(l) >> 32 >= unsigned(at); }));
+    for (int at = 1; at < first; at++)
+      set(at, lanes_where([&](int l) { return sum(l) >> 32 >= unsigned(at); }));
     write(sum);
   }
 
@@ -120,15 +149,18 @@ struct Arithmetic {
       return write([&, carry = holds(4)](int l) { return a[l] * b[l] + c[l] + (carry >> l & 1); });
     }
     const auto whole = [&, high = registers.raw(in[3], 1)](int l) {
-      const uint64_t product = in.has(kU32) ? uint64_t{a[l]} * b[l] : int64_t{int32_t(a[l])} * int32_t(b[l]);
+      const uint64_t product =
+          in.has(kU32) ? uint64_t{a[l]} * b[l] : int64_t{int32_t(a[l])} * int32_t(b[l]);
       return product + joined(c[l], high[l]);
     };
     in.has(kWIDE) ? write_wide(whole) : write([&](int l) { return whole(l) >> 32; });
   }
 
   void shift_and_add() {
-    const int first = 1 + in.has_predicate_at(1), shift_at = first + 2 + (in.has(kHI) && !in.has(kSX32));
-    const Lanes low = in.has(kHI) ? registers.raw(in[first]) : read(first), b = read(first + 1), high = read(first + 2);
+    const int first = 1 + in.has_predicate_at(1),
+              shift_at = first + 2 + (in.has(kHI) && !in.has(kSX32));
+    const Lanes low = in.has(kHI) ? registers.raw(in[first]) : read(first), b = read(first + 1),
+                high = read(first + 2);
     const auto sum = [&, shift = in[shift_at].number, carry = holds(shift_at + 1)](int l) {
       uint32_t shifted = low[l] << shift;
       if (in.has(kHI)) {
@@ -146,7 +178,9 @@ struct Arithmetic {
     const uint32_t flip = in.has(kU32) ? 0 : 1u << 31;
     const uint32_t less = lanes_where([&](int l) { return (a[l] ^ flip) < (b[l] ^ flip); });
     const uint32_t equal = lanes_where([&](int l) { return a[l] == b[l]; });
-    uint32_t found = in.has(kEQ) || in.has(kNE) ? equal : in.has(kLT) || in.has(kGE) ? less : less | equal;
+    uint32_t found = in.has(kEQ) || in.has(kNE)   ? equal
+                     : in.has(kLT) || in.has(kGE) ? less
+                                                  : less | equal;
     if (in.has(kNE) || in.has(kGE) || in.has(kGT)) found = ~found;
     if (in.has(kEX)) found = (found & ~equal) | (holds(5) & equal);
     set(0, combined(in, found, holds(4)));
@@ -155,7 +189,9 @@ struct Arithmetic {
   void logic() {
     const int to = in.has_predicate_at(0);
     const Lanes a = read(to + 1), b = read(to + 2), c = read(to + 3);
-    const auto value = [&, table = uint32_t(in[to + 4].number)](int l) { return truth_table(table, a[l], b[l], c[l]); };
+    const auto value = [&, table = uint32_t(in[to + 4].number)](int l) {
+      return truth_table(table, a[l], b[l], c[l]);
+    };
     if (to) set(0, lanes_where(value) | holds(6));
     write(value, to);
   }
@@ -163,9 +199,12 @@ struct Arithmetic {
   void funnel_shift(const Lanes& low, const Lanes& count, const Lanes& high) {
     const bool is_wide = in.has(kS64) || in.has(kU64), is_signed = in.has(kS32) || in.has(kS64);
     write([&](int l) {
-      const uint32_t by = in.has(kW) ? count[l] & (is_wide ? 63 : 31) : std::min(count[l], is_wide ? 63u : 32u);
+      const uint32_t by =
+          in.has(kW) ? count[l] & (is_wide ? 63 : 31) : std::min(count[l], is_wide ? 63u : 32u);
       const uint64_t whole = joined(low[l], high[l]);
-      const uint64_t shifted = in.has(kL) ? whole << by : is_signed ? int64_t(whole) >> by : whole >> by;
+      const uint64_t shifted = in.has(kL)  ? whole << by
+                               : is_signed ? int64_t(whole) >> by
+                                           : whole >> by;
       return shifted >> 32 * in.has(kHI);
     });
   }
@@ -187,7 +226,10 @@ struct Arithmetic {
 
   void shuffle(const Lanes& value, const Lanes& choice) {
     const auto source = [&](uint32_t l) {
-      return in.has(kBFLY) ? l ^ choice[l] : !in.has(kUP) ? choice[l] : l < choice[l] ? l : l - choice[l];
+      return in.has(kBFLY)   ? l ^ choice[l]
+             : !in.has(kUP)  ? choice[l]
+             : l < choice[l] ? l
+                             : l - choice[l];
     };
     write([&](int l) { return value[source(l) % kLanes]; }, 1);
   }

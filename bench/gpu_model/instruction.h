@@ -13,7 +13,16 @@
 constexpr int kZeroRegister = 255, kZeroUniform = 63, kTruePredicate = 7, kNoBarrier = 7;
 
 struct Operand {
-  enum Kind { kNumber, kRegister, kUniform, kPredicate, kUniformPredicate, kAddress, kBarrier, kSpecial };
+  enum Kind {
+    kNumber,
+    kRegister,
+    kUniform,
+    kPredicate,
+    kUniformPredicate,
+    kAddress,
+    kBarrier,
+    kSpecial
+  };
   enum Special { kThread, kLane, kLowerLanes, kBlock };
 
   Kind kind = kNumber;
@@ -27,8 +36,10 @@ struct Operand {
   Operand(std::string text, const std::vector<uint8_t>& constants) {
     if (text[0] == '!' || text[0] == '~') inverted = true, text.erase(0, 1);
     if (text[0] == '-' && text[1] != '0') negated = true, text.erase(0, 1);
-    static const std::map<std::string, Special> specials{
-        {"SR_TID.X", kThread}, {"SR_LANEID", kLane}, {"SR_LTMASK", kLowerLanes}, {"SR_CTAID.X", kBlock}};
+    static const std::map<std::string, Special> specials{{"SR_TID.X", kThread},
+                                                         {"SR_LANEID", kLane},
+                                                         {"SR_LTMASK", kLowerLanes},
+                                                         {"SR_CTAID.X", kBlock}};
     if (text.starts_with("c[0x0][0x")) {
       std::memcpy(&number, &constants.at(std::stoi(text.substr(7), nullptr, 16)), sizeof number);
     } else if (text[0] == '[') {
@@ -48,8 +59,10 @@ struct Operand {
       kind = kPredicate, index = index_in(text, 1, kTruePredicate);
     } else if (text[0] == 'B') {
       kind = kBarrier, index = index_in(text, 1, 0);
+    } else if (text.starts_with("0x") || text.starts_with("-0x")) {
+      number = int64_t(std::stoull(text, nullptr, 16));
     } else {
-      number = std::stoll(text, nullptr, 16);
+      throw std::runtime_error("an operand that the model lacks");
     }
   }
 
@@ -69,7 +82,8 @@ struct Operand {
       } else if (term[0] == 'R') {
         index = index_in(term, 1, kZeroRegister);
         is_narrow = term.ends_with(".U32");
-        if (const size_t at = term.find(".X"); at != term.npos) scale = std::stoi(term.substr(at + 2));
+        if (const size_t at = term.find(".X"); at != term.npos)
+          scale = std::stoi(term.substr(at + 2));
       } else {
         number = std::stoll(term, nullptr, 16);
       }
@@ -129,7 +143,13 @@ struct Instruction {
   const Operand& guard() const { return operands.back(); }
   bool has_predicate_at(int at) const { return at < size() && operands[at].is_predicate(); }
   int bytes() const {
-    return has(kU8) || has(kS8) ? 1 : has(kU16) || has(kS16) ? 2 : has(k64) ? 8 : has(k128) ? 16 : 4;
+    return has(kU8) || has(kS8)     ? 1
+           : has(kU16) || has(kS16) ? 2
+           : has(k64)               ? 8
+           : has(k128)              ? 16
+                                    : 4;
   }
-  [[noreturn]] void refuse(const std::string& why) const { throw std::runtime_error(why + ": " + text); }
+  [[noreturn]] void refuse(const std::string& why) const {
+    throw std::runtime_error(why + ": " + text);
+  }
 };

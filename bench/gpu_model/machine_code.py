@@ -40,14 +40,29 @@ def kernels(architecture: int) -> dict[str, Kernel]:
             binary.with_suffix(".log").write_text(log)
             binary.write_bytes(code)
     tool = next(path for path in files("nvidia-cuda-nvdisasm") or () if path.stem == "nvdisasm")
-    command = [str(tool.locate()), "-c", "-hex", "-gi", str(binary)]
+    command = [str(tool.locate()), "-hex", "-gi", str(binary)]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     resources = resources_in(binary.with_suffix(".log").read_text())
     sections = re.split(r"^\.text\.(\w+):$", text, flags=re.M)[1:]
     return {
-        name: Kernel(*_read(body), resources[name].registers)
+        name: Kernel(
+            *_read(_with_literals(body.split(".section\t")[0], text, name)),
+            resources[name].registers,
+        )
         for name, body in zip(sections[::2], sections[1::2], strict=True)
     }
+
+
+def _with_literals(code: str, everything: str, kernel: str) -> str:
+    """Writes out the numbers that the compiler keeps in a bank of constants."""
+    bank = re.search(rf"^\.nv\.constant2\.{kernel}:$(.*?)^//-", everything, flags=re.M | re.S)
+    rows = re.findall(r"\.byte\s(.*)", bank[1]) if bank else []
+    data = bytes(int(item, 16) for row in rows for item in row.split(","))
+
+    def literal(found: re.Match[str]) -> str:
+        return hex(int.from_bytes(data[int(found[1], 16) :][:8], "little"))
+
+    return re.sub(r"c\[0x2\]\[(0x\w+)\]", literal, code) if data else code
 
 
 def _read(section: str) -> tuple[str, list[str]]:

@@ -27,7 +27,9 @@ class Case:
     correlated: bool = False
 
 
-def model_case(device: Device, case: Case, most_shots: int) -> tuple[dict[str, Any], list[ModelledLaunch]]:
+def model_case(
+    device: Device, case: Case, most_shots: int
+) -> tuple[dict[str, Any], list[ModelledLaunch]]:
     """Raises unless the machine code gives the CPU's results."""
     workload = workloads.surface(case.d, case.p)
     cpu = DecoderCore.of_model(workload.dem, backend="cpu", correlated=case.correlated).cpu
@@ -67,9 +69,12 @@ def model_case(device: Device, case: Case, most_shots: int) -> tuple[dict[str, A
 def profile(launch: ModelledLaunch, shots: int) -> str:
     total = launch.warp_cycles.total()
     shares = Counter.most_common(launch.warp_cycles, 12)
-    listed = ", ".join(f"{name} {cycles / total:.0%}" for name, cycles in shares if cycles > total / 50)
+    listed = ", ".join(
+        f"{name} {cycles / total:.0%}" for name, cycles in shares if cycles > total / 50
+    )
     return (
-        f"  {launch.kernel}: {launch.cycles / shots:,.0f} cycles and {launch.instructions / shots:,.0f} "
-        f"instructions a shot, {launch.resident_warps} warps, {launch.missed_share:.0%} of loads miss "
+        f"  {launch.kernel}: {launch.cycles / shots:,.0f} cycles and "
+        f"{launch.instructions / shots:,.0f} instructions a shot, {launch.resident_warps} warps, "
+        f"{launch.missed_share:.0%} of loads miss "
         f"{launch.l1_kb} KB. {listed}"
     )

@@ -9,19 +9,22 @@
 
 // In cycles. devices.py has the values.
 struct Latencies {
-  int64_t l1, l2, shared, branch, special_unit, special_register, shared_atomic, global_atomic, operand_read;
+  int64_t l1, l2, shared, branch, special_unit, special_register, shared_atomic, global_atomic,
+      operand_read;
 };
 
 class Memory {
  public:
   int64_t loads = 0, missing_loads = 0;
 
-  Memory(const Latencies& latencies, size_t l1_bytes) : latency_(latencies), most_lines_(l1_bytes / 128) {}
+  Memory(const Latencies& latencies, size_t l1_bytes)
+      : latency_(latencies), most_lines_(l1_bytes / 128) {}
 
   // Each returns the instruction's latency.
   int64_t shuffle(int64_t now) { return latency_.shared + queue(now, 1); }
 
-  int64_t access_shared(const Instruction& in, Registers& registers, uint32_t lanes, std::span<uint8_t> memory, int64_t now) {
+  int64_t access_shared(const Instruction& in, Registers& registers, uint32_t lanes,
+                        std::span<uint8_t> memory, int64_t now) {
     std::array<uint8_t*, kLanes> places;
     std::array<int, kLanes> in_bank{};
     int passes = 1;
@@ -47,7 +50,8 @@ class Memory {
     std::vector<uint64_t> lines;
     int64_t arrival = now + latency_.l1;
     for_each_lane(lanes, [&](int lane) {
-      const uint64_t address = registers.address(in[in.opcode == ATOMG ? 2 : in.opcode == LDG], lane, true);
+      const uint64_t address =
+          registers.address(in[in.opcode == ATOMG ? 2 : in.opcode == LDG], lane, true);
       places[lane] = reinterpret_cast<uint8_t*>(address);
       if (std::ranges::find(lines, address / 128) == lines.end()) lines.push_back(address / 128);
       if (in.opcode == LDG) arrival = std::max(arrival, sector_arrival(address, now));
@@ -60,10 +64,12 @@ class Memory {
   }
 
   // Spilled registers, which are taken to stay in L1.
-  int64_t access_local(const Instruction& in, Registers& registers, uint32_t lanes, std::span<uint8_t> stacks, int64_t now) {
+  int64_t access_local(const Instruction& in, Registers& registers, uint32_t lanes,
+                       std::span<uint8_t> stacks, int64_t now) {
     std::array<uint8_t*, kLanes> places;
     for_each_lane(lanes, [&](int lane) {
-      places[lane] = &stacks[lane * stacks.size() / kLanes + registers.address(in[in.opcode == LDL], lane, false)];
+      places[lane] = &stacks[lane * stacks.size() / kLanes +
+                             registers.address(in[in.opcode == LDL], lane, false)];
     });
     transfer(in, registers, lanes, places);
     return latency_.l1 + queue(now, 1);
@@ -98,9 +104,11 @@ class Memory {
     return arrival;
   }
 
-  static void transfer(const Instruction& in, Registers& registers, uint32_t lanes, const std::array<uint8_t*, kLanes>& places) {
+  static void transfer(const Instruction& in, Registers& registers, uint32_t lanes,
+                       const std::array<uint8_t*, kLanes>& places) {
     const bool stores = in.opcode == STS || in.opcode == STG || in.opcode == STL;
-    if (!stores && in.opcode != LDS && in.opcode != LDG && in.opcode != LDL) return update(in, registers, lanes, places);
+    if (!stores && in.opcode != LDS && in.opcode != LDG && in.opcode != LDL)
+      return update(in, registers, lanes, places);
     for (int word = 0; 4 * word < in.bytes(); word++) {
       Lanes value = stores && in[1].index != kZeroRegister ? registers.raw(in[1], word) : Lanes{};
       for_each_lane(lanes, [&](int lane) {
@@ -113,7 +121,8 @@ class Memory {
     }
   }
 
-  static void update(const Instruction& in, Registers& registers, uint32_t lanes, const std::array<uint8_t*, kLanes>& places) {
+  static void update(const Instruction& in, Registers& registers, uint32_t lanes,
+                     const std::array<uint8_t*, kLanes>& places) {
     if (in.has(k64)) in.refuse("a 64-bit atomic");
     const int given = in.opcode == RED ? 1 : in.opcode == ATOMS ? 2 : 3;
     const Lanes value = in.has(kINC) ? by_lane([](int) { return 1; }) : registers.read(in[given]);
@@ -122,7 +131,9 @@ class Memory {
     for_each_lane(lanes, [&](int lane) {
       uint32_t& word = *reinterpret_cast<uint32_t*>(places[lane]);
       before[lane] = word;
-      word = !in.has(kCAS) ? combined(in, word, value[lane]) : word == value[lane] ? swapped[lane] : word;
+      word = !in.has(kCAS)         ? combined(in, word, value[lane])
+             : word == value[lane] ? swapped[lane]
+                                   : word;
     });
     if (in.opcode != RED) registers.write(in[given - 2], lanes, before);
   }

@@ -35,7 +35,10 @@ struct Scheduler {
 
   static Pipe pipe_of(const Instruction& in) {
     if (in.is_uniform) return kOther;
-    return in.opcode <= VOTE ? kInteger : in.opcode == IMAD ? kMultiply : in.opcode <= BREV ? kBitCount : kOther;
+    return in.opcode <= VOTE   ? kInteger
+           : in.opcode == IMAD ? kMultiply
+           : in.opcode <= BREV ? kBitCount
+                               : kOther;
   }
 };
 
@@ -61,7 +64,8 @@ class Multiprocessor {
   void start_block() {
     const auto shared = std::make_shared<std::vector<uint8_t>>(launch_.shared_bytes, 0xA5);
     for (int place = 0; place < launch_.warps_per_block; place++, running_++) {
-      auto& idlest = *std::ranges::min_element(schedulers_, {}, [](auto& s) { return s.warps.size(); });
+      auto& idlest =
+          *std::ranges::min_element(schedulers_, {}, [](auto& s) { return s.warps.size(); });
       Warp& warp = *idlest.warps.emplace_back(std::make_unique<Warp>());
       warp.block = int(next_block_), warp.place_in_block = place, warp.shared = shared;
       warp.ready_at = warp.last_issue = now_;
@@ -101,9 +105,11 @@ class Multiprocessor {
     warp.groups.advance();
     const bool steers = in.opcode >= BMOV && in.opcode != kUnknownOpcode;
     const bool jumped = steers && lanes && steer(in, warp, lanes);
-    const int64_t latency = !steers && lanes ? execute(in, warp, lanes) : launch_.latency.special_unit;
+    const int64_t latency =
+        !steers && lanes ? execute(in, warp, lanes) : launch_.latency.special_unit;
     const auto hold = [&](int barrier, int64_t cycles) {
-      if (barrier != kNoBarrier) warp.scoreboard[barrier] = std::max(warp.scoreboard[barrier], now_ + cycles);
+      if (barrier != kNoBarrier)
+        warp.scoreboard[barrier] = std::max(warp.scoreboard[barrier], now_ + cycles);
     };
     hold(in.sets_on_write, latency);
     hold(in.sets_on_read, launch_.latency.operand_read);
@@ -121,20 +127,25 @@ class Multiprocessor {
   int64_t execute(const Instruction& in, Warp& warp, uint32_t lanes) {
     switch (in.opcode) {
       case NOP:
-      case YIELD: return 0;
+      case YIELD:
+        return 0;
       case LDS:
       case STS:
-      case ATOMS: return memory.access_shared(in, warp.registers, lanes, *warp.shared, now_);
+      case ATOMS:
+        return memory.access_shared(in, warp.registers, lanes, *warp.shared, now_);
       case LDG:
       case STG:
       case ATOMG:
-      case RED: return memory.access_global(in, warp.registers, lanes, now_);
+      case RED:
+        return memory.access_global(in, warp.registers, lanes, now_);
       case LDL:
-      case STL: return memory.access_local(in, warp.registers, lanes, warp.stacks, now_);
+      case STL:
+        return memory.access_local(in, warp.registers, lanes, warp.stacks, now_);
       case S2R:
         warp.registers.write(in[0], lanes, by_lane([&](int lane) {
-          return std::array{kLanes * warp.place_in_block + lane, lane, int((1u << lane) - 1), warp.block}[in[1].index];
-        }));
+                               return std::array{kLanes * warp.place_in_block + lane, lane,
+                                                 int((1u << lane) - 1), warp.block}[in[1].index];
+                             }));
         return launch_.latency.special_register;
       default:
         Arithmetic{in, warp.registers, lanes}.run();
@@ -147,25 +158,36 @@ class Multiprocessor {
   static bool steer(const Instruction& in, Warp& warp, uint32_t lanes) {
     Groups& groups = warp.groups;
     if (in.has_predicate_at(0)) lanes &= warp.registers.holds(in[0]);
-    const auto first_value = [&](int at) { return warp.registers.read(in[at])[std::countr_zero(lanes)]; };
+    const auto first_value = [&](int at) {
+      return warp.registers.read(in[at])[std::countr_zero(lanes)];
+    };
     const Operand& last = in[std::max(0, in.size() - 1)];
     switch (in.opcode) {
       case BMOV:
         if (in[0].kind == Operand::kBarrier) {
           groups.barriers[in[0].index] = first_value(1);
         } else {
-          warp.registers.write(in[0], lanes, by_lane([&](int) { return groups.barriers[in[1].index]; }));
+          warp.registers.write(in[0], lanes,
+                               by_lane([&](int) { return groups.barriers[in[1].index]; }));
           if (in.has(kCLEAR)) groups.barriers[in[1].index] = 0;
         }
         return false;
-      case BSSY: return groups.barriers[in[0].index] = lanes, false;
-      case BREAK: return groups.barriers[last.index] &= ~lanes, false;
-      case BSYNC: return groups.wait_at_barrier(in[0].index);
-      case WARPSYNC: return first_value(0) == kAllLanes && groups.wait_for_all();
-      case RET: return groups.branch(lanes, first_value(0) / 16);
-      case EXIT: return groups.exit(lanes);
+      case BSSY:
+        return groups.barriers[in[0].index] = lanes, false;
+      case BREAK:
+        return groups.barriers[last.index] &= ~lanes, false;
+      case BSYNC:
+        return groups.wait_at_barrier(in[0].index);
+      case WARPSYNC:
+        return first_value(0) == kAllLanes && groups.wait_for_all();
+      case RET:
+        return groups.branch(lanes, first_value(0) / 16);
+      case EXIT:
+        return groups.exit(lanes);
       default:
-        if (in.has(groups.is_converged() ? kDIV : kCONV) || (in.has(kU) && lanes != groups.active())) return false;
+        if (in.has(groups.is_converged() ? kDIV : kCONV) ||
+            (in.has(kU) && lanes != groups.active()))
+          return false;
         return groups.branch(lanes, int(last.number));
     }
   }
@@ -179,13 +201,25 @@ class Multiprocessor {
 
 }  // namespace
 
-// Fills `totals` with the cycles, the global loads and those that missed L1. Returns an error or null.
-extern "C" const char* run_launch(const char* listing, const Launch* launch, const uint8_t* arguments,
-                                  size_t argument_bytes, int64_t* profile, int64_t* totals) {
+// Fills `totals` with the cycles, the global loads and those that missed L1. Returns an error or
+// null.
+extern "C" const char* run_launch(const char* listing, const Launch* launch,
+                                  const uint8_t* arguments, size_t argument_bytes, int64_t* profile,
+                                  int64_t* totals) {
   static std::string error;
   try {
     std::vector<uint8_t> constants(4096);
-    const uint32_t leading[] = {uint32_t(kLanes * launch->warps_per_block), 1, 1, uint32_t(launch->blocks), 1, 1, 0, 0, 0, 0, kStackBytes};
+    const uint32_t leading[] = {uint32_t(kLanes * launch->warps_per_block),
+                                1,
+                                1,
+                                uint32_t(launch->blocks),
+                                1,
+                                1,
+                                0,
+                                0,
+                                0,
+                                0,
+                                kStackBytes};
     std::memcpy(constants.data(), leading, sizeof leading);
     std::memcpy(&constants[kArgumentsAt], arguments, argument_bytes);
     std::vector<Instruction> code;

@@ -78,17 +78,29 @@ class ModelledRuntime:
             by_function[function] += cycles
         cycles, loads, missed = totals.tolist()
         warps, issued = min(blocks, shape.blocks) * shape.warps, int(profile[:, 0].sum())
-        return ModelledLaunch(name, cycles, warps, l1_bytes >> 10, issued, missed / max(1, loads), by_function)
+        return ModelledLaunch(
+            name, cycles, warps, l1_bytes >> 10, issued, missed / max(1, loads), by_function
+        )
 
 
 @cache
 def _simulator() -> Any:
     here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted([*here.glob("*.h"), *here.glob("*.cpp")]))
+    sources = b"".join(
+        path.read_bytes() for path in sorted([*here.glob("*.h"), *here.glob("*.cpp")])
+    )
     library = BUILD / f"{hashlib.sha256(sources).hexdigest()[:12]}.so"
     with FileLock(BUILD / "simulator.lock"):
         if not library.exists():
-            flags = ["-std=c++20", "-O2", "-ftree-vectorize", "-shared", "-fPIC", "-o", str(library)]
+            flags = [
+                "-std=c++20",
+                "-O2",
+                "-ftree-vectorize",
+                "-shared",
+                "-fPIC",
+                "-o",
+                str(library),
+            ]
             compiler = os.environ.get("CXX", "g++")
             subprocess.run([compiler, *flags, str(here / "multiprocessor.cpp")], check=True)
     function = ctypes.CDLL(str(library)).run_launch

@@ -133,10 +133,12 @@ class Groups {
       uint32_t missing = alive_ & (is_whole ? kAllLanes : barriers[group.waits_at]);
       // A barrier that has been saved and used for something else is not this group's yet.
       if (!is_whole && missing && !(missing & group.lanes)) continue;
-      for (const Group& other : groups_) missing &= other.waits_at == group.waits_at ? ~other.lanes : kAllLanes;
+      for (const Group& other : groups_)
+        missing &= other.waits_at == group.waits_at ? ~other.lanes : kAllLanes;
       if (!missing) return release(group.waits_at);
     }
-    const auto runs = std::find_if(groups_.rbegin(), groups_.rend(), [](auto& g) { return g.waits_at == kRuns; });
+    const auto runs =
+        std::find_if(groups_.rbegin(), groups_.rend(), [](auto& g) { return g.waits_at == kRuns; });
     if (runs != groups_.rend()) {
       std::rotate(runs.base() - 1, runs.base(), groups_.end());
       return true;

@@ -34,7 +34,7 @@ _MOST_BATCH_BYTES = 1 << 25
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """By default one thread and no CUDA context, because sinter runs a worker on each core."""
-    options = {"threads": 1, "backend": "cpu"} | options
+    options = {"threads": 1, "backend": "cpu", **options}
     return asdict(DecoderOptions(**options))
 
 

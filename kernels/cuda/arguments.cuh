@@ -1,5 +1,7 @@
 #pragma once
 
+#include "warp.cuh"
+
 // Each kernel takes one of these structs. The host reads this file to learn their fields, so keep
 // to one field a line.
 
@@ -50,12 +52,8 @@ struct DecodeArguments {
   int num_detectors;
   int num_boundary_edges;
   const int* first_arc;
-  const int* arc_to;
-  const int* arc_length;
-  const int* arc_edge;
-  const int* edge_low;
-  const int* edge_high;
-  const int* nearest;  // By detector: its shortest inner edge.
+  const int* arcs;  // Rows, as are the edges and the offers. See below.
+  const int* edges;
   const unsigned* decoded_mask;
   const unsigned* first_block;
   const unsigned char* neighbor_blocks;
@@ -70,11 +68,12 @@ struct DecodeArguments {
   int limit;  // The least gap that is out of bounds.
   int num_terminals;
   int num_answers;
-  const int* potentials;         // By detector, then terminal: the distance before any growth.
-  const int* sorted_potentials;  // By question, from its first terminal.
-  const int* answer_of;          // By two terminals. -1 unless they are a pair in one question.
-  const int* bare;               // By answer.
+  const int* potentials;           // By detector, then terminal: the distance before any growth.
+  const int* sorted_potentials;    // By question, from its first terminal.
+  const int* answer_of;            // By two terminals. -1 unless they are a pair in one question.
+  const int* bare;                 // By answer.
   const unsigned* edge_terminals;  // By boundary edge.
+  const int* edge_potentials;  // By edge: how far its nearer end is from where any search starts.
   int first_answer;
   int end_answer;
   int bucket_width;
@@ -87,7 +86,7 @@ struct DecodeArguments {
   int nodes_near_boundary;
   int adds_to_stats;
 
-  // What changes a shot's lengths. Lists hold pairs of an edge and a length.
+  // Lists of offers, which change a shot's lengths.
   const unsigned* herald_mask;
   const int* herald_starts;  // By detector.
   const int* herald_offers;
@@ -105,7 +104,7 @@ struct DecodeArguments {
 
   int capacity;         // Nodes in one warp's workspace.
   int change_capacity;  // Changed edges.
-  int most_spilled;  // The rest go to the CPU, so that the launch ends in time.
+  int most_spilled;     // The rest go to the CPU, so that the launch ends in time.
   long long workspace_bytes;
   unsigned char* global_workspaces;
 
@@ -119,6 +118,25 @@ struct DecodeArguments {
   int* gap_steps;
   long long* stats;  // Null unless wanted.
 };
+
+// One load reads a whole row.
+struct alignas(16) ArcRow {
+  int to, length, edge;
+  int onward;  // The shortest inner edge of `to`.
+};
+struct alignas(8) EdgeRow {
+  int low, high;
+};
+struct alignas(16) OfferRow {
+  int edge, length, low, high;
+};
+
+DEVICE ArcRow arc_at(const DecodeArguments& args, int arc) {
+  return reinterpret_cast<const ArcRow*>(args.arcs)[arc];
+}
+DEVICE EdgeRow edge_at(const DecodeArguments& args, int edge) {
+  return reinterpret_cast<const EdgeRow*>(args.edges)[edge];
+}
 
 // For finish_shots.
 struct FinishArguments {

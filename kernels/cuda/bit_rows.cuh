@@ -14,7 +14,11 @@ struct BitDealer {
   int num_words;
   int* queue;
   int first_word = -kWarpLanes, queued = 0;
-  unsigned word = 0;
+  unsigned word = 0, next_word = read(lane_id());  // One is on its way while the other is used.
+
+  DEVICE unsigned read(int at) const {
+    return at >= num_words ? 0 : mask ? row[at] & mask[at] : row[at];
+  }
 
   // Returns how many lanes, from the first, were given a `bit`. Zero ends the row.
   DEVICE int deal(int& bit) {
@@ -29,8 +33,8 @@ struct BitDealer {
       }
       if (first_word + kWarpLanes >= num_words) break;
       first_word += kWarpLanes;
-      const int at = first_word + lane_id();
-      if (at < num_words) word = mask ? row[at] & mask[at] : row[at];
+      word = next_word;
+      next_word = read(first_word + kWarpLanes + lane_id());
     }
     if (queued == 0) return 0;
     __syncwarp();

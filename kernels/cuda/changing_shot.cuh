@@ -16,7 +16,7 @@ struct ChangingShot {
   int* least_changed;
   int num_changed;
   bool any_longer;
-  int rounds;  // Of what this lane has settled.
+  int rounds;                           // Of what this lane has settled.
   static constexpr unsigned flips = 0;  // The slots hold them all.
 
   // One arc for each lane of half a warp. A negative node has none.
@@ -43,9 +43,10 @@ struct ChangingShot {
       to = id = 0;
       length = kFar;
       if (arc < end) {
-        to = shot.args.arc_to[arc];
-        id = shot.args.arc_edge[arc];
-        length = shot.length_of(id, shot.args.arc_length[arc]);
+        const ArcRow row = arc_at(shot.args, arc);
+        to = row.to;
+        id = row.edge;
+        length = shot.length_of(id, row.length);
       }
       exists = length < kFar;
     }
@@ -82,7 +83,7 @@ struct ChangingShot {
 
  private:
   DEVICE void change_lengths(long long number, const unsigned* events) {
-    for (int at = lane_id(); num_changed && at < changed.length; at += kWarpLanes) {
+    FOR_LANES (at, 0, num_changed ? changed.length : 0) {
       changed.keys[at] = kNone;
       new_length[at] = least_changed[at] = kFar;
     }
@@ -99,7 +100,8 @@ struct ChangingShot {
     }
     any_longer = args.overrides && args.lengthens[number];
     if (args.overrides) {
-      offer(args.overrides, args.override_starts[number] + lane_id(), args.override_starts[number + 1], kWarpLanes);
+      offer(args.overrides, args.override_starts[number] + lane_id(),
+            args.override_starts[number + 1], kWarpLanes);
     }
     __syncwarp();
   }
@@ -120,14 +122,15 @@ struct ChangingShot {
   // An edge takes the shortest length that it is offered.
   DEVICE void offer(const int* offers, int at, int end, int stride) {
     for (; votes(at < end) && !space.spilled; at += stride) {
-      const int edge = at < end ? offers[2 * at] : 0, length = at < end ? offers[2 * at + 1] : 0;
+      const auto [edge, length, low, high] =
+          at < end ? reinterpret_cast<const OfferRow*>(offers)[at] : OfferRow{};
       int place;
       num_changed += __popc(votes(changed.insert(at < end, edge, place)));
       space.spilled = num_changed > args.change_capacity;
       if (at < end) atomicMin(new_length + place, length);
       if (at < end && edge >= args.num_boundary_edges) {
-        atomicMin(least_changed + changed.home(args.edge_low[edge]), length);
-        atomicMin(least_changed + changed.home(args.edge_high[edge]), length);
+        atomicMin(least_changed + changed.home(low), length);
+        atomicMin(least_changed + changed.home(high), length);
       }
     }
   }
@@ -136,13 +139,17 @@ struct ChangingShot {
   // boundary, or -1. A way through a quiet neighbor goes on by at least its shortest edge.
   DEVICE int sole_nearest_arc(const unsigned* events, int node, int& best) const {
     int second = best = kFar, chosen = -1;
+    const int first = args.first_arc[node], end = args.first_arc[node + 1];
+    ArcRow next = first < end ? arc_at(args, first) : ArcRow{};
 #pragma unroll 1
-    for (int arc = args.first_arc[node], end = args.first_arc[node + 1]; arc < end; arc++) {
-      const int to = args.arc_to[arc], length = length_of(args.arc_edge[arc], args.arc_length[arc]);
-      const bool exits = to == args.num_detectors;
-      const int other = exits ? node : to;
-      const int onward = min(args.nearest[other], least_changed[changed.home(other)]);
+    for (int arc = first; arc < end; arc++) {
+      const ArcRow row = next;
+      next = arc_at(args, min(arc + 1, end - 1));  // On its way while this one is used.
+      const bool exits = row.to == args.num_detectors;
+      const int other = exits ? node : row.to;
       const bool ends = bit_at(events, other);
+      const int length = length_of(row.edge, row.length);
+      const int onward = min(row.onward, least_changed[changed.home(other)]);
       const int way = length + (exits ? length : ends ? 0 : onward);
       if (way < best) chosen = ends ? arc : -1;
       second = min(second, max(best, way));
@@ -153,31 +160,32 @@ struct ChangingShot {
 
   // The rule of isolated.cuh. Each event names a slot in `claim`, and then those that agree join.
   DEVICE bool settle_isolated(const unsigned* events) {
-    for (int slot = 1 + lane_id(); slot < space.size; slot += kWarpLanes) {
+    FOR_LANES (slot, 1, space.size) {
       int way;
       const int arc = sole_nearest_arc(events, space.node(slot), way);
       if (arc < 0 || way >= 2 * kLastRound) continue;
-      const int to = args.arc_to[arc], edge = args.arc_edge[arc];
-      space.claim[slot] = to == args.num_detectors ? kBoundarySlot : space.find(to);
-      space.parity[slot] = args.corrections ? edge : args.edge_flips[edge];
-      space.due[slot] = way / 2;
+      const int to = arc_at(args, arc).to, edge = arc_at(args, arc).edge;
+      space[slot].claim = to == args.num_detectors ? kBoundarySlot : space.find(to);
+      space[slot].parity = args.corrections ? edge : args.edge_flips[edge];
+      space[slot].due = way / 2;
     }
     __syncwarp();
     bool any_grows = false;
-    for (int slot = 1 + lane_id(); slot < space.size; slot += kWarpLanes) {
-      const int partner = space.claim[slot];
-      const bool joins = partner == kBoundarySlot || (partner > 0 && space.claim[partner] == unsigned(slot));
+    FOR_LANES (slot, 1, space.size) {
+      const int partner = space[slot].claim;
+      const bool joins =
+          partner == kBoundarySlot || (partner > 0 && space[partner].claim == unsigned(slot));
       if (joins) {
-        rounds = max(rounds, space.due[slot]);
-        space.state[slot] = space.due[slot] * kBaseUnit;
-        space.root[slot] = min(slot, partner);
+        rounds = max(rounds, space[slot].due);
+        space[slot].state = space[slot].due * kBaseUnit;
+        space[slot].root = min(slot, partner);
       }
-      if (!joins || slot < partner) space.parity[slot] = 0;
-      space.due[slot] = joins ? kFar : 0;
+      if (!joins || slot < partner) space[slot].parity = 0;
+      space[slot].due = joins ? kFar : 0;
       any_grows |= !joins;
     }
     __syncwarp();
-    for (int slot = 1 + lane_id(); slot < space.size; slot += kWarpLanes) space.claim[slot] = kNone;
+    FOR_LANES (slot, 1, space.size) space[slot].claim = kNone;
     __syncwarp();
     return votes(any_grows);
   }

@@ -11,8 +11,9 @@ template <class Shot>
 DEVICE void decode_shot(Shot& shot, long long number) {
   const DecodeArguments& args = shot.args;
   auto& space = shot.space;
-  unsigned* correction = args.corrections ? args.corrections + number * args.correction_words : nullptr;
-  for (int at = lane_id(); correction && at < args.correction_words; at += kWarpLanes) correction[at] = 0;
+  unsigned* correction =
+      args.corrections ? args.corrections + number * args.correction_words : nullptr;
+  FOR_LANES (at, 0, correction ? args.correction_words : 0) correction[at] = 0;
   space.clear();
   const bool grows = shot.start(number, correction);
   const int events_end = space.size;
@@ -31,7 +32,7 @@ DEVICE void decode_shot(Shot& shot, long long number) {
     return;
   }
   unsigned flips = shot.flips;
-  for (int slot = 1 + lane_id(); slot < events_end; slot += kWarpLanes) flips ^= space.parity[slot];
+  FOR_LANES (slot, 1, events_end) flips ^= space[slot].parity;
   flips = warp_xor(flips);
   if (lane_id() == 0) args.flips[number * args.flip_words] = flips;
   if (args.gap == kNoGap) return;
@@ -68,7 +69,7 @@ extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 6)
   decode_in_shared_memory<FixedShot>(args);
 }
 
-extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 5)
+extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 6)
     decode_changing(const DecodeArguments args) {
   decode_in_shared_memory<ChangingShot<unsigned short>>(args);
 }
@@ -76,7 +77,8 @@ extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 5)
 // Has room for every node. Takes the shots that spilled, or with no such list, all of them.
 extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
     decode_in_global_memory(const DecodeArguments args) {
-  ChangingShot<unsigned> shot(args, args.global_workspaces + thread_id() / kWarpLanes * args.workspace_bytes);
+  ChangingShot<unsigned> shot(
+      args, args.global_workspaces + thread_id() / kWarpLanes * args.workspace_bytes);
   const int count = args.spilled ? args.counters[kNumSpilled] : args.num_shots;
   for (int ticket; (ticket = take_tickets(args.counters + kNextSpilled, 1)) < count;) {
     const int number = args.spilled ? args.spilled[ticket] : ticket;

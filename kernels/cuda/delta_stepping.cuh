@@ -29,7 +29,7 @@ struct DeltaStepping {
   const int* potentials = is_nearness ? args.boundary_distance : args.potentials + from;
   const int stride = is_nearness ? 1 : args.num_terminals;
   const int width = measure == Measure::kDistance ? args.bucket_width : kFar;
-  const int answer = !is_nearness && lane_id() > from && lane_id() < args.num_terminals
+  const int answer = !is_nearness && lane_id() > from&& lane_id() < args.num_terminals
                          ? args.answer_of[from * args.num_terminals + lane_id()]
                          : -1;
   int best = answer >= 0 ? min(args.bare[answer], args.limit) : 0;
@@ -45,8 +45,9 @@ struct DeltaStepping {
         again = for_each_picked_pair(
             space.size,
             [&](int slot) {
-              const int distance = space.due[slot];
-              return distance < high && (light ? unsigned(distance) < space.claim[slot] : distance >= low);
+              const int distance = space[slot].due;
+              return distance < high &&
+                     (light ? unsigned(distance) < space[slot].claim : distance >= low);
             },
             [&](int first, int second) {
               if (!space.spilled) relax(first, second, light);
@@ -64,41 +65,41 @@ struct DeltaStepping {
   // How many more nodes are within reach than the potentials say, less the sources if asked.
   DEVICE int count_brought_within(bool counts_sources) const {
     int count = 0;
-    for (int slot = 1 + lane_id(); slot < space.size; slot += kWarpLanes) {
-      const bool counts = counts_sources || space.state[slot] & kOnlyReached;
+    FOR_LANES (slot, 1, space.size) {
+      const bool counts = counts_sources || space[slot].state & kOnlyReached;
       const bool was_within = potential(space.node(slot)) < reach;
-      count += counts ? space.due[slot] < reach && !was_within : -was_within;
+      count += counts ? space[slot].due < reach && !was_within : -was_within;
     }
     return warp_sum(count);
   }
 
  private:
   DEVICE int potential(int node) const { return potentials[(long long)node * stride]; }
-  DEVICE int radius_of(int slot) const { return slot == kNoSlot ? 0 : base_of(space.state[slot]); }
+  DEVICE int radius_of(int slot) const { return slot == kNoSlot ? 0 : base_of(space[slot].state); }
   DEVICE void update_reach() { reach = is_nearness ? args.extra_reach : warp_max(best); }
 
   DEVICE void seed() {
-    for (int slot = lane_id(); slot < space.size; slot += kWarpLanes) {
+    FOR_LANES (slot, 0, space.size) {
       const int bare = slot == kBoundarySlot ? kFar : potential(space.node(slot));
       const bool starts = bare < kFar && bare - radius_of(slot) < reach;
-      space.due[slot] = !starts ? kFar : measure == Measure::kHops ? 0 : bare - radius_of(slot);
-      if (is_nearness && slot != kBoundarySlot) space.due[slot] = 0;
-      space.claim[slot] = kNone;
+      space[slot].due = !starts ? kFar : measure == Measure::kHops ? 0 : bare - radius_of(slot);
+      if (is_nearness && slot != kBoundarySlot) space[slot].due = 0;
+      space[slot].claim = kNone;
     }
     __syncwarp();
     if constexpr (Shot::kChangesLengths) {
       for_each_changed([&](int edge, int length) {
-        int to = 0, distance = kFar;
-        if (edge >= args.num_boundary_edges) {
+        const bool is_near = edge >= 0 && (is_nearness || args.edge_potentials[edge] < reach);
+        if (!votes(is_near)) return;
+        const EdgeRow ends = is_near ? edge_at(args, edge) : EdgeRow{};
+        int to = ends.high, distance = kFar;
+        if (is_near && edge >= args.num_boundary_edges) {
           // Only the end that is nearer the start can bring the other nearer.
-          const int low = args.edge_low[edge], high = args.edge_high[edge];
-          to = potential(low) < potential(high) ? high : low;
-          distance = min(potential(low), potential(high));
-        } else if (edge >= 0 && (is_nearness || args.edge_terminals[edge] >> from & 1)) {
-          to = args.edge_high[edge];
+          if (potential(ends.low) > potential(ends.high)) to = ends.low;
+          distance = min(potential(ends.low), potential(ends.high));
+        } else if (is_near && (is_nearness || args.edge_terminals[edge] >> from & 1)) {
           distance = 0;
         }
-        if (!votes(distance < reach)) return;
         const int other = shot.meet(distance < reach, to);
         offer(to, other, distance + max(0, length - radius_of(other)));
         __syncwarp();
@@ -109,7 +110,8 @@ struct DeltaStepping {
   // All lanes call `visit(edge, length)`. The edge is negative for those that have none.
   template <class Visit>
   DEVICE void for_each_changed(Visit visit) {
-    for (int at = lane_id(); shot.num_changed && at - lane_id() < shot.changed.length; at += kWarpLanes) {
+    for (int at = lane_id(); shot.num_changed && at - lane_id() < shot.changed.length;
+         at += kWarpLanes) {
       const int length = at < shot.changed.length ? shot.new_length[at] : kFar;
       visit(length < kFar ? int(shot.changed.keys[at]) : -1, length);
     }
@@ -118,12 +120,13 @@ struct DeltaStepping {
   DEVICE void leave_by_changed_edges() {
     if (is_nearness) return;
     for_each_changed([&](int edge, int length) {
-      const bool exits = edge >= 0 && edge < args.num_boundary_edges;
+      const bool exits =
+          edge >= 0 && edge < args.num_boundary_edges && args.edge_terminals[edge] >> from > 1;
       if (!votes(exits)) return;
       int through = kFar;
       if (exits) {
-        const int node = args.edge_high[edge], slot = space.find(node);
-        const int distance = min(potential(node), slot == kNoSlot ? kFar : space.due[slot]);
+        const int node = edge_at(args, edge).high, slot = space.find(node);
+        const int distance = min(potential(node), slot == kNoSlot ? kFar : space[slot].due);
         through = distance + max(0, length - radius_of(slot));
       }
       const unsigned terminals = through < reach ? args.edge_terminals[edge] : 0;
@@ -138,8 +141,8 @@ struct DeltaStepping {
 
   DEVICE int nearest_from(int least) const {
     int nearest = kFar;
-    for (int slot = lane_id(); slot < space.size; slot += kWarpLanes) {
-      if (space.due[slot] >= least) nearest = min(nearest, space.due[slot]);
+    FOR_LANES (slot, 0, space.size) {
+      if (space[slot].due >= least) nearest = min(nearest, space[slot].due);
     }
     return warp_min(nearest);
   }
@@ -147,25 +150,26 @@ struct DeltaStepping {
   DEVICE int leave_from(int slot) const {
     if (slot == kNoSlot) return kFar;
     const int rest = args.potentials[(long long)space.node(slot) * stride + lane_id()];
-    return rest < kFar ? space.due[slot] + rest - radius_of(slot) : kFar;
+    return rest < kFar ? space[slot].due + rest - radius_of(slot) : kFar;
   }
 
   DEVICE void offer(int to, int other, int through) {
-    const bool restarts = measure != Measure::kDistance && other != kNoSlot && !(space.state[other] & kOnlyReached);
+    const bool restarts =
+        measure != Measure::kDistance && other != kNoSlot && !(space[other].state & kOnlyReached);
     const bool improves = through < reach && (restarts || through < potential(to));
     if (!votes(improves)) return;
     if (votes(improves && other == kNoSlot)) other = space.touch(improves, to, kOnlyReached, kFar);
-    if (improves) atomicMin(space.due + other, restarts ? 0 : through);
+    if (improves) atomicMin(&space[other].due, restarts ? 0 : through);
   }
 
   DEVICE void relax(int first, int second, bool light) {
     if (light && answer >= 0) best = min(best, min(leave_from(first), leave_from(second)));
     const int slot = lane_id() < kHalfLanes ? first : second;
     const bool has_node = slot != kNoSlot;
-    const int distance = has_node ? space.due[slot] : 0, radius = radius_of(slot);
+    const int distance = has_node ? space[slot].due : 0, radius = radius_of(slot);
     typename Shot::Arcs arc(shot, has_node ? space.node(slot) : -1);
     __syncwarp();
-    if (has_node && lane_id() % kHalfLanes == 0) space.claim[slot] = distance;
+    if (has_node && lane_id() % kHalfLanes == 0) space[slot].claim = distance;
     do {
       const bool is_inner = arc.exists && arc.to != args.num_detectors;
       const int other = shot.meet(is_inner, arc.to);

@@ -67,7 +67,8 @@ DEVICE void copy_row(Item* to, long long to_row, const Item* from, long long fro
 
 extern "C" __global__ void gather_host_shots(const HostArguments args) {
   for (long long place = thread_id(); place < args.num_host_shots; place += thread_count()) {
-    copy_row(args.host_shots, place, args.shots, args.host_shot_numbers[place], args.words_per_shot);
+    copy_row(args.host_shots, place, args.shots, args.host_shot_numbers[place],
+             args.words_per_shot);
   }
 }
 

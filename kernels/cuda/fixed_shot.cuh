@@ -21,7 +21,7 @@ struct FixedShot {
 
   // One arc for each lane of half a warp. A negative node has none.
   struct Arcs {
-    const NeighborBlock* block;
+    unsigned more;
     int node, skipped;
     int to, length;
     bool exists;
@@ -30,19 +30,20 @@ struct FixedShot {
       read(shot.args, from < 0 ? 0 : shot.args.first_block[from]);
     }
     DEVICE bool advance(const FixedShot& shot) {
-      const unsigned more = block->more;
       if (!votes(more)) return false;
       skipped += kBlockLanes;
       read(shot.args, more);
       return true;
     }
     DEVICE int edge(const DecodeArguments& args) const {
-      return edge_between(args, node, to, to == args.num_detectors ? 0 : skipped + lane_id() % kHalfLanes);
+      return edge_between(args, node, to,
+                          to == args.num_detectors ? 0 : skipped + lane_id() % kHalfLanes);
     }
 
    private:
     DEVICE void read(const DecodeArguments& args, unsigned place) {
-      block = block_at(args, place);
+      const NeighborBlock* block = block_at(args, place);
+      more = block->more;
       const int lane = min(lane_id() % kHalfLanes, kBlockLanes);
       length = block->length[lane];
       to = lane < kBlockLanes ? node + block->offset(lane) : args.num_detectors;
@@ -98,8 +99,8 @@ struct FixedShot {
 
   DEVICE bool slabs_rule_out_gaps() {
     if (args.slabs_needed <= 0) return args.slabs_needed == 0;
-    for (int slot = 1 + lane_id(); slot < space.size; slot += kWarpLanes) {
-      slabs.add_ball(args, space.node(slot), base_of(space.state[slot]));
+    FOR_LANES (slot, 1, space.size) {
+      slabs.add_ball(args, space.node(slot), base_of(space[slot].state));
     }
     slabs.gather_from_lanes();
     return slabs.rule_out_gaps(args);
@@ -108,15 +109,15 @@ struct FixedShot {
  private:
   // Several lanes may meet one pair. The one that makes its lower end's slot does the rest.
   DEVICE void reveal(bool wants, int event) {
-    const Isolation found = look_around(args, events, wants ? event : 0);
+    const Isolation found = look_around<2>(args, events, wants ? event : 0);
     const int low = min(event, found.partner), high = max(event, found.partner);
     const int state = found.radius * kBaseUnit;
     bool made;
     const int first = space.touch(wants, low, state, kFar, &made);
     const int second = space.touch(made && high != args.num_detectors, high, state, kFar);
     if (made && !space.spilled) {
-      space.root[first] = second;
-      space.parity[first] = found.link(args, event);
+      space[first].root = second;
+      space[first].parity = found.link(args, event);
     }
     __syncwarp();
   }

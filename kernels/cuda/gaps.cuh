@@ -32,7 +32,9 @@ DEVICE Searched search_gaps(Shot& shot, int* gap_steps) {
     const bool for_stats = from == args.num_terminals;
     if (from + 1 == args.num_terminals || shot.space.spilled) continue;
     if (!for_stats && args.answer_of[from * args.num_terminals + from + 1] < 0) continue;
-    const Measure measure = for_stats ? Measure::kNearness : args.gap < kExtra ? Measure::kDistance : Measure::kHops;
+    const Measure measure = for_stats           ? Measure::kNearness
+                            : args.gap < kExtra ? Measure::kDistance
+                                                : Measure::kHops;
     DeltaStepping<Shot> search{shot, measure, from};
     search.run();
     if (search.answer >= 0) gap_steps[search.answer] = search.best;
@@ -42,7 +44,8 @@ DEVICE Searched search_gaps(Shot& shot, int* gap_steps) {
       found.extra_nodes = args.nodes_near_boundary + more;
     } else if (args.stats && measure == Measure::kDistance) {
       const int* sorted = args.sorted_potentials + (long long)(from / 2) * args.num_detectors;
-      found.visited_nodes += 1 + (search.reach > 0) + more + count_below(sorted, args.num_detectors, search.reach);
+      found.visited_nodes +=
+          1 + (search.reach > 0) + more + count_below(sorted, args.num_detectors, search.reach);
     }
     shot.space.truncate(num_sources);
   }
@@ -55,17 +58,17 @@ DEVICE void grow_extra(Shot& shot, int* gap_steps) {
   const DecodeArguments& args = shot.args;
   auto& space = shot.space;
   __syncwarp();
-  for (int at = args.first_answer + lane_id(); at < args.end_answer; at += kWarpLanes) {
+  FOR_LANES (at, args.first_answer, args.end_answer) {
     gap_steps[at] = args.bare[at];
   }
-  for (int slot = lane_id(); slot < space.size; slot += kWarpLanes) {
+  FOR_LANES (slot, 0, space.size) {
     const bool grows = slot != kBoundarySlot;
-    space.state[slot] = grows ? 2 * base_of(space.state[slot]) * kBaseUnit | kActive : 0;
-    space.due[slot] = grows ? 0 : kFar;
-    space.parity[slot] = 0;
-    space.claim[slot] = kNone;
+    space[slot].state = grows ? 2 * base_of(space[slot].state) * kBaseUnit | kActive : 0;
+    space[slot].due = grows ? 0 : kFar;
+    space[slot].parity = 0;
+    space[slot].claim = kNone;
     // The boundary is several terminals now, so it no longer joins the clusters that reach it.
-    if (space.root[slot] == kBoundarySlot) space.root[slot] = slot;
+    if (space[slot].root == kBoundarySlot) space[slot].root = slot;
   }
   __syncwarp();
   Growth<Shot, true>{shot, gap_steps}.run(args.limit - 1);
@@ -76,7 +79,7 @@ template <class Shot>
 DEVICE bool find_gaps(Shot& shot, int* gap_steps, long long* stats) {
   const DecodeArguments& args = shot.args;
   if (!stats && shot.slabs_rule_out_gaps()) {
-    for (int at = args.first_answer + lane_id(); at < args.end_answer; at += kWarpLanes) {
+    FOR_LANES (at, args.first_answer, args.end_answer) {
       gap_steps[at] = args.limit;
     }
     return true;

@@ -45,8 +45,8 @@ struct Growth {
 
   DEVICE int next_due() const {
     int next = kFar;
-    for (int slot = lane_id(); slot < space.size; slot += kWarpLanes) {
-      next = min(next, space.due[slot]);
+    FOR_LANES (slot, 0, space.size) {
+      next = min(next, space[slot].due);
     }
     return warp_min(next);
   }
@@ -56,7 +56,7 @@ struct Growth {
     for_each_picked_pair(
         space.size,
         [&](int slot) {
-          return space.due[slot] == now || (again && space.state[slot] & kCompleted);
+          return space[slot].due == now || (again && space[slot].state & kCompleted);
         },
         [&](int first, int second) { found |= look(lane_id() < kHalfLanes ? first : second); });
     return (votes(found) ? kClaimed : 0) | (votes(found & kContested) ? kContested : 0);
@@ -69,20 +69,22 @@ struct Growth {
     if (space.spilled) return 0;
     const bool has_node = slot != kNoSlot;
     const int node = has_node ? space.node(slot) : -1;
-    const int state = has_node ? space.state[slot] : 0;
-    const int root = has_node ? space.root[slot] : 0;
+    const int state = has_node ? space[slot].state : 0;
+    const int root = has_node ? space[slot].root : 0;
     int due = kFar, found = 0;
     bool sees_active = false;
     typename Shot::Arcs arc(shot, node);
     do {
       const bool exits = arc.to == args.num_detectors;
       const bool is_inner = arc.exists && !exits;
-      int other = !kExtraGrowth ? shot.meet(is_inner, arc.to) : is_inner ? space.find(arc.to) : kNoSlot;
+      int other = !kExtraGrowth ? shot.meet(is_inner, arc.to)
+                  : is_inner    ? space.find(arc.to)
+                                : kNoSlot;
       if (exits) other = kBoundarySlot;
-      const int other_state = other == kNoSlot ? 0 : space.state[other];
+      const int other_state = other == kNoSlot ? 0 : space[other].state;
       const int rate = (state & kActive) + (other_state & kActive);
       int round = kFar;
-      if (arc.exists && rate > 0 && (other == kNoSlot || int(space.root[other]) != root) &&
+      if (arc.exists && rate > 0 && (other == kNoSlot || int(space[other].root) != root) &&
           !(kExtraGrowth && exits)) {
         sees_active |= other_state & kActive;
         round = (kScale * arc.length - base_of(state) - base_of(other_state)) >> (rate - 1);
@@ -96,7 +98,7 @@ struct Growth {
         const int made = space.touch(engulfs, arc.to, 0, kFar);
         if (engulfs) other = made;
       }
-      if (complete) found |= claim(root, edge) | claim(space.root[other], edge);
+      if (complete) found |= claim(root, edge) | claim(space[other].root, edge);
     } while (arc.advance(shot));
     if (kExtraGrowth && has_node) due = min(due, meet_terminals(node, base_of(state) / 2, root));
 
@@ -106,8 +108,8 @@ struct Growth {
     const int added = votes(found) & half ? kCompleted : 0;
     __syncwarp();
     if (has_node && lane_id() % kHalfLanes == 0) {
-      space.due[slot] = due;
-      space.state[slot] = (state & ~dropped) | added;
+      space[slot].due = due;
+      space[slot].state = (state & ~dropped) | added;
     }
     __syncwarp();
     return found;
@@ -117,7 +119,7 @@ struct Growth {
   // forest as joining edges one by one in order, which is the CPU's rule for ties.
   DEVICE int claim(int root, unsigned edge) {
     if (root == kBoundarySlot) return kClaimed;
-    const unsigned before = atomicMin(space.claim + root, edge);
+    const unsigned before = atomicMin(&space[root].claim, edge);
     return before == kNone || before == edge ? kClaimed : kClaimed | kContested;
   }
 
@@ -138,7 +140,7 @@ struct Growth {
   }
 
   DEVICE void add_terminals(int root, unsigned terminals) {
-    const unsigned before = atomicOr(space.parity + root, terminals);
+    const unsigned before = atomicOr(&space[root].parity, terminals);
     for (unsigned fresh = terminals & ~before; fresh; fresh &= fresh - 1) {
       for (unsigned old = before; old; old &= old - 1) {
         const int answer = args.answer_of[lowest_bit(fresh) * args.num_terminals + lowest_bit(old)];
@@ -148,8 +150,8 @@ struct Growth {
   }
 
   DEVICE int find_root(int slot, unsigned& flips) const {
-    for (int parent; (parent = space.root[slot]) != slot; slot = parent) {
-      if (!kExtraGrowth) flips ^= space.parity[slot];
+    for (int parent; (parent = space[slot].root) != slot; slot = parent) {
+      if (!kExtraGrowth) flips ^= space[slot].parity;
     }
     return slot;
   }
@@ -157,24 +159,25 @@ struct Growth {
   DEVICE void hook_roots() {
     for (int base = 0; base < space.size; base += kWarpLanes) {
       const int slot = base + lane_id();
-      const unsigned edge = slot < space.size ? space.claim[slot] : kNone;
+      const unsigned edge = slot < space.size ? space[slot].claim : kNone;
       if (!votes(edge != kNone)) continue;
       int target = slot;
       unsigned flips = 0;
       if (edge != kNone) {
-        const int low_end = args.edge_low[edge];
+        const EdgeRow ends = edge_at(args, edge);
         flips = args.edge_flips[edge];
-        const int low = find_root(low_end == args.num_detectors ? kBoundarySlot : space.find(low_end), flips);
-        const int high = find_root(space.find(args.edge_high[edge]), flips);
+        const int low =
+            find_root(ends.low == args.num_detectors ? kBoundarySlot : space.find(ends.low), flips);
+        const int high = find_root(space.find(ends.high), flips);
         target = low == slot ? high : low;
         // Where two clusters chose each other, the later hooks on to the earlier.
-        if (target > slot && space.claim[target] == edge) target = slot;
+        if (target > slot && space[target].claim == edge) target = slot;
       }
       __syncwarp();
-      if (edge != kNone && target == slot) space.claim[slot] = kNone;
+      if (edge != kNone && target == slot) space[slot].claim = kNone;
       if (target != slot) {
-        space.root[slot] = target;
-        if (!kExtraGrowth) space.parity[slot] = args.corrections ? edge : flips;
+        space[slot].root = target;
+        if (!kExtraGrowth) space[slot].parity = args.corrections ? edge : flips;
       }
       __syncwarp();
     }
@@ -184,22 +187,22 @@ struct Growth {
   DEVICE void relabel() {
     for (int base = 0; base < space.size; base += kWarpLanes) {
       const int slot = base + lane_id();
-      const int parent = slot < space.size ? space.root[slot] : slot;
+      const int parent = slot < space.size ? space[slot].root : slot;
       // Most slots are left as they are. A root that has just hooked on still has its claim.
       const bool moves =
-          parent != slot && (space.root[parent] != parent || space.claim[slot] != kNone);
+          parent != slot && (space[parent].root != parent || space[slot].claim != kNone);
       if (!votes(moves)) continue;
       unsigned flips = 0;
       const int root = moves ? find_root(slot, flips) : slot;
       __syncwarp();
       if (moves) {
-        space.root[slot] = root;
-        space.claim[slot] = kNone;
-        if (kExtraGrowth && space.parity[slot]) add_terminals(root, space.parity[slot]);
-        if (!args.corrections) space.parity[slot] = flips;
-        if (!kExtraGrowth && space.state[slot] & kOdd) {
-          space.state[slot] ^= kOdd;
-          atomicXor(space.state + root, kOdd);
+        space[slot].root = root;
+        space[slot].claim = kNone;
+        if (kExtraGrowth && space[slot].parity) add_terminals(root, space[slot].parity);
+        if (!args.corrections) space[slot].parity = flips;
+        if (!kExtraGrowth && space[slot].state & kOdd) {
+          space[slot].state ^= kOdd;
+          atomicXor(&space[root].state, kOdd);
         }
       }
       __syncwarp();
@@ -211,18 +214,18 @@ struct Growth {
     bool any_active = false;
     for (int base = first; base < space.size; base += kWarpLanes) {
       const int slot = base + lane_id();
-      const int root = slot < space.size ? space.root[slot] : kBoundarySlot;
-      const bool active = root != kBoundarySlot && (kExtraGrowth || space.state[root] & kOdd);
-      const int state = slot < space.size ? space.state[slot] : 0;
+      const int root = slot < space.size ? space[slot].root : kBoundarySlot;
+      const bool active = root != kBoundarySlot && (kExtraGrowth || space[root].state & kOdd);
+      const int state = slot < space.size ? space[slot].state : 0;
       any_active |= active;
       if (!votes(active != bool(state & kActive))) continue;
       __syncwarp();
       if (active && !(state & kActive)) {
-        space.state[slot] = (state - now * kBaseUnit) | kActive | kWatched;
-        space.due[slot] = now;
+        space[slot].state = (state - now * kBaseUnit) | kActive | kWatched;
+        space[slot].due = now;
       } else if (!active && state & kActive) {
-        space.state[slot] = (state + now * kBaseUnit) & ~kActive;
-        if (!(state & kWatched)) space.due[slot] = kFar;
+        space[slot].state = (state + now * kBaseUnit) & ~kActive;
+        if (!(state & kWatched)) space[slot].due = kFar;
       }
       __syncwarp();
     }

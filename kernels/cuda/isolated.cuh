@@ -26,8 +26,11 @@ DEVICE const NeighborBlock* block_at(const DecodeArguments& args, unsigned place
 // Of the edges between two nodes, the one that wins ties. It is not among the first `skipped` arcs.
 DEVICE int edge_between(const DecodeArguments& args, int node, int other, int skipped) {
   int arc = args.first_arc[node] + skipped;
-  while (args.arc_to[arc] != other) arc++;
-  return args.arc_edge[arc];
+  ArcRow row;
+  do {
+    row = arc_at(args, arc++);
+  } while (row.to != other);
+  return row.edge;
 }
 
 // How an event would end, if it meets its nearest neighbor or the boundary undisturbed. The CPU's
@@ -39,7 +42,8 @@ struct Isolation {
   bool may_flip;
   unsigned boundary_label;
 
-  // What a slot holds for the way to its partner: the edge in a first pass, and otherwise its flips.
+  // What a slot holds for the way to its partner: the edge in a first pass, and otherwise its
+  // flips.
   DEVICE unsigned link(const DecodeArguments& args, int node) const {
     const bool exits = partner == args.num_detectors;
     if (!args.corrections && exits) return args.label_flips[boundary_label];
@@ -49,15 +53,17 @@ struct Isolation {
   }
 };
 
-// From the event's own side only.
+// From the event's own side only. Reading fewer lanes at once takes fewer registers.
+template <int kAtOnce = kBlockLanes>
 DEVICE Isolation look_around(const DecodeArguments& args, const unsigned* events, int node) {
   const NeighborBlock* block = block_at(args, args.first_block[node]);
   const NeighborBlock copy = *block;
   unsigned fired = 0;
-#pragma unroll
-  for (int lane = 0; lane < kBlockLanes; lane++) {
-    const unsigned pair = copy.offset_pairs[lane / 2];
-    fired += bit_at(events, node + (lane % 2 ? int(pair) >> 16 : short(pair))) << lane;
+#pragma unroll kAtOnce / 2
+  for (int lane = 0; lane < kBlockLanes; lane += 2) {
+    const unsigned pair = (kAtOnce == kBlockLanes ? copy : *block).offset_pairs[lane / 2];
+    fired += (bit_at(events, node + short(pair)) + 2 * bit_at(events, node + (int(pair) >> 16)))
+             << lane;
   }
   fired &= copy.used_lanes_and_flags;
   const unsigned flags = copy.used_lanes_and_flags >> 16;
@@ -68,7 +74,10 @@ DEVICE Isolation look_around(const DecodeArguments& args, const unsigned* events
   const int neighbor = node + block->offset(lane);
   const bool pairs = fired && !(others && next_length == length) && length < copy.pair_limit;
   const bool exits = !fired && flags & NeighborBlock::kLoneEventExits;
-  return {pairs ? neighbor : exits ? args.num_detectors : -1, exits ? copy.length[kBlockLanes] : length / 2, lane,
+  return {pairs   ? neighbor
+          : exits ? args.num_detectors
+                  : -1,
+          exits ? copy.length[kBlockLanes] : length / 2, lane,
           bool((flags | args.unflagged_lanes) >> lane & 1), copy.boundary_label};
 }
 

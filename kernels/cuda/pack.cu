@@ -10,7 +10,8 @@ DEVICE unsigned long long read_item(long long address, int bytes) {
   return *reinterpret_cast<const unsigned long long*>(address);
 }
 
-// For an array that is already on the device. A warp takes a shot, and its lanes read neighboring columns.
+// For an array that is already on the device. A warp takes a shot, and its lanes read neighboring
+// columns.
 extern "C" __global__ void pack_shots(const PackArguments args) {
   for (long long shot = thread_id() / kWarpLanes; shot < args.num_shots;
        shot += thread_count() / kWarpLanes) {
@@ -23,7 +24,7 @@ extern "C" __global__ void pack_shots(const PackArguments args) {
     unsigned* words = args.shots + shot * args.words_per_shot;
     bool is_bad = false;
     if (args.is_packed) {
-      for (int at = lane_id(); at < args.words_per_shot; at += kWarpLanes) {
+      FOR_LANES (at, 0, args.words_per_shot) {
         unsigned word = 0;
         for (int byte = 0; byte < 4; byte++) {
           const unsigned long long value = read(4 * at + byte);
@@ -45,15 +46,16 @@ extern "C" __global__ void pack_shots(const PackArguments args) {
   }
 }
 
-// Undoes the errors that are likelier than not: those of the model, then those that heralds make so.
+// Undoes the errors that are likelier than not: those of the model, then those that heralds make
+// so.
 extern "C" __global__ void flip_events(const FlipArguments args) {
   for (long long shot = thread_id() / kWarpLanes; shot < args.num_shots;
        shot += thread_count() / kWarpLanes) {
     const unsigned* given = args.shots + shot * args.words_per_shot;
     unsigned* events = args.events + shot * args.words_per_shot;
     unsigned* flips = args.assumed_flips + shot * args.flip_words;
-    for (int at = lane_id(); at < args.flip_words; at += kWarpLanes) flips[at] = 0;
-    for (int at = lane_id(); at < args.words_per_shot; at += kWarpLanes) {
+    FOR_LANES (at, 0, args.flip_words) flips[at] = 0;
+    FOR_LANES (at, 0, args.words_per_shot) {
       events[at] = given[at] ^ args.flipped_detectors[at];
     }
     __syncwarp();

@@ -25,7 +25,7 @@ DEVICE void fire(const SampleArguments& args, long long row, unsigned* shot, uns
 DEVICE int draw_total(const SampleArguments& args, unsigned long long number) {
   const unsigned long long random = random_block(args.seed, number, kTotalSequence, 0).half(0);
   int passed = 0;
-  for (int at = lane_id(); at < args.num_totals; at += kWarpLanes) {
+  FOR_LANES (at, 0, args.num_totals) {
     passed += args.total_limits[at] <= random;
   }
   return args.least_total + warp_sum(passed);
@@ -37,19 +37,19 @@ extern "C" __global__ void sample_shots(const SampleArguments args) {
        at += thread_count() / kWarpLanes) {
     const unsigned long long number = args.first_shot + at;
     unsigned* shot = args.shots + at * args.words_per_shot;
-    for (int word = lane_id(); word < args.words_per_shot; word += kWarpLanes) shot[word] = 0;
+    FOR_LANES (word, 0, args.words_per_shot) shot[word] = 0;
     unsigned* flips = args.true_flips + at * args.flip_words;
-    for (int word = lane_id(); word < args.flip_words; word += kWarpLanes) flips[word] = 0;
+    FOR_LANES (word, 0, args.flip_words) flips[word] = 0;
     __syncwarp();
     const int total = draw_total(args, number);
-    for (int draw = lane_id(); draw < total; draw += kWarpLanes) {
+    FOR_LANES (draw, 0, total) {
       const RandomBlock block = random_block(args.seed, number, kDrawSequence, draw / 2);
       const unsigned long long random = draw % 2 ? block.half(1) : block.half(0);
       const long long column = __umul64hi(random, args.num_rare);
       const bool stays = unsigned(random * args.num_rare >> 32) < args.aliases[2 * column];
       fire(args, stays ? column : args.aliases[2 * column + 1], shot, flips);
     }
-    for (int coin = lane_id(); coin < args.num_coins; coin += kWarpLanes) {
+    FOR_LANES (coin, 0, args.num_coins) {
       if (random_block(args.seed, number, kCoinSequence, coin).word[0] <= args.coin_limits[coin]) {
         fire(args, args.num_rare + coin, shot, flips);
       }

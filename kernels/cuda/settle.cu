@@ -18,7 +18,8 @@ DEVICE bool changes_lengths(const DecodeArguments& args, long long shot, const u
 // Lanes stay in step by voting, so that each turn of the loop takes an event from every shot.
 DEVICE bool settle_shot(const DecodeArguments& args, long long shot, bool is_open) {
   const unsigned* events = args.events + shot * args.words_per_shot;
-  unsigned* correction = args.corrections ? args.corrections + shot * args.correction_words : nullptr;
+  unsigned* correction =
+      args.corrections ? args.corrections + shot * args.correction_words : nullptr;
   for (int at = 0; is_open && correction && at < args.correction_words; at++) correction[at] = 0;
   is_open = is_open && !changes_lengths(args, shot, events);
   Slabs slabs;

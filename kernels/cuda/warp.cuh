@@ -8,6 +8,9 @@ constexpr int kHalfLanes = 16;
 constexpr int kMostBlockThreads = 128;
 
 #define DEVICE __device__ __forceinline__
+// Shares a range among the lanes. It mostly takes one turn, so unrolling would only cost registers.
+#define FOR_LANES(at, first, end) \
+  _Pragma("unroll 1") for (int at = (first) + lane_id(); at < (end); at += kWarpLanes)
 
 DEVICE int lane_id() { return threadIdx.x % kWarpLanes; }
 DEVICE long long thread_id() { return (long long)blockIdx.x * blockDim.x + threadIdx.x; }

@@ -23,7 +23,9 @@ struct KeyTable {
   unsigned* keys;
   int length;
 
-  static DEVICE int length_for(int capacity) { return 2 * capacity + kWarpLanes + 2; }
+  static DEVICE int length_for(int capacity) {
+    return (capacity + capacity / 2 + kWarpLanes + 2) & ~1;
+  }
 
   DEVICE int home(unsigned key) const { return __umulhi(key * 0x9E3779B1u, length); }
   DEVICE int after(int at) const { return at + 1 == length ? 0 : at + 1; }
@@ -47,7 +49,7 @@ struct KeyTable {
   }
 
   DEVICE void clear() {
-    for (int at = lane_id(); at < length; at += kWarpLanes) keys[at] = kNone;
+    FOR_LANES (at, 0, length) keys[at] = kNone;
   }
 };
 
@@ -56,35 +58,36 @@ struct KeyTable {
 // `workspace_bytes` in sizing.py mirrors the layout.
 template <class Index>
 struct Workspace {
+  // Five words in shared memory, so that neighboring lanes use different banks.
+  struct Slot {
+    int state;
+    // Observables flipped on the way to the root. Extra growth: terminals met. A first pass: the
+    // edge by which the slot's cluster hooked on to another.
+    unsigned parity;
+    int due;         // The round of the next look. Delta-stepping: the distance.
+    unsigned claim;  // Roots: the first complete edge. Delta-stepping: the distance last relaxed.
+    Index root, place;
+  };
+
   int capacity;
   int size;      // The same in every lane.
   bool spilled;  // The shot needs more slots than there are.
 
-  int* queue;        // For a BitDealer.
-  KeyTable table;    // Of nodes, without the boundary.
-  int* state;        // By slot, as are the rest.
-  unsigned* parity;  // Observables flipped on the way to the root. Extra growth: terminals met.
-                     // A first pass: the edge by which the slot's cluster hooked on to another.
-  int* due;          // The round of the next look. Delta-stepping: the distance.
-  unsigned* claim;   // Roots: the first complete edge. Delta-stepping: the distance last relaxed.
-  Index* root;
-  Index* place;
+  int* queue;      // For a BitDealer.
+  KeyTable table;  // Of nodes, without the boundary.
+  Slot* slots;
   Index* slot_at;  // By table place.
 
-  DEVICE Workspace(unsigned char* memory, int slots) : capacity(slots), size(0), spilled(true) {
+  DEVICE Workspace(unsigned char* memory, int most) : capacity(most), size(0), spilled(true) {
     queue = reinterpret_cast<int*>(memory);
-    table = {reinterpret_cast<unsigned*>(queue + BitDealer::kQueueLength), KeyTable::length_for(slots)};
-    state = reinterpret_cast<int*>(table.keys + table.length);
-    parity = reinterpret_cast<unsigned*>(state + capacity);
-    due = reinterpret_cast<int*>(parity + capacity);
-    claim = reinterpret_cast<unsigned*>(due + capacity);
-    root = reinterpret_cast<Index*>(claim + capacity);
-    place = root + capacity;
-    slot_at = place + capacity;
+    slots = reinterpret_cast<Slot*>(queue + BitDealer::kQueueLength);
+    table = {reinterpret_cast<unsigned*>(slots + capacity), KeyTable::length_for(capacity)};
+    slot_at = reinterpret_cast<Index*>(table.keys + table.length);
   }
 
   DEVICE unsigned* end() const { return reinterpret_cast<unsigned*>(slot_at + table.length); }
-  DEVICE int node(int slot) const { return table.keys[place[slot]]; }
+  DEVICE Slot& operator[](int slot) const { return slots[slot]; }
+  DEVICE int node(int slot) const { return table.keys[slots[slot].place]; }
 
   DEVICE int find(unsigned detector) const {
     const int at = table.find(detector);
@@ -106,8 +109,7 @@ struct Workspace {
     } else if (is_new) {
       const int slot = size + count_below_lane(makers);
       slot_at[at] = slot;
-      place[slot] = at;
-      start_slot(slot, new_state, new_due);
+      slots[slot] = {new_state, 0, new_due, kNone, Index(slot), Index(at)};
       if (made) *made = true;
     }
     if (!spilled) size += __popc(makers);
@@ -118,9 +120,8 @@ struct Workspace {
   // Forgets the newest slots. No older key was placed by probing past them.
   DEVICE void truncate(int count) {
     __syncwarp();
-#pragma unroll 1
-    for (int slot = count + lane_id(); slot < size; slot += kWarpLanes) {
-      table.keys[place[slot]] = kNone;
+    FOR_LANES (slot, count, size) {
+      table.keys[slots[slot].place] = kNone;
     }
     size = count;
     __syncwarp();
@@ -135,16 +136,7 @@ struct Workspace {
       size = 0;
       spilled = false;
     }
-    if (lane_id() == 0) start_slot(kBoundarySlot, 0, kFar);
+    if (lane_id() == 0) slots[kBoundarySlot] = {0, 0, kFar, kNone, kBoundarySlot, 0};
     truncate(1);
-  }
-
- private:
-  DEVICE void start_slot(int slot, int new_state, int new_due) {
-    root[slot] = slot;
-    state[slot] = new_state;
-    parity[slot] = 0;
-    due[slot] = new_due;
-    claim[slot] = kNone;
   }
 };

@@ -48,6 +48,7 @@ def simulated(request, monkeypatch):
     success = driver.CUresult.CUDA_SUCCESS
     answers = {
         "cuInit": lambda flags: (success,),
+        "cuDriverGetVersion": lambda: (success, 13000),
         "cuDeviceGetCount": lambda: (success, COUNT),
         "cuDeviceGet": lambda index: (success, index),
         "cuDeviceGetName": lambda size, index: (success, b"simulated device\0"),

@@ -6,12 +6,13 @@ import pickle
 
 import numpy as np
 import pytest
+import sinter
 import stim
 from numpy.testing import assert_array_equal
 
-from gpudecode import Decoder, SwitchingDecoder
+from gpudecode import Decoder, SinterGapSampler, SwitchingDecoder
 from gpudecode.backends import auto
-from gpudecode.backends.cuda import devices, pipeline
+from gpudecode.backends.cuda import backend, devices, jobs, pipeline
 from tests import cases
 from tests.cuda.conftest import REAL_DEVICE
 
@@ -164,6 +165,8 @@ def test_running_out_of_memory_cuts_the_chunks(simulated, cupy, monkeypatch):
     found = decoder.decode_soft(shots, gap="extra_graph", stats=True)
     assert_array_equal(found.gaps_db, CPU.decode_soft(shots, gap="extra_graph").gaps_db)
     assert simulated.refused_allocations > 0
+    decoder = on_gpu()
+    decoder.decode_soft(SHOTS[:0])
     leave_free(0)
     with pytest.raises(MemoryError, match="too little free memory"):
         decoder.decode_batch(SHOTS)
@@ -189,12 +192,84 @@ def test_packing_under_sanitizers(simulated, cupy, build):
         assert_array_equal(found.get(), CPU.decode_batch(SHOTS[:9]))
 
 
-def test_auto_takes_the_gpu_for_large_batches(cupy):
+@pytest.mark.parametrize(("gpu_seconds", "faster"), [(1, "cuda"), (3, "cpu")])
+def test_auto_keeps_the_faster_back_end(cupy, monkeypatch, gpu_seconds, faster):
+    clock = iter([0, gpu_seconds, 0, 2])  # And no more: the choice is kept.
+    monkeypatch.setattr(auto, "perf_counter", lambda: next(clock))
+    decoder = Decoder.from_detector_error_model(DEM)
+    for _ in range(2):
+        assert_as_on_cpu(decoder, SHOTS)
+        assert decoder.backend == faster
+    decoder.decode_batch(SHOTS[:10])
+    assert decoder.backend == "cpu"
+
+
+@pytest.mark.parametrize("cause", ["fault", "fork"])
+def test_auto_falls_back_when_the_gpu_fails_later(simulated, monkeypatch, cause):
+    monkeypatch.setattr(auto, "_is_faster", lambda *_: True)
     decoder = Decoder.from_detector_error_model(DEM)
     assert_as_on_cpu(decoder, SHOTS)
     assert decoder.backend == "cuda"
-    decoder.decode_batch(SHOTS[:10])
+    if cause == "fork":
+        monkeypatch.setattr(backend.os, "getpid", lambda: -1)
+    else:
+        monkeypatch.setattr(pipeline.Pipeline, "run", lambda *_: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="GPU FAILED.*(fork|ZeroDivisionError)"):
+        assert_as_on_cpu(decoder, SHOTS)
+    assert_as_on_cpu(decoder, SHOTS)
     assert decoder.backend == "cpu"
+
+
+@pytest.mark.parametrize("shots", [SHOTS, PACKED])
+def test_pinned_shots_are_not_staged(cupy, monkeypatch, shots):
+    import cupyx
+
+    monkeypatch.setattr(jobs, "stage", None)
+    pinned = cupyx.empty_pinned(shots.shape, shots.dtype)
+    pinned[:] = shots
+    assert_as_on_cpu(on_gpu(), pinned, packed=shots is PACKED)
+
+
+@pytest.mark.parametrize("width", [1, 7, 32, 59, 120, 130, 1000])
+def test_staging_packs_as_numpy_does(width):
+    bits = np.random.default_rng(width).random((3_000_000 // (width + 20), width)) < 0.3
+    packed = np.packbits(bits, axis=1, bitorder="little")
+    for shots in bits, packed, bits.astype("i4"):
+        rows = np.zeros((len(bits), (width + 31) // 32), np.uint32)
+        jobs.stage(shots, rows, shots is packed, 2)
+        assert_array_equal(np.unpackbits(rows.view(np.uint8), 1, width, "little"), bits)
+    bad = bits.astype(np.uint8)
+    bad[[1501, -1], 0] = 2
+    with pytest.raises(ValueError, match="Shot 1501 "):
+        jobs.stage(bad, rows, False, 2)
+
+
+def test_streams_and_buffers_are_kept(simulated):
+    decoder = on_gpu()
+    assert_as_on_cpu(decoder, SHOTS, gap="bounded")
+    streams = {stream for _, stream in simulated.log[-8:]}
+    simulated.reset()
+    simulated.memory_limit = 0
+    assert_as_on_cpu(decoder, SHOTS, gap="bounded")
+    assert {stream for _, stream in simulated.log} == streams
+
+
+def test_shots_busier_than_the_model_get_more_room(simulated, monkeypatch):
+    monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 14)
+    quiet, shots = cases.surface_model(7, 0.0005), cases.sample(cases.surface_model(7, 0.06), 42)
+    capacities = []
+    simulated.after_launch = lambda kernel, arguments: (
+        kernel == "decode_fixed" and capacities.append(arguments["capacity"])
+    )
+    assert_array_equal(on_gpu(quiet).decode_batch(shots), Decoder(quiet).decode_batch(shots))
+    assert capacities[-1] > capacities[0]
+
+
+def test_sinter_opens_the_gpu_only_when_asked(simulated):
+    task = sinter.Task(circuit=cases.surface_circuit(3, 0.01))
+    for options, launches in ({}, False), ({"backend": "cuda"}, True):
+        assert SinterGapSampler(**options).compiled_sampler_for_task(task).sample(60).shots == 60
+        assert bool(simulated.log) == launches
 
 
 def test_auto_distrusts_a_gpu_that_differs(simulated):
@@ -213,13 +288,16 @@ def test_auto_distrusts_a_gpu_that_differs(simulated):
 
 
 def test_model_past_a_gpu_limit(cupy):
-    with pytest.raises(ValueError, match=r'33 observables, and the limit is 32.*backend="cpu"'):
-        on_gpu(WIDE)
     with pytest.raises(ValueError, match="larger step_db"):
         on_gpu(step_db=5e-6)
-    decoder = Decoder.from_detector_error_model(WIDE)
-    assert decoder.decode_batch(np.ones((90, 33), bool)).all()
+    decoder = Decoder.from_detector_error_model(DEM, step_db=5e-6)
+    decoder.decode_batch(SHOTS)
     assert decoder.backend == "cpu"
+
+
+def test_many_observables(cupy):
+    shots = cases.sample(WIDE, 30)
+    assert_array_equal(on_gpu(WIDE).decode_soft(shots).predictions, shots)
 
 
 def test_missing_cupy_is_named(monkeypatch):

@@ -18,7 +18,7 @@ from tests.cuda.kernel_runs import decode_on
 
 
 def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, sizes=(), **options):
-    """Returns the status of the run for each gap. Statistics rule out some paths, so both are run."""
+    """Returns the status for each gap. Statistics rule out some paths, so both ways are run."""
     cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
     bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
     statuses = {}
@@ -120,7 +120,9 @@ def test_sanitizers_find_nothing(emulator, build):
     # So small that shots spill at every stage.
     small = {"capacity": 16, "change_capacity": 40, "settles_first": True}
     for correlated in False, True:
-        statuses = assert_kernels_match(runtime, surface, shots, sizes={**small, "settles_first": False}, correlated=correlated)
+        statuses = assert_kernels_match(
+            runtime, surface, shots, sizes={**small, "settles_first": False}, correlated=correlated
+        )
         assert 0 < statuses["bounded"][Status.NUM_SPILLED] < len(shots)
     assert_kernels_match(runtime, surface, shots, [None], sizes=small)
     assert_kernels_match(runtime, surface, shots, ["extra"], max_gap_db=200, step_db=50)
@@ -141,7 +143,9 @@ def test_a_full_workspace_takes_no_more_keys(runtime):
 @pytest.mark.parametrize(("distance", "p", "count"), [(5, 0.002, 300), (9, 0.002, 60)])
 def test_shortcuts_answer_quiet_shots(runtime, distance, p, count):
     dem = cases.surface_model(distance, p)
-    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, count), [None, *cases.GAPS[1:]], 40)
+    statuses = assert_kernels_match(
+        runtime, dem, cases.sample(dem, count), [None, *cases.GAPS[1:]], 40
+    )
     assert (0 < statuses["bounded"][Status.NUM_PENDING] < count / 2) == (distance == 5)
 
 

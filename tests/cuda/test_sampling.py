@@ -43,7 +43,13 @@ def assert_samples_and_counts_match(runtime, dem, count, **options):
 def test_same_shots_and_counts(runtime):
     assert_samples_and_counts_match(runtime, cases.surface_model(7, 0.008), 40)
     assert_samples_and_counts_match(runtime, cases.surface_model(3, 0.02), 40, correlated=True)
-    wide = cases.model_in_db(*[(f"D{k} {'L' + str(k) if one else ''}", 17 + 2 * one) for k in range(40) for one in (0, 1)])
+    wide = cases.model_in_db(
+        *[
+            (f"D{k} {'L' + str(k) if one else ''}", 17 + 2 * one)
+            for k in range(40)
+            for one in (0, 1)
+        ]
+    )
     assert_samples_and_counts_match(runtime, wide, 20)
     for seed in range(12):
         assert_samples_and_counts_match(runtime, cases.random_model(seed), 20)

@@ -36,18 +36,27 @@ def assert_weights_match(runtime, dem, shots, seed, max_gap_db=20, **options):
     matrix = random_overrides(len(shots), len(core.columns.weights), seed)
     for gap, stats in (None, False), ("bounded", True), ("cluster", False), ("extra", False):
         asked = Request(gap=gap, bound_steps=int(max_gap_db / core.graph.step_db), stats=stats)
-        ours, theirs = (replace(asked, weights=core.with_weights(matrix, len(shots))[1]) for _ in "ab")
-        found, expected = decode_on(runtime, core.cpu, shots, ours)[0], core.cpu.decode(shots, theirs)
+        ours, theirs = (
+            replace(asked, weights=core.with_weights(matrix, len(shots))[1]) for _ in "ab"
+        )
+        found, expected = (
+            decode_on(runtime, core.cpu, shots, ours)[0],
+            core.cpu.decode(shots, theirs),
+        )
         served = ours.weights.needs_rebuilding == 0
         assert not theirs.weights.needs_rebuilding[served].any()
         assert_same_decoding(found.rows(served), expected.rows(served))
     return served
 
 
-@pytest.mark.parametrize(("distance", "p", "count"), [(3, 0.002, 100), (5, 0.006, 60), (11, 0.002, 6)])
+@pytest.mark.parametrize(
+    ("distance", "p", "count"), [(3, 0.002, 100), (5, 0.006, 60), (11, 0.002, 6)]
+)
 def test_correlated_memories(runtime, distance, p, count):
     dem = cases.surface_model(distance, p)
-    assert_kernels_match(runtime, dem, cases.sample(dem, count), [None, *cases.GAPS], 30, correlated=True)
+    assert_kernels_match(
+        runtime, dem, cases.sample(dem, count), [None, *cases.GAPS], 30, correlated=True
+    )
 
 
 @pytest.mark.parametrize("option", ["use_heralds", "correlated"])
@@ -76,7 +85,9 @@ def test_weights_on_a_memory(runtime, seed):
 def test_too_many_changes_spill(runtime):
     dem = cases.surface_model(5, 0.006)
     sizes = {"change_capacity": 12}
-    statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 20), ["bounded"], sizes=sizes, correlated=True)
+    statuses = assert_kernels_match(
+        runtime, dem, cases.sample(dem, 20), ["bounded"], sizes=sizes, correlated=True
+    )
     assert 0 < statuses["bounded"][Status.NUM_SPILLED] < 20
 
 

@@ -44,8 +44,12 @@ class CudaBackend:
             raise ValueError("Packed shots on a device must be integers. Pass an array of uint8.")
         with self._using(shots.device.id if on_device else self._device):
             results = self._cpu.allocate(len(shots), request, self._cupy if on_device else np)
-            on_host = PinnedDecoding if not on_device and PinnedDecoding.suits(shots) else StagedDecoding
-            job = (DeviceDecoding if on_device else on_host)(shots, request, results, self._cpu.threads)
+            on_host = (
+                PinnedDecoding if not on_device and PinnedDecoding.suits(shots) else StagedDecoding
+            )
+            job = (DeviceDecoding if on_device else on_host)(
+                shots, request, results, self._cpu.threads
+            )
             self._pipeline().run(job, len(shots))
         return results
 

@@ -119,7 +119,9 @@ class Chunk:
             "gap_steps": empty((rows, answers), np.int32),
         }
 
-    def _add_pass(self, one: Pass, sizes: PassSizes, counters: DeviceArray, most_warps: int) -> None:
+    def _add_pass(
+        self, one: Pass, sizes: PassSizes, counters: DeviceArray, most_warps: int
+    ) -> None:
         device, arguments = self._runtime.device, one.arguments | {"counters": counters}
         if one.flip_word is None:
             arguments["corrections"] = self._corrections

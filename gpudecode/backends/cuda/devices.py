@@ -54,7 +54,13 @@ def find_device(index: int) -> DeviceInfo:
             f"The {name} is sm_{architecture}. Use a GPU of sm_{_LEAST_ARCHITECTURE} or later, "
             f"{_OR_CPU}"
         )
-    return DeviceInfo(index, name, architecture, attribute("MULTIPROCESSOR_COUNT"), attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR"))
+    return DeviceInfo(
+        index,
+        name,
+        architecture,
+        attribute("MULTIPROCESSOR_COUNT"),
+        attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR"),
+    )
 
 
 def _driver() -> Any:

@@ -47,6 +47,9 @@ def gap_arguments(plan: _native.GapPlan, group: dict[str, Any], request: Request
     return {
         "gap": request.gap_code,
         "limit": limit,
+        # With the shortest edge as the width, only edges that growth has shortened are light. A
+        # search that is no deeper than two such buckets is quicker with one.
+        "bucket_width": limit if limit <= 2 * group["shortest_edge"] else group["shortest_edge"],
         "extra_reach": extra_reach,
         "nodes_near_boundary": int((plan.boundary_distance() < extra_reach).sum()),
         "slab_shift": shift,
@@ -74,7 +77,14 @@ def _group_tables(
         for boundary in range(end - first):
             edge_terminals[question.boundary_of_edge() == boundary] |= 1 << first + boundary
     is_two_sided = all(question.num_boundaries == 2 for question in questions)
+    from_starts = potentials[:, :: 2 if is_two_sided else 1].min(axis=1, initial=_native.FAR)
+    edge_potentials = np.append(from_starts, np.int32(_native.FAR))[graph.edges[:, :2]].min(axis=1)
+    edge_potentials[: len(edge_terminals)] *= (
+        edge_terminals & (0x55555555 if is_two_sided else 0xFFFFFFFF) == 0
+    )
     return {
+        "shortest_edge": int(graph.edges[:, 2].min(initial=_native.FAR)),
+        "edge_potentials": edge_potentials,
         "num_terminals": starts[-1],
         "is_two_sided": is_two_sided,
         "potentials": potentials,

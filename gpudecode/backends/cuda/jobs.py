@@ -44,7 +44,9 @@ class Decoding:
     def collect(self, lane: Lane, first: int, count: int) -> None:
         for name, address, width in self._outputs:
             found = getattr(lane.chunk.results, name).data.ptr
-            self.copy(address + first * width, found, count * width, self._direction, lane.stream.ptr)
+            self.copy(
+                address + first * width, found, count * width, self._direction, lane.stream.ptr
+            )
 
     def packing(self, lane: Lane) -> Launch:
         shots = self.shots
@@ -65,13 +67,15 @@ class Decoding:
 class StagedDecoding(Decoding):
     """Packs on the host's threads, which makes the copy eight times smaller."""
 
-    kind = "staged"
+    kind: Hashable = "staged"
 
     def equip(self, lane: Lane) -> tuple[int, int]:
         return lane.chunk.shots.data.ptr, lane.staging.ctypes.data
 
     def fill(self, lane: Lane, first: int, count: int) -> None:
-        stage(self.shots[first : first + count], lane.staging, self.request.packed_shots, self.threads)
+        stage(
+            self.shots[first : first + count], lane.staging, self.request.packed_shots, self.threads
+        )
         self.copy(*lane.equipment, count * 4 * lane.staging.shape[1], TO_DEVICE, lane.stream.ptr)
 
 
@@ -111,7 +115,8 @@ class DeviceDecoding(Decoding):
         super().__init__(shots, request, results, threads)
         self.kind = "device", shots.dtype, shots.strides
 
-    equip = Decoding.packing
+    def equip(self, lane: Lane) -> Launch:
+        return self.packing(lane)
 
     def fill(self, lane: Lane, first: int, count: int) -> None:
         lane.equipment.struct["address"] = self.shots.data.ptr + first * self.shots.strides[0]
@@ -139,7 +144,9 @@ class Counting:
 
 def stage(shots: NDArray[Any], staging: NDArray[np.uint32], packed: bool, threads: int) -> None:
     is_ready = shots.itemsize == 1 and shots.flags.c_contiguous
-    for first, part in [(0, shots.view(np.uint8))] if is_ready else byte_chunks(shots, packed=packed):
+    for first, part in (
+        [(0, shots.view(np.uint8))] if is_ready else byte_chunks(shots, packed=packed)
+    ):
         bad = _native.stage_shots(part, packed, staging[first:] if first else staging, threads)
         if bad >= 0:
             raise bad_value(first + bad, packed=False)

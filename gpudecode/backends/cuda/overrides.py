@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
+from gpudecode.backends.cuda.tables import offer_rows
 from gpudecode.graph.check_matrix import DB_PER_NAT
 from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
 from gpudecode.graph.edge_columns import NEEDS_REBUILDING
@@ -35,6 +36,7 @@ def override_tables(
     lengthens[shots[lengths > graph.edges[edges, 2]]] = 1
     return {
         "override_starts": np.searchsorted(shots, np.arange(count + 1)).astype(np.int32),
-        "overrides": np.append(np.stack([edges, lengths], axis=1), np.zeros(2, np.int32)),
+        # With a spare row, since an empty array has no address.
+        "overrides": np.pad(offer_rows(graph, np.column_stack([edges, lengths])), ((0, 1), (0, 0))),
         "lengthens": lengthens,
     }

@@ -70,20 +70,27 @@ class _Outfit:
     lanes: list[Lane]
 
 
-def sized_passes(tables: DeviceTables, request: Request, pressure: float = 1) -> list[tuple[Pass, PassSizes]]:
-    return [(one, size_pass(one, request, pressure)) for one in tables.passes(request)]
+def sized_passes(
+    tables: DeviceTables, request: Request, pressure: float = 1
+) -> list[tuple[Pass, PassSizes]]:
+    device = tables.runtime.device
+    return [
+        (one, size_pass(one, request, pressure).filling(device)) for one in tables.passes(request)
+    ]
 
 
 def most_rows(
-    tables: DeviceTables, device: DeviceInfo, passes: list[tuple[Pass, PassSizes]], most_bytes: int, extra_row_bytes: int
+    tables: DeviceTables,
+    device: DeviceInfo,
+    passes: list[tuple[Pass, PassSizes]],
+    most_bytes: int,
+    extra_row_bytes: int,
 ) -> int:
     """Enough to fill the device, and few enough to end in time and to fit."""
     answers = max(one.arguments.get("end_answer", 0) for one, _ in passes)
     words = tables.words_per_shot * (1 + tables.flips_events) + 11 * tables.flip_words
     row_bytes = 4 * (words + tables.common.get("correction_words", 0)) + 12 * answers + 52
-    in_time = min(
-        sizes.most_shots(device, spilled=not sizes.capacity) for _, sizes in passes
-    )
+    in_time = min(sizes.most_shots(device, spilled=not sizes.capacity) for _, sizes in passes)
     return max(1, min(MOST_CHUNK_ROWS, in_time, most_bytes // (row_bytes + extra_row_bytes)))
 
 
@@ -119,7 +126,10 @@ class Pipeline:
                     ) from error
                 self._kept.clear()
                 outfit = replace(
-                    outfit, most_rows=max(1, rows // 2), spill_bytes=outfit.spill_bytes // 2, lanes=[]
+                    outfit,
+                    most_rows=max(1, rows // 2),
+                    spill_bytes=outfit.spill_bytes // 2,
+                    lanes=[],
                 )
         self._kept[key] = outfit
         for stale in list(self._kept)[:-_KEPT_KINDS]:
@@ -129,7 +139,13 @@ class Pipeline:
         cupy, passes = self._cupy, sized_passes(self.tables, job.request, pressure)
         # Each of the two lanes may take an eighth of the free memory for shots, and one for spills.
         share = (cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()) // 8
-        rows = most_rows(self.tables, self.tables.runtime.device, passes, min(share, MOST_CHUNK_BYTES), job.extra_row_bytes)
+        rows = most_rows(
+            self.tables,
+            self.tables.runtime.device,
+            passes,
+            min(share, MOST_CHUNK_BYTES),
+            job.extra_row_bytes,
+        )
         return _Outfit(passes, pressure, rows, min(share, MOST_SPILL_BYTES), [])
 
     def _lanes(self, job: Job, outfit: _Outfit, count: int) -> list[Lane]:
@@ -146,7 +162,9 @@ class Pipeline:
             outfit.lanes.append(lane)
         return outfit.lanes
 
-    def _take_turns(self, job: Job, outfit: _Outfit, begin: int, end: int) -> Iterator[tuple[int, bool]]:
+    def _take_turns(
+        self, job: Job, outfit: _Outfit, begin: int, end: int
+    ) -> Iterator[tuple[int, bool]]:
         """Starts each chunk before waiting for the one before.
 
         Yields how many shots are done, and whether too many of the last spilled.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.cuda.runtime import Shape
@@ -14,19 +14,25 @@ from gpudecode.graph.decoding_graph import BOUNDARY
 
 # Without asking for more, which not every device can give.
 MOST_BLOCK_BYTES = 48 * 1024
-# Registers allow no more than this. Blocks that do not fit just find no work left.
-MOST_WARPS = 32
+# On a multiprocessor. The launch bounds in decode.cu hold registers down to allow the second.
+MOST_WARPS, DECODING_WARPS = 32, 24
 # A thread for each shot pays while most shots have only isolated events.
 MOST_EVENTS_FOR_A_THREAD = 8
+# Less would leave room for no more warps, and one spill holds up its launch.
+_LEAST_CAPACITY = 64
 # A fifth of a second at 1.25 GHz. A display's watchdog allows two seconds.
 LAUNCH_CYCLES = 250_000_000
 
 
+def _table_length(capacity: int) -> int:
+    return (capacity + capacity // 2 + 34) & ~1
+
+
 def workspace_bytes(capacity: int, index_bytes: int, change_capacity: int | None) -> int:
     """Mirrors Workspace and ChangingShot. `change_capacity` is None for a FixedShot."""
-    exact = 256 + (2 * capacity + 34) * (4 + index_bytes) + capacity * (16 + 2 * index_bytes)
+    exact = 256 + _table_length(capacity) * (4 + index_bytes) + capacity * (16 + 2 * index_bytes)
     if change_capacity is not None:
-        exact += 12 * (2 * change_capacity + 34)
+        exact += 12 * _table_length(change_capacity)
     return -(-exact // 16) * 16
 
 
@@ -51,19 +57,32 @@ class PassSizes:
     def may_spill(self) -> bool:
         return self.capacity < self.all_nodes or (self.change_capacity or 0) < self.all_changes
 
-    def shared_shape(self, device: DeviceInfo, rows: int) -> Shape:
-        def resident(warps: int) -> int:
-            block_bytes = warps * self.shared_bytes
-            reserved = 1024 * (device.architecture >= 80)
-            blocks = min(device.shared_bytes // (block_bytes + reserved), 16, MOST_WARPS // warps)
-            return blocks * warps * (block_bytes <= MOST_BLOCK_BYTES)
+    def resident_warps(self, device: DeviceInfo, in_block: int) -> int:
+        block_bytes, reserved = in_block * self.shared_bytes, 1024 * (device.architecture >= 80)
+        blocks = min(
+            device.shared_bytes // (block_bytes + reserved), 16, DECODING_WARPS // in_block
+        )
+        return blocks * in_block * (block_bytes <= MOST_BLOCK_BYTES)
 
-        warps = max(range(MOST_BLOCK_WARPS, 0, -1), key=resident)
-        blocks = min(-(-rows // warps), max(1, resident(warps) // warps) * device.multiprocessors)
-        return Shape(blocks, warps, warps * self.shared_bytes)
+    def shared_shape(self, device: DeviceInfo, rows: int) -> Shape:
+        warps = max((MOST_BLOCK_WARPS, 2, 1), key=lambda count: self.resident_warps(device, count))
+        blocks = max(1, self.resident_warps(device, warps) // warps) * device.multiprocessors
+        return Shape(min(-(-rows // warps), blocks), warps, warps * self.shared_bytes)
+
+    def filling(self, device: DeviceInfo) -> PassSizes:
+        """Takes up the shared memory that is too little for another block."""
+        sizes, warps = self, self.shared_shape(device, 1).warps
+        resident = self.resident_warps(device, warps)
+        while 0 < sizes.capacity < self.all_nodes and 0 < resident < DECODING_WARPS:
+            changes = sizes.change_capacity and min(self.all_changes, sizes.change_capacity + 3)
+            larger = replace(sizes, capacity=sizes.capacity + 1, change_capacity=changes)
+            if larger.resident_warps(device, warps) < resident:
+                break
+            sizes = larger
+        return sizes
 
     def most_shots(self, device: DeviceInfo, *, spilled: bool) -> int:
-        """In one launch, if each fills its workspace. The cost is a pessimistic fit to the model."""
+        """In one launch, if each fills its workspace. The cost is a pessimistic guess."""
         nodes = self.all_nodes if spilled else self.capacity
         cycles = nodes * (300 + nodes // 4) * (1 + self.searches) // 2
         return max(1, LAUNCH_CYCLES * device.multiprocessors // max(1, cycles))
@@ -87,8 +106,9 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     crowded = min(1.0, 14 * events / nodes)
     holds_all = not is_fixed or (has_gap and (request.stats or request.gap == "extra"))
     slots = events * (1 + crowded if holds_all else min(2.6 * crowded, 1 + crowded))
-    capacity = min(nodes, _with_margin(slots + offers / 16, spread=6))
-    change_capacity = min(len(graph.edges), _with_margin(offers, spread=10)) if changes else 0
+    capacity = _with_margin(slots + offers / 32, spread=6 if is_fixed else 2)
+    capacity = min(nodes, max(capacity, int(pressure * _LEAST_CAPACITY) * is_fixed))
+    change_capacity = min(len(graph.edges), _with_margin(offers, spread=6)) if changes else 0
     while workspace_bytes(capacity, 2, None if is_fixed else change_capacity) > MOST_BLOCK_BYTES:
         capacity, change_capacity = capacity * 7 // 8, change_capacity * 7 // 8
     is_whole = has_gap and request.gap == "cluster"  # That search visits most of the graph.
@@ -108,4 +128,4 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
 
 def _with_margin(mean: float, spread: float) -> int:
     """Slots come in clumps of about `spread`, so they vary more than a Poisson count."""
-    return int(mean + 4 * math.sqrt(spread * mean)) + 32
+    return int(mean + 3 * math.sqrt(spread * mean)) + 28

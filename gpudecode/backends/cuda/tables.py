@@ -117,11 +117,17 @@ class DeviceTables:
         assert tables is not None
         is_herald = np.isin(np.arange(graph.num_detectors), tables.heralds)
 
-        def by_detector(lists: Lists, starts: str, items: str) -> dict[str, Any]:
+        def by_detector(
+            lists: Lists, starts: str, items: str, of: DecodingGraph | None = None
+        ) -> dict[str, Any]:
             if not len(lists.items):
                 return {}
             spread = lists.starts[np.concatenate([[0], np.cumsum(is_herald)])]
-            found = {"herald_mask": to_words(is_herald), starts: spread, items: lists.items}
+            found = {
+                "herald_mask": to_words(is_herald),
+                starts: spread,
+                items: lists.items if of is None else offer_rows(of, lists.items),
+            }
             return self._uploaded(found)
 
         # How often heralds fire is not kept. If this is too low, spills will correct it.
@@ -131,24 +137,35 @@ class DeviceTables:
         flips = by_detector(tables.herald_flips, "herald_flip_starts", "herald_flips")
         self.flip_arguments = flips
         self.flips_events |= bool(flips)
-        self._graph |= by_detector(tables.herald_offers, "herald_starts", "herald_offers")
+        self._graph |= by_detector(tables.herald_offers, "herald_starts", "herald_offers", graph)
         self._expected_offers = heralded(tables.herald_offers)
         if not len(tables.first.edges):
             return
         starts, offers = tables.partners
         self._expected_offers += float(edge_chances(tables.first) @ np.diff(starts))
-        self._graph |= self._uploaded({"partner_starts": starts, "partner_offers": offers})
+        self._graph |= self._uploaded(
+            {"partner_starts": starts, "partner_offers": offer_rows(graph, offers)}
+        )
         self.common["correction_words"] = words_for(len(tables.first.edges))
         first = _graph_tables(tables.first, self.cpu.engine.layout(True))
         arguments = self._uploaded(first | _flip_tables(tables.first, 0))
-        arguments |= by_detector(tables.herald_first_offers, "herald_starts", "herald_offers")
-        self._first_pass = [Pass(tables.first, arguments, None, heralded(tables.herald_first_offers))]
+        arguments |= by_detector(
+            tables.herald_first_offers, "herald_starts", "herald_offers", tables.first
+        )
+        self._first_pass = [
+            Pass(tables.first, arguments, None, heralded(tables.herald_first_offers))
+        ]
 
     def _uploaded(self, tables: dict[str, Any]) -> dict[str, Any]:
         return {
             name: self.runtime.upload(table) if isinstance(table, np.ndarray) else table
             for name, table in tables.items()
         }
+
+
+def offer_rows(graph: DecodingGraph, offers: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Each row of an edge and a length, with the edge's ends."""
+    return np.column_stack([offers, graph.edges[offers[:, 0], :2]])
 
 
 def edge_chances(graph: DecodingGraph) -> NDArray[np.float64]:
@@ -161,22 +178,16 @@ def _graph_tables(graph: DecodingGraph, layout: tuple[NDArray[Any], ...]) -> dic
     arcs = arcs.reshape(-1, 3)
     ends = np.where(graph.edges[:, :2] == BOUNDARY, graph.num_detectors, graph.edges[:, :2])
     is_inner = graph.edges[:, 0] != BOUNDARY
-    nearest = np.full(graph.num_detectors, _native.FAR, np.int32)
+    nearest = np.full(graph.num_detectors + 1, _native.FAR, np.int32)
     np.minimum.at(nearest, ends[is_inner].ravel(), graph.edges[is_inner, 2].repeat(2))
     return {
         "num_boundary_edges": int((~is_inner).sum()),
         "first_arc": first_arc,
-        "arc_to": arcs[:, 0],
-        "arc_length": arcs[:, 1],
-        "arc_edge": arcs[:, 2],
-        "edge_low": ends[:, 0].astype(np.int32),
-        "edge_high": ends[:, 1].astype(np.int32),
-        "nearest": nearest,
+        "arcs": np.column_stack([arcs, nearest[arcs[:, 0]]]),
+        "edges": ends.astype(np.int32),
         "decoded_mask": to_words(graph.decoded),
         "first_block": first_block,
         "neighbor_blocks": blocks if len(blocks) else None,
-        # With the shortest edge as the width, only edges that growth has shortened are light.
-        "bucket_width": int(graph.edges[:, 2].min(initial=_native.FAR)),
     }
 
 

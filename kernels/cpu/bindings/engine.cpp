@@ -144,7 +144,8 @@ auto layout(const Engine& engine, bool of_first_pass) {
 }
 
 // Returns the first shot that is not all bits, or -1.
-int64_t stage(Array<const uint8_t, 2> shots, bool packed, Array<uint32_t, 2> rows, unsigned threads) {
+int64_t stage(Array<const uint8_t, 2> shots, bool packed, Array<uint32_t, 2> rows,
+              unsigned threads) {
   const nb::gil_scoped_release no_gil;
   const Failure failure = stage_shots({shots.data(), shots.shape(0), shots.shape(1), packed},
                                       reinterpret_cast<uint8_t*>(rows.data()), threads);
@@ -174,7 +175,8 @@ void bind_engine(nb::module_& module) {
            })
       .def_prop_ro("span", [](Of engine) { return engine.graph().span; })
       .def("layout", layout);
-  module.def("stage_shots", stage, "shots"_a.noconvert(), "packed"_a, "rows"_a.noconvert(), "threads"_a);
+  module.def("stage_shots", stage, "shots"_a.noconvert(), "packed"_a, "rows"_a.noconvert(),
+             "threads"_a);
 }
 
 }  // namespace gpudecode
