@@ -12,6 +12,8 @@ from gpudecode.applications.switching import SwitchingDecoder, SwitchingResult
 from gpudecode.decoder import Decoder
 from gpudecode.graph.boundaries import Boundary
 from gpudecode.results import PairGaps, ShotStats, SoftResult
+from gpudecode.windows.decoder import WindowedDecoder
+from gpudecode.windows.stream import WindowedResult, WindowedStream
 
 if TYPE_CHECKING:
     from gpudecode.applications.sinter_adapters import (
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
         SinterGapSampler,
         SinterPostselectingDecoder,
         SinterSwitchingDecoder,
+        SinterWindowedDecoder,
         sinter_decoders,
     )
     from gpudecode.collecting.collection import collect
@@ -47,9 +50,13 @@ __all__ = [
     "SinterGapSampler",
     "SinterPostselectingDecoder",
     "SinterSwitchingDecoder",
+    "SinterWindowedDecoder",
     "SoftResult",
     "SwitchingDecoder",
     "SwitchingResult",
+    "WindowedDecoder",
+    "WindowedResult",
+    "WindowedStream",
     "backlog_check",
     "calibrate_gaps",
     "collect",
@@ -71,6 +78,7 @@ _MODULE_OF = {
             "SinterGapSampler",
             "SinterPostselectingDecoder",
             "SinterSwitchingDecoder",
+            "SinterWindowedDecoder",
             "sinter_decoders",
         ),
         "collecting.collection": ("collect",),

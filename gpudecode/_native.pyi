@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,6 +31,7 @@ class MatchingModel:
 class Model:
     def __init__(self, text: str, /) -> None: ...
     def size(self) -> tuple[float, float, float]: ...
+    def shift(self) -> float: ...
     def is_graphlike_whole(self) -> bool: ...
     def decomposed(self) -> str: ...
     def for_matching(self) -> MatchingModel: ...
@@ -84,6 +87,7 @@ class Graph:
         decoded_mask: NDArray[np.uint8],
         flipped_detectors: NDArray[np.uint8],
         flipped_observables: NDArray[np.uint8],
+        open_label: int,
         /,
     ) -> None: ...
 
@@ -134,3 +138,35 @@ class Engine:
     def layout(
         self, of_first_pass: bool, /
     ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.uint32], NDArray[np.uint8]]: ...
+
+class WindowShape:
+    def __init__(
+        self,
+        engine: Engine,
+        fates: NDArray[np.int32],
+        first_fates: NDArray[np.int32],
+        matcher: Callable[[list[int]], list[int]] | None,
+    ) -> None: ...
+
+class Streams: ...
+
+class Schedule:
+    def __init__(
+        self, shapes: list[WindowShape], windows: NDArray[np.int64], redone: int, /
+    ) -> None: ...
+    def advance(
+        self,
+        request: Request,
+        streams: Streams | None,
+        shots: NDArray[np.uint8],
+        packed: bool,
+        first_detector: int,
+        width: int,
+        first_window: int,
+        num_windows: int,
+        predictions: NDArray[np.uint8],
+        gaps_db: NDArray[np.float64] | None,
+        growth_rounds: NDArray[np.int64] | None,
+        switched: NDArray[np.bool_] | None,
+        threads: int,
+    ) -> tuple[int, int]: ...

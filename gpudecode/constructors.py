@@ -68,11 +68,15 @@ class Constructors:
                 f"{call} takes {', '.join(given)} only with a check matrix. A model or a circuit "
                 "states its own rounds and noise."
             )
-        dem = model_of_circuit(graph) if isinstance(graph, stim.Circuit) else graph
+        dem = self._model_of(graph) if isinstance(graph, stim.Circuit) else graph
         self._build(text_of_model(dem), checked, **own)
 
     def _build(self, source: Source, options: DecoderOptions) -> None:
         raise NotImplementedError
+
+    @classmethod
+    def _model_of(cls, circuit: stim.Circuit) -> stim.DetectorErrorModel:
+        return model_of_circuit(circuit)
 
     @classmethod
     def _split(cls, call: str, options: dict[str, Any]) -> tuple[DecoderOptions, dict[str, Any]]:
@@ -119,7 +123,7 @@ class Constructors:
     def from_stim_circuit(cls: type[Made], circuit: stim.Circuit, **options: Any) -> Made:
         """Makes a decoder for a noisy circuit. Options are as in `from_detector_error_model`."""
         split = cls._split(f"{cls.__name__}.from_stim_circuit()", options)
-        return cls._of_source(text_of_model(model_of_circuit(circuit)), *split)
+        return cls._of_source(text_of_model(cls._model_of(circuit)), *split)
 
     @classmethod
     def from_detector_error_model_file(
@@ -139,7 +143,7 @@ class Constructors:
         split = cls._split(f"{cls.__name__}.from_stim_circuit_file()", options)
         circuit = read_circuit(stim_circuit_path)
         with blamed_on(str(stim_circuit_path)):
-            return cls._of_source(text_of_model(model_of_circuit(circuit)), *split)
+            return cls._of_source(text_of_model(cls._model_of(circuit)), *split)
 
     @classmethod
     def from_check_matrix(

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from gpudecode.options import check_count
+
 
 @dataclass(frozen=True)
 class Backlog:
@@ -15,7 +17,13 @@ class Backlog:
 
 
 def backlog_check(
-    switching_rate: float, *, round_us: float, weak_us: float, strong_us: float
+    switching_rate: float,
+    *,
+    round_us: float,
+    weak_us: float,
+    strong_us: float,
+    commit_rounds: int | None = None,
+    buffer_rounds: int | None = None,
 ) -> Backlog:
     """Applies the bound that follows from Theorem 1 of arXiv:2510.25222, for a buffer of d rounds.
 
@@ -24,6 +32,9 @@ def backlog_check(
         round_us: The time that one round of measurements takes.
         weak_us: The weak decoder's time for each round, with its soft output.
         strong_us: The strong decoder's time for each round.
+        commit_rounds: With `buffer_rounds`, which stands for d, the windows in use. The weak
+            decoder must then keep up with them. By default, the shortest that it can.
+        buffer_rounds: Give both or neither.
 
     >>> import gpudecode
     >>> check = gpudecode.backlog_check(0.02, round_us=1, weak_us=0.09, strong_us=10)
@@ -36,8 +47,17 @@ def backlog_check(
         if not 0 < time < math.inf:
             raise ValueError(f"{name} must be a finite time above 0, not {time!r}.")
     load = weak_us / round_us
-    if load >= 1:
+    falls_behind = load >= 1
+    if (commit_rounds is None) != (buffer_rounds is None):
+        raise ValueError("Give both commit_rounds and buffer_rounds, or neither.")
+    if commit_rounds is not None and buffer_rounds is not None:
+        check_count("commit_rounds", commit_rounds, least=1)
+        check_count("buffer_rounds", buffer_rounds, least=1)
+        falls_behind = load * (commit_rounds + buffer_rounds) > commit_rounds * (1 + 1e-12)
+    if falls_behind:
         return Backlog(keeps_up=False, max_switching_rate=0.0, margin=0.0)
     most = (round_us / strong_us) * (1 - load) / (2 - load)
+    if commit_rounds is not None and buffer_rounds is not None:
+        most = (round_us / strong_us) * buffer_rounds / (commit_rounds + 2 * buffer_rounds)
     margin = most / switching_rate if switching_rate else math.inf
     return Backlog(bool(margin >= 1), most, float(margin))

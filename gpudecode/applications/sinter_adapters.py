@@ -27,6 +27,7 @@ from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.circuits import analyze, has_heralded_gates, model_of_circuit
 from gpudecode.options import DecoderOptions
 from gpudecode.shot_arrays import checked_shots
+from gpudecode.windows.decoder import WindowedDecoder, WindowOptions
 
 _SECONDS_PER_BATCH = 0.25
 _MOST_BATCH_BYTES = 1 << 25
@@ -55,7 +56,7 @@ class _Compiled(sinter.CompiledDecoder):
         return self._decode(bit_packed_detection_event_data)
 
 
-def _compiled(decoder: Decoder | SwitchingDecoder) -> _Compiled:
+def _compiled(decoder: Decoder | SwitchingDecoder | WindowedDecoder) -> _Compiled:
     return _Compiled(
         partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
     )
@@ -88,6 +89,19 @@ class SinterSwitchingDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         return _compiled(SwitchingDecoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterWindowedDecoder(sinter.Decoder):
+    """Takes the options of `WindowedDecoder.from_detector_error_model`."""
+
+    def __init__(self, **options: Any) -> None:
+        own = {name: options.pop(name) for name in WindowedDecoder._OWN_OPTIONS if name in options}
+        self._options = _checked(options)
+        WindowOptions(**own).settings(DecoderOptions(**self._options))
+        self._options |= own
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(WindowedDecoder.from_detector_error_model(dem, **self._options))
 
 
 class SinterPostselectingDecoder(sinter.Decoder):
@@ -199,4 +213,5 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
         "gpudecode-gap": SinterGapSampler(),
         "gpudecode-postselect": SinterPostselectingDecoder(),
         "gpudecode-switching": SinterSwitchingDecoder(),
+        "gpudecode-windowed": SinterWindowedDecoder(),
     }

@@ -25,12 +25,14 @@ from gpudecode.shot_arrays import (
     packed_width,
 )
 
-_NOT_A_BIT = 1
+NOT_A_BIT = 1  # A cause of failure, as in run/request.h.
 
 Edges = NDArray[np.int32]
 
 
-def make_engine(graph: DecodingGraph, tables: Reweighting | None) -> _native.Engine:
+def make_engine(
+    graph: DecodingGraph, tables: Reweighting | None, open_label: int = -1
+) -> _native.Engine:
     reweighting = None
     if tables is not None:
         reweighting = _native.Reweighting(
@@ -41,10 +43,10 @@ def make_engine(graph: DecodingGraph, tables: Reweighting | None) -> _native.Eng
             tables.herald_first_offers,
             tables.herald_flips,
         )
-    return _native.Engine(_native_graph(graph), reweighting)
+    return _native.Engine(_native_graph(graph, open_label), reweighting)
 
 
-def _native_graph(graph: DecodingGraph) -> _native.Graph:
+def _native_graph(graph: DecodingGraph, open_label: int = -1) -> _native.Graph:
     flipped = np.packbits(graph.flipped_detectors, bitorder="little")
     return _native.Graph(
         graph.num_detectors,
@@ -53,6 +55,7 @@ def _native_graph(graph: DecodingGraph) -> _native.Graph:
         np.packbits(graph.decoded, bitorder="little"),
         flipped if flipped.any() else flipped[:0],
         graph.flipped_observables,
+        open_label,
     )
 
 
@@ -181,7 +184,7 @@ class CpuBackend:
             )
             if corrections is not None:
                 corrections.append(listed)
-            if cause == _NOT_A_BIT:
+            if cause == NOT_A_BIT:
                 raise bad_value(first + shot, packed=False)
             if cause:
                 raise no_correction(first + shot)

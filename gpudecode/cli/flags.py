@@ -54,13 +54,15 @@ def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 @contextmanager
-def loaded_model(args: argparse.Namespace) -> Iterator[stim.DetectorErrorModel]:
+def loaded_model(
+    args: argparse.Namespace, *, stays_folded: bool = False
+) -> Iterator[stim.DetectorErrorModel]:
     """Whatever is wrong with the model, found here or in the block, is blamed on its file."""
     if args.dem is not None:
         dem = read_dem(args.dem)
     else:
         circuit = read_circuit(args.circuit)
         with blamed_on(args.circuit):
-            dem = model_of_circuit(circuit)
+            dem = model_of_circuit(circuit, stays_folded=stays_folded)
     with blamed_on(args.dem or args.circuit):
         yield dem

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode import Decoder, SwitchingDecoder
+from gpudecode import Decoder, SwitchingDecoder, WindowedDecoder
+from gpudecode.applications.strong_decoders import CORRELATED
 from gpudecode.cli import flags
 from gpudecode.files.shot_reader import FORMATS, ShotReader
 from gpudecode.files.streams import open_input
@@ -20,7 +21,7 @@ from gpudecode.options import bound_steps
 from gpudecode.progress import progress_bar
 from gpudecode.shot_arrays import ShotError, packed_width
 
-AnyDecoder = Decoder | SwitchingDecoder
+AnyDecoder = Decoder | SwitchingDecoder | WindowedDecoder
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
         action="store_true",
         help="send shots with a gap within the bound to correlated PyMatching",
     )
+    add("--commit_rounds", type=int, help="decode in windows that each commit this many rounds")
+    add("--buffer_rounds", type=int, help="the rounds that each window looks ahead")
     flags.add_gap_flags(parser)
     flags.add_decoder_flags(parser)
 
@@ -55,7 +58,12 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
 def load_decoder(args: argparse.Namespace) -> AnyDecoder:
     options = flags.decoder_options(args)
     bound_steps(args.max_gap_db, args.step_db)
-    with flags.loaded_model(args) as dem:
+    windows = {"commit_rounds": args.commit_rounds, "buffer_rounds": args.buffer_rounds}
+    is_windowed = any(count is not None for count in windows.values())
+    with flags.loaded_model(args, stays_folded=is_windowed) as dem:
+        if is_windowed:
+            options |= {"strong_decoder": CORRELATED if args.switching else None, **windows}
+            return WindowedDecoder(dem, gap=args.gap, max_gap_db=args.max_gap_db, **options)
         if args.switching:
             return SwitchingDecoder.from_detector_error_model(
                 dem, gap=args.gap, max_gap_db=args.max_gap_db, **options
@@ -96,6 +104,9 @@ def _decode(
     if isinstance(decoder, SwitchingDecoder):
         switched = decoder.decode_soft(shots, bit_packed_shots=True)
         return switched.predictions, switched.gaps_db
+    if isinstance(decoder, WindowedDecoder):
+        windowed = decoder.decode_soft(shots, bit_packed_shots=True)
+        return windowed.predictions, windowed.gaps_db.min(axis=1)
     result = decoder.decode_soft(
         shots, gap=args.gap, max_gap_db=args.max_gap_db, bit_packed_shots=True
     )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import stim
 
+from gpudecode import _native
 from gpudecode.graph.stim_model import MOST_NESTING, check_size, load_model
 
 _STIM_DECOMPOSES_OBSERVABLES = 64
@@ -21,10 +22,15 @@ class _Extent(NamedTuple):
     depth: int
 
 
-def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """Decomposed only if it must be. Errors that cannot be are kept, to be refused or ignored."""
+def model_of_circuit(
+    circuit: stim.Circuit, *, stays_folded: bool = False
+) -> stim.DetectorErrorModel:
+    """Decomposed only if it must be. Errors that cannot be are kept, to be refused or ignored.
+
+    A model that `stays_folded` is never unrolled, so its repeat blocks may be of any length.
+    """
     try:
-        dem = decomposed_by_stim(circuit)
+        dem = decomposed_by_stim(circuit, stays_folded)
     except ValueError:
         if circuit.num_observables <= _STIM_DECOMPOSES_OBSERVABLES:
             raise
@@ -32,8 +38,8 @@ def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
         return stim.DetectorErrorModel(load_model(whole).decomposed())
     text = str(dem)
     # Stim would split an edge whose ends both have an edge to the boundary.
-    if "^" in text and load_model(text).is_graphlike_whole() and not has_heralded_gates(circuit):
-        return analyze(circuit, approximate_disjoint_errors=True)
+    if "^" in text and _native.Model(text).is_graphlike_whole() and not has_heralded_gates(circuit):
+        return analyze(circuit, stays_folded, approximate_disjoint_errors=True)
     return dem
 
 
@@ -57,16 +63,21 @@ def exact_text(circuit: stim.Circuit) -> str:
     return "\n".join(lines)
 
 
-def decomposed_by_stim(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+def decomposed_by_stim(
+    circuit: stim.Circuit, stays_folded: bool = False
+) -> stim.DetectorErrorModel:
     return analyze(
         circuit,
+        stays_folded,
         decompose_errors=True,
         approximate_disjoint_errors=True,
         ignore_decomposition_failures=True,
     )
 
 
-def analyze(circuit: stim.Circuit, **options: Any) -> stim.DetectorErrorModel:
+def analyze(
+    circuit: stim.Circuit, stays_folded: bool = False, **options: Any
+) -> stim.DetectorErrorModel:
     """Stim's analysis, which nothing can interrupt, once it is known to end."""
     if not isinstance(circuit, stim.Circuit):
         raise TypeError(
@@ -74,6 +85,13 @@ def analyze(circuit: stim.Circuit, **options: Any) -> stim.DetectorErrorModel:
             "from_stim_circuit_file, or pass a model to from_detector_error_model."
         )
     extent = _extent(circuit, 0)
+    is_long = (
+        stays_folded
+        and extent.depth <= _ALWAYS_FOLDED_DEPTH
+        and circuit.num_detectors > _MOST_ANALYSIS_WORK
+    )
+    if is_long and _folds(circuit):
+        return circuit.detector_error_model(**options)
     check_size(
         detectors=circuit.num_detectors,
         observables=circuit.num_observables,
@@ -88,6 +106,20 @@ def analyze(circuit: stim.Circuit, **options: Any) -> stim.DetectorErrorModel:
             "blocks into one."
         )
     return circuit.detector_error_model(flatten_loops=not folds, **options)
+
+
+def _folds(circuit: stim.Circuit) -> bool:
+    """Whether Stim finds the period of every long loop, as it must for the analysis to end."""
+
+    def lines_with(most: int) -> int:
+        def capped(found: re.Match[str]) -> str:
+            return f"{found[1]} {min(most, int(found[2]))} {{"
+
+        text = re.sub(r"(REPEAT\S*) (\d+) \{", capped, str(circuit))
+        return str(analyze(stim.Circuit(text), approximate_disjoint_errors=True)).count("\n")
+
+    # They differ by a multiple of every short period.
+    return lines_with(184) <= lines_with(64)
 
 
 def _extent(circuit: stim.Circuit, level: int) -> _Extent:

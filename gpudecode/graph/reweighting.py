@@ -42,8 +42,16 @@ class Reweighting:
     flipped_edges: Lists  # By herald: the model's edges behind `herald_flips`.
 
 
-def build_reweighting(weighted: WeightedEdges, graph: DecodingGraph) -> Reweighting | None:
-    """None if the model has nothing to offer."""
+def build_reweighting(
+    weighted: WeightedEdges,
+    graph: DecodingGraph,
+    needed: NDArray[np.bool_] | None = None,
+    flip_labels: NDArray[np.int32] | None = None,
+) -> Reweighting | None:
+    """None if the model has nothing to offer.
+
+    A window gives the first pass's detectors, and the labels that count when a herald flips an edge.
+    """
     joint, heralded, p = weighted.joint, weighted.heralded, weighted.probability
     if joint is None or heralded is None or p is None:
         return None
@@ -53,8 +61,9 @@ def build_reweighting(weighted: WeightedEdges, graph: DecodingGraph) -> Reweight
     a, b, together = a[kept], b[kept], np.tile(joint.chance, 2)[kept]
 
     # The first pass needs only the components that have something to tell an observed one.
-    tells = observed_detectors(weighted, graph.component)[weighted.high[b]]
-    needed = np.isin(graph.component, graph.component[weighted.high[a[tells]]])
+    if needed is None:
+        tells = observed_detectors(weighted, graph.component)[weighted.high[b]]
+        needed = np.isin(graph.component, graph.component[weighted.high[a[tells]]])
     if not needed.any() and not len(heralded.first):
         return None
     first = restricted_graph(weighted, graph.step_db, graph.component, needed, keeps_loops=False)
@@ -67,12 +76,13 @@ def build_reweighting(weighted: WeightedEdges, graph: DecodingGraph) -> Reweight
     weight_db = weights_db(p[edge] + given - 2 * p[edge] * given)
     offered = lengths_in_steps(np.abs(weight_db), graph.step_db)
     flips = ((weight_db < 0) != (weighted.weight_db[edge] < 0)) & (offered > 2)
+    flip_labels = weighted.label if flip_labels is None else flip_labels
     targets = [
         (at, target)
         for at, one in zip(herald[flips].tolist(), edge[flips].tolist(), strict=True)
         for target in (
             *(end for end in (weighted.low[one], weighted.high[one]) if end != BOUNDARY),
-            *(graph.num_detectors + k for k in weighted.labels[weighted.label[one]]),
+            *(graph.num_detectors + k for k in weighted.labels[flip_labels[one]]),
         )
     ]
     owner, target = np.array(targets, dtype=np.int32).reshape(-1, 2).T

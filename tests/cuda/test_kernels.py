@@ -102,7 +102,16 @@ def test_many_observables(runtime, count):
     # Chains, with isolated pairs that flip their observables, and gaps that the GPU finds.
     chain = "D{0}0 L{0}", "D{0}0 D{0}1", "D{0}1 D{0}2 L{0}", "D{0}2 D{0}3", "D{0}3 L{0}"
     dem = cases.model_in_db(*[(e.format(k), 14 + k % 3) for k in range(1, count) for e in chain])
-    assert_kernels_match(runtime, dem, cases.sample(dem, 8), [None, "bounded", "extra"], 50)
+    shots = cases.sample(dem, 8)
+    shots[0, 10:] = np.isin(np.arange(10, dem.num_detectors) % 10, [1, 2])
+    assert_kernels_match(runtime, dem, shots, [None, "bounded", "extra"], 50)
+
+
+def test_pairs_that_touch_are_not_isolated(runtime):
+    # Each of the first four events has its partner as its first arc, but the two pairs meet.
+    pairs = [(ends, 10) for ends in ("D0 D2", "D1 D3", "D2 D3")]
+    dem = cases.model_in_db(*pairs, ("D0 D4", 16), ("D1 L0", 12), ("D4", 40))
+    assert_kernels_match(runtime, dem, np.ones((1, 5), bool), ["cluster"])
 
 
 @pytest.mark.parametrize("text", ["", "error(0.1) L0", "detector D40", "error(0.1) D0 L0"])

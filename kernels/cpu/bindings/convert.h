@@ -52,5 +52,6 @@ struct Model {
 
 void bind_model(nb::module_& module);
 void bind_engine(nb::module_& module);
+void bind_windows(nb::module_& module);
 
 }  // namespace gpudecode

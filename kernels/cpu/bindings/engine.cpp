@@ -47,12 +47,13 @@ using Listed = std::pair<Numbers, Array<const int32_t, 2>>;
 
 void make_graph(Graph* self, Node num_detectors, Array<const int32_t, 2> edges,
                 std::vector<std::vector<uint32_t>> labels, Bytes decoded_mask,
-                Bytes flipped_detectors, Bytes flipped_observables) {
+                Bytes flipped_detectors, Bytes flipped_observables, int32_t open_label) {
   Graph& graph = *new (self) Graph{};
   graph.num_detectors = num_detectors;
   graph.num_observables = uint32_t(flipped_observables.size());
   graph.edges = to_vector<Edge>(edges);
   graph.labels = std::move(labels);
+  graph.open_label = open_label;
   graph.decoded_mask = to_vector<uint8_t>(decoded_mask);
   graph.flipped_detectors = to_vector<uint8_t>(flipped_detectors);
   graph.flipped_observables = to_vector<uint8_t>(flipped_observables);

@@ -42,6 +42,7 @@ void bind_model(nb::module_& module) {
              const ModelSize size = measure_model(model.instructions);
              return std::tuple(size.detectors, size.observables, size.instructions);
            })
+      .def("shift", [](const Model& model) { return measure_model(model.instructions).shift; })
       .def("is_graphlike_whole",
            [](const Model& model) { return is_graphlike_whole(model.instructions); })
       .def(

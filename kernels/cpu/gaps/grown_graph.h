@@ -37,7 +37,10 @@ class GrownGraph {
       const Steps left = std::max(0, length - radius - clusters.radius(arc.to));
       if (left > budget) continue;
       Node to = arc.to;
-      if (is_detector && to == graph.boundary()) to += question.boundary_of_edge[arc.edge];
+      if (is_detector && to == graph.boundary()) {
+        if (question.boundary_of_edge[arc.edge] == Question::kNoBoundary) continue;
+        to += question.boundary_of_edge[arc.edge];
+      }
       visit(to, left, question.asks_loop && graph.flips(arc.edge, question.observable));
     }
   }

@@ -71,6 +71,7 @@ void split_boundary(const Graph& graph, const std::vector<EdgeId>& flipping, Que
   for (EdgeId id = 0; id < graph.num_boundary_edges; id++) {
     const int32_t detector = graph.edges[id].high;
     const bool flips = graph.flips(id, question.observable);
+    if (graph.edges[id].label == graph.open_label) continue;
     if (detector < 0) {
       if (flips) question.boundary_of_edge[id] = 0;
     } else if (question.covers_component[graph.component[detector]]) {

@@ -30,6 +30,7 @@ struct Graph {
   std::vector<uint8_t> decoded_mask;          // Packed: detectors whose events are decoded.
   std::vector<uint8_t> flipped_detectors;     // Packed: flipped in every shot. Empty if none are.
   std::vector<uint8_t> flipped_observables;   // A byte each: flipped in every prediction.
+  int32_t open_label = -1;  // Of the edges to a window's open face, which no logical loop may use.
 
   // Filled by `index`.
   std::vector<uint32_t> first_arc;

@@ -39,6 +39,7 @@ class Reweighter {
 
   // What is left for the last pass.
   std::span<const Node> events() const { return {events_.data(), num_events_}; }
+  std::span<const EdgeId> first_correction() const { return correction_; }
   std::span<const uint32_t> flipped_observables() const { return flipped_observables_; }
 
  private:
@@ -67,7 +68,7 @@ class Reweighter {
   bool make_offers(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
                    bool use_shortcuts) {
     if (!pass.run(events, use_shortcuts, true)) return false;
-    const std::span<const EdgeId> correction = pass.find_correction();
+    const std::span<const EdgeId> correction = correction_ = pass.find_correction();
     for (const EdgeId edge : correction) prefetch(tables_.partners[edge].data());
     for (const EdgeId edge : correction) {
       // A herald has explained this edge already, and says what went with it.
@@ -83,6 +84,7 @@ class Reweighter {
   std::optional<Growth<ChangeableBlock>> changeable_pass_;
   std::vector<Node> events_, first_events_, flipped_;
   size_t num_events_ = 0;
+  std::span<const EdgeId> correction_;
   std::vector<uint32_t> flipped_observables_;
 };
 

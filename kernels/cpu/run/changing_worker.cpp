@@ -46,6 +46,10 @@ class ChangingWorker final : public Worker {
         !answers_.predict(request, reweighter_->events(), results, shot)) {
       return false;
     }
+    if (results.first_corrections) {
+      const std::span<const EdgeId> edges = reweighter_->first_correction();
+      results.first_corrections[shot].assign(edges.begin(), edges.end());
+    }
     for (const uint32_t observable : reweighter_->flipped_observables()) {
       results.predictions[shot * graph_.num_observables + observable] ^= 1;
     }

@@ -20,6 +20,7 @@ class Engine {
     Loan(const Loan&) = delete;
     ~Loan();
     Worker* operator->() const { return worker_.get(); }
+    Worker& operator*() const { return *worker_; }
 
    private:
     Engine& engine_;

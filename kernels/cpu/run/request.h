@@ -25,6 +25,7 @@ struct Results {
   ShotStats* stats;
   std::vector<EdgeId>* corrections = nullptr;
   int64_t* growth_rounds = nullptr;
+  std::vector<EdgeId>* first_corrections = nullptr;  // Those of a first pass.
 };
 
 // The first shot that could not be decoded, if any.

@@ -1,0 +1,1 @@
+"""Decoding a stream of rounds in overlapping windows."""

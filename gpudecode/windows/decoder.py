@@ -1,0 +1,217 @@
+"""The public decoder for long experiments."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from gpudecode import _native
+from gpudecode.applications.strong_decoders import CORRELATED, OUR_CORRELATED
+from gpudecode.backends.protocol import Request
+from gpudecode.constructors import Constructors
+from gpudecode.core import Source
+from gpudecode.gap_bins import GapSettings
+from gpudecode.graph.check_matrix import Columns
+from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.graph.stim_model import load_model
+from gpudecode.options import DecoderOptions, check_choice, check_count, usable_cores
+from gpudecode.pymatching_names import refuse_unknown
+from gpudecode.shot_arrays import as_batch_of_one, beside, byte_chunks, checked_shots, is_on_device
+from gpudecode.windows.schedule import Scheduler
+from gpudecode.windows.stream import WindowedResult, WindowedStream, empty_result, failure
+from gpudecode.windows.timeline import graphlike_distance, probe_timeline
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowOptions:
+    commit_rounds: int | None = None
+    buffer_rounds: int | None = None
+    detector_rounds: Any = None
+    strong_decoder: str | None = None
+    gap: str = "bounded"
+    max_gap_db: float = 20.0
+
+    def settings(self, options: DecoderOptions) -> GapSettings:
+        """Also checks the rest."""
+        if options.backend == "cuda":
+            raise ValueError('Windows are decoded on the CPU only. Use backend="cpu" or "auto".')
+        for name in "commit_rounds", "buffer_rounds":
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), least=int(name == "commit_rounds"))
+        if self.strong_decoder is not None:
+            check_choice("strong_decoder", self.strong_decoder, (OUR_CORRELATED, CORRELATED))
+        return GapSettings(self.gap, self.max_gap_db, float(options.step_db))
+
+
+class WindowedDecoder(Constructors):
+    """Decodes in overlapping windows of rounds, with a gap for each, on the CPU.
+
+    It has `Decoder`'s constructors, with more options:
+        commit_rounds: The rounds whose correction a window keeps.
+        buffer_rounds: The rounds that it looks ahead. Both default to the graph-like distance.
+        detector_rounds: Each detector's time. By default, its last coordinate.
+        strong_decoder: "gpudecode-correlated" or "pymatching-correlated". It decodes again the
+            windows that have a gap within the bound.
+        gap: As in `Decoder.decode_soft`.
+        max_gap_db: The bound, 20 by default.
+
+    >>> import gpudecode
+    >>> circuit = gpudecode.six_layer_circuit(3, 0.001, rounds=20)
+    >>> decoder = gpudecode.WindowedDecoder(circuit)
+    >>> decoder.decode_soft(circuit.compile_detector_sampler().sample(100)).gaps_db.shape
+    (100, 6, 1)
+    """
+
+    _OWN_OPTIONS = tuple(field.name for field in fields(WindowOptions))
+    backend = "cpu"
+
+    @classmethod
+    def _model_of(cls, circuit: stim.Circuit) -> stim.DetectorErrorModel:
+        return model_of_circuit(circuit, stays_folded=True)
+
+    def _build(self, source: Source, options: DecoderOptions, **own: Any) -> None:
+        chosen = WindowOptions(**own)
+        self._settings = chosen.settings(options)
+        given, commit, buffer = chosen.detector_rounds, chosen.commit_rounds, chosen.buffer_rounds
+        if chosen.strong_decoder and isinstance(source, str):
+            options = _hearing_heralds(source, chosen, options)
+        if commit is None or buffer is None:
+            distance = graphlike_distance(source, given, options)
+            commit, buffer = (distance if count is None else count for count in (commit, buffer))
+        self._source, self._options = source, options
+        self._chosen = replace(
+            chosen,
+            commit_rounds=int(commit),
+            buffer_rounds=int(buffer),
+            detector_rounds=None if given is None else np.array(given),
+        )
+        scheduler = Scheduler(options, int(commit), int(buffer), chosen.strong_decoder)
+        self._schedule = scheduler.build(source, given)
+
+    @property
+    def num_detectors(self) -> int:
+        return self._schedule.num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._schedule.num_observables
+
+    @property
+    def num_windows(self) -> int:
+        return len(self._schedule.rounds)
+
+    @property
+    def commit_rounds(self) -> int:
+        return self._chosen.commit_rounds or 0
+
+    @property
+    def buffer_rounds(self) -> int:
+        return self._chosen.buffer_rounds or 0
+
+    def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
+        """As `Decoder.decode`."""
+        repetitions = self._source.repetitions if isinstance(self._source, Columns) else 1
+        prediction: NDArray[np.uint8] = self.decode_batch(
+            as_batch_of_one(shot, self.num_detectors, repetitions)
+        )[0]
+        return prediction
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        **keywords: Any,
+    ) -> NDArray[np.uint8]:
+        """As `Decoder.decode_batch`, without `edge_weights`."""
+        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        predictions = np.zeros((len(array), self.num_observables), np.uint8)
+        settings = self._settings if self._chosen.strong_decoder else None
+        self._run(array, packed, settings, predictions, None, None, None)
+        if bit_packed_predictions:
+            predictions = np.packbits(predictions, axis=1, bitorder="little")
+        placed: NDArray[np.uint8] = beside(array, predictions)
+        return placed
+
+    def decode_soft(
+        self,
+        shots: ArrayLike,
+        *,
+        gap: str | None = None,
+        max_gap_db: float | None = None,
+        bit_packed_shots: bool = False,
+    ) -> WindowedResult:
+        """Also gives each window's gaps. `gap` and `max_gap_db` default to the decoder's own."""
+        settings = self._settings_with(gap, max_gap_db)
+        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        predictions = np.zeros((len(array), self.num_observables), np.uint8)
+        found = empty_result(predictions, self._schedule.rounds)
+        self._run(
+            array, packed, settings, predictions, found.gaps_db, found.growth_rounds, found.switched
+        )
+        return WindowedResult(*(beside(array, part) for part in vars(found).values()))
+
+    def stream(
+        self, num_shots: int = 1, *, gap: str | None = None, max_gap_db: float | None = None
+    ) -> WindowedStream:
+        """Starts shots whose detectors come a piece at a time. Streams share only the graphs."""
+        check_count("num_shots", num_shots, least=0)
+        request = self._request(self._settings_with(gap, max_gap_db))
+        return WindowedStream(self._schedule, request, int(num_shots), self._threads())
+
+    def _settings_with(self, gap: str | None, max_gap_db: float | None) -> GapSettings:
+        own = self._settings
+        bound = own.max_gap_db if max_gap_db is None else max_gap_db
+        return GapSettings(own.gap if gap is None else gap, bound, own.step_db)
+
+    def _threads(self) -> int:
+        return min(int(self._options.threads or usable_cores()), 1024)
+
+    def _request(self, settings: GapSettings | None) -> _native.Request:
+        gap, bound = (None, 0) if settings is None else (settings.gap, settings.bound_steps)
+        return _native.Request(
+            Request(gap=gap).gap_code, None, bound, self._settings.step_db, True, True
+        )
+
+    def _run(self, array: Any, packed: bool, settings: GapSettings | None, *results: Any) -> None:
+        request, whole = self._request(settings), (0, self.num_detectors, 0, self.num_windows)
+        for first, chunk in byte_chunks(
+            array.get() if is_on_device(array) else array, packed=packed
+        ):
+            flips, gaps, rounds, switched = (
+                None if a is None else a[first : first + len(chunk)] for a in results
+            )
+            assert flips is not None
+            cause, shot = self._schedule.native.advance(
+                request, None, chunk, packed, *whole, flips, gaps, rounds, switched, self._threads()
+            )
+            if cause:
+                raise failure(cause, first + shot)
+
+    def __getstate__(self) -> dict[str, Any]:
+        source = dict(vars(self._source)) if isinstance(self._source, Columns) else self._source
+        return {"source": source, "options": asdict(self._options), "windows": asdict(self._chosen)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        source = (
+            Columns(**state["source"]) if isinstance(state["source"], dict) else state["source"]
+        )
+        self._build(source, DecoderOptions(**state["options"]), **state["windows"])
+
+
+def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) -> DecoderOptions:
+    """Blind to heralds, the gaps would call doubtful windows sure."""
+    hearing = replace(options, use_heralds=True)
+    if not load_model(probe_timeline(text, chosen.detector_rounds, hearing).source).heralds().any():
+        return options
+    if chosen.strong_decoder == CORRELATED:
+        raise ValueError(
+            f'The model has heralds, which PyMatching cannot take in windows. Use strong_decoder="{OUR_CORRELATED}".'
+        )
+    return hearing
