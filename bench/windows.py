@@ -36,16 +36,18 @@ def report_accuracy(
         counts += [one.sum() for one in (*wrong, flags, flags & windows.any(1), windows.any(1))]
         shots, flagged_windows = shots + len(batch), flagged_windows + windows.mean(1).sum()
     print(
-        f"| {workload.name}{', correlated' * bool(options)} | {windowed.num_windows} | {counts[0]:,} "
-        f"| {against(counts[1] / counts[0], 1.03, at_most=True)} | {counts[3] / counts[2]:.2%} (99.5%) "
-        f"| {counts[4] / counts[2]:.2f} | {flagged_windows / shots:.2%} |",
+        f"| {workload.name}{', correlated' * bool(options)} | {windowed.num_windows} | "
+        f"{counts[0]:,} | {against(counts[1] / counts[0], 1.03, at_most=True)} | "
+        f"{counts[3] / counts[2]:.2%} (99.5%) | {counts[4] / counts[2]:.2f} | "
+        f"{flagged_windows / shots:.2%} |",
         flush=True,
     )
 
 
 def accuracy() -> None:
     print(
-        "| Workload | Windows | Whole-shot errors | Windows' errors, over those | Flagged shots with a flagged window | Shots flagged, over whole | Windows flagged |"
+        "| Workload | Windows | Whole-shot errors | Windows' errors, over those | Flagged shots "
+        "with a flagged window | Shots flagged, over whole | Windows flagged |"
     )
     report_accuracy(memory(5, 0.003, 50))
     report_accuracy(memory(7, 0.003, 50))
@@ -67,8 +69,10 @@ def switching() -> None:
     peer = timings.pop("peer")
     for name, timing in timings.items():
         print(
-            f"{workload.name}, switching to {name}: {against(timing.errors / peer.errors, 1.1, at_most=True)} "
-            f"times correlated PyMatching's {peer.errors} errors, at {against(timing.speedup_over(peer), 5)} times its speed."
+            f"{workload.name}, switching to {name}: "
+            f"{against(timing.errors / peer.errors, 1.1, at_most=True)} times correlated "
+            f"PyMatching's {peer.errors} errors, at {against(timing.speedup_over(peer), 5)} "
+            "times its speed."
         )
 
 
@@ -93,8 +97,8 @@ def cost() -> None:
             found[f"{kind} 0"].speedup_over(found[f"{kind} 1"]) for kind in ("plain", "gap")
         )
         print(
-            f"{workload.name}: a round costs {against(plain, 2.5, at_most=True)} times as much, and "
-            f"{against(gap, 2.5, at_most=True)} with the gap."
+            f"{workload.name}: a round costs {against(plain, 2.5, at_most=True)} times as much, "
+            f"and {against(gap, 2.5, at_most=True)} with the gap."
         )
 
 
@@ -119,7 +123,7 @@ def latency(rounds: int = 20_000) -> None:
 
 
 def million() -> None:
-    """In a process of its own, for the peak of its memory. The events are a short run's, repeated."""
+    """Needs its own process, for the peak of memory. The events are a short run's, repeated."""
     circuit = workloads.surface_circuit(11, 0.001, 1_000_000)
     start = time.perf_counter()
     decoder = WindowedDecoder(circuit, threads=1)

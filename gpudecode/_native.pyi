@@ -145,6 +145,7 @@ class WindowShape:
         engine: Engine,
         fates: NDArray[np.int32],
         first_fates: NDArray[np.int32],
+        in_buffer: NDArray[np.uint8],
         matcher: Callable[[list[int]], list[int]] | None,
     ) -> None: ...
 

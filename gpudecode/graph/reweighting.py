@@ -50,7 +50,7 @@ def build_reweighting(
 ) -> Reweighting | None:
     """None if the model has nothing to offer.
 
-    A window gives the first pass's detectors, and the labels that count when a herald flips an edge.
+    A window gives the first pass's detectors, and the labels that count for a herald's flips.
     """
     joint, heralded, p = weighted.joint, weighted.heralded, weighted.probability
     if joint is None or heralded is None or p is None:

@@ -155,7 +155,7 @@ class WindowedDecoder(Constructors):
         self._run(
             array, packed, settings, predictions, found.gaps_db, found.growth_rounds, found.switched
         )
-        return WindowedResult(*(beside(array, part) for part in vars(found).values()))
+        return WindowedResult(*(beside(array, getattr(found, part.name)) for part in fields(found)))
 
     def stream(
         self, num_shots: int = 1, *, gap: str | None = None, max_gap_db: float | None = None
@@ -212,6 +212,7 @@ def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) 
         return options
     if chosen.strong_decoder == CORRELATED:
         raise ValueError(
-            f'The model has heralds, which PyMatching cannot take in windows. Use strong_decoder="{OUR_CORRELATED}".'
+            "The model has heralds, which PyMatching cannot take in windows. "
+            f'Use strong_decoder="{OUR_CORRELATED}".'
         )
     return hearing

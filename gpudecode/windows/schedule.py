@@ -72,9 +72,9 @@ class Scheduler:
         count = 1 + max(0, math.ceil((total - self._buffer) / self._commit) - 1)
         if count > 1 and span > self._buffer:
             raise ValueError(
-                f"An edge spans {span} rounds, which is longer than the buffer of {self._buffer}. Use "
-                f"buffer_rounds={span} or more, or check that the detectors' last coordinate is "
-                "their time. detector_rounds= overrides it."
+                f"An edge spans {span} rounds, which is longer than the buffer of "
+                f"{self._buffer}. Use buffer_rounds={span} or more, or check that the detectors' "
+                "last coordinate is their time. detector_rounds= overrides it."
             )
         rows = np.array(
             [self._row(at, at + 1 == count, total, weak, strong) for at in range(count)]
@@ -120,12 +120,13 @@ class Scheduler:
         shift[_DETECTOR_COLUMNS] = period * loop.detectors_per_pass
         if rounds <= 0 or end >= len(rows) or (rows[end] != rows[first] + shift).any():
             raise ValueError(
-                "The windows inside a repeat block do not repeat with it. Check that the detectors' "
-                "last coordinate is their time, or flatten the model."
+                "The windows inside a repeat block do not repeat with it. Check that the "
+                "detectors' last coordinate is their time, or flatten the model."
             )
         if len(rows) + copies * (end - first) > _MOST_WINDOWS:
             raise ValueError(
-                f"The model has over {_MOST_WINDOWS:,} windows. Use fewer rounds, or larger windows."
+                f"The model has over {_MOST_WINDOWS:,} windows. Use fewer rounds, or larger "
+                "windows."
             )
         repeated = rows[first:end] + np.arange(copies)[:, None, None] * shift
         return np.concatenate(
@@ -164,6 +165,8 @@ class Scheduler:
             matcher = WindowMatcher(cut.weighted, graph) if strong == CORRELATED else None
             engine = make_engine(graph, tables, cut.open_label)
             self._shapes.append(
-                _native.WindowShape(engine, cut.fates[graph.model_edge], first_fates, matcher)
+                _native.WindowShape(
+                    engine, cut.fates[graph.model_edge], first_fates, cut.in_buffer, matcher
+                )
             )
         return self._place_of[key]

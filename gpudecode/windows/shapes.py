@@ -34,6 +34,7 @@ class Cut:
     in_first_pass: NDArray[np.bool_]
     flipped_detectors: NDArray[np.uint8]
     fates: NDArray[np.int32]  # By edge: rows of EdgeFate, in windows/schedule.h.
+    in_buffer: NDArray[np.uint8]  # By detector, and then the boundary.
 
     @property
     def open_label(self) -> int:
@@ -50,7 +51,7 @@ class Cut:
             self.fates,
             self.decoded,
         ]
-        arrays += [self.in_first_pass, self.flipped_detectors]
+        arrays += [self.in_first_pass, self.flipped_detectors, self.in_buffer]
         for pairs in filter(None, [edges.joint, edges.heralded]):
             arrays += [pairs.first, pairs.second, pairs.chance.astype(np.float32)]
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
@@ -198,6 +199,7 @@ class Cutter:
             self._in_first_pass[span] & in_window,
             self._flipped[span],
             np.column_stack([padded(column, -1) for column in fates]),
+            np.append(self._rounds[span] >= lines[-1], False).astype(np.uint8),
         )
 
 
@@ -223,14 +225,15 @@ def _restricted(
     if pairs is None or index is None:
         return None
     near = index.between(start, end)
-    first, second, chance = (column[near] for column in pairs)
+    first: NDArray[Any] = pairs.first[near]
+    second: NDArray[Any] = pairs.second[near]
     kept = np.isin(second, edges) & (np.isin(first, edges) if both else True)
     order = np.argsort(edges)
     first = order[np.searchsorted(edges, first[kept], sorter=order)] if both else first[kept]
     second = order[np.searchsorted(edges, second[kept], sorter=order)]
     if both:
         first, second = np.minimum(first, second), np.maximum(first, second)
-    return _in_order(first, second, chance[kept])
+    return _in_order(first, second, pairs.chance[near][kept])
 
 
 def _in_order(

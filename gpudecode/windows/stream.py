@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -22,7 +23,7 @@ from gpudecode.shot_arrays import (
 from gpudecode.windows.schedule import Schedule
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # Freezing would add a tenth to the time of a push.
 class WindowedResult:
     """What some windows have committed."""
 
@@ -66,6 +67,7 @@ class WindowedStream:
         self, schedule: Schedule, request: _native.Request, num_shots: int, threads: int
     ) -> None:
         self._schedule = schedule
+        self._needs: Any = schedule.needs.data  # Quicker to search than the array.
         self._request = request
         self._threads = threads if num_shots > 1 else 1
         self._streams = _native.Streams()
@@ -84,10 +86,10 @@ class WindowedStream:
             if width > schedule.num_detectors - self._detectors:
                 raise ValueError(
                     f"This piece has {width} detectors, and the shots have only "
-                    f"{schedule.num_detectors - self._detectors} left. Check that it comes from this "
-                    "model, with no observables appended."
+                    f"{schedule.num_detectors - self._detectors} left. Check that it comes from "
+                    "this model, with no observables appended."
                 )
-            ready = int(schedule.needs.searchsorted(self._detectors + width, "right"))
+            ready = bisect_right(self._needs, self._detectors + width, self._windows)
             found = empty_result(self._predictions.copy(), schedule.rounds[self._windows : ready])
             cause, shot = schedule.native.advance(
                 self._request,
@@ -106,7 +108,7 @@ class WindowedStream:
             )
             if cause:
                 raise failure(cause, shot)
-            self._predictions[:] = found.predictions
+            self._predictions = found.predictions.copy()
             self._detectors, self._windows = self._detectors + width, ready
         return found
 
@@ -121,16 +123,16 @@ class WindowedStream:
 
     def _as_bytes(self, events: Any) -> NDArray[np.uint8]:
         piece, count = as_array(events), len(self._predictions)
+        if type(piece) is np.ndarray and piece.dtype.char in "?B" and piece.shape[:-1] == (count,):
+            return np.ascontiguousarray(piece).view(np.uint8)
         if piece.ndim == 1 and count == 1:
             piece = piece[None]
         if piece.ndim != 2 or len(piece) != count:
             raise ValueError(
-                f"A piece must have shape ({count}, detectors), with a row for each of the stream's "
-                f"shots. This one has shape {piece.shape}."
+                f"A piece must have shape ({count}, detectors), with a row for each of the "
+                f"stream's shots. This one has shape {piece.shape}."
             )
         piece = piece.get() if is_on_device(piece) else piece
-        if piece.dtype.char in "?B":
-            return np.ascontiguousarray(piece).view(np.uint8)
         parts = byte_chunks(check_layout(piece, piece.shape[1], packed=False), packed=False)
         return np.concatenate(
             [np.zeros((0, piece.shape[1]), np.uint8), *(part for _, part in parts)]

@@ -85,8 +85,9 @@ def make_timeline(
         times = np.full(count, np.nan)
     if (missing := np.flatnonzero(np.isnan(times) & ~is_herald)).size:
         raise ValueError(
-            f"Detector {missing[0]} has no coordinates, so its round is unknown. Give each detector "
-            "its time as its last coordinate, or pass detector_rounds= with a round for each."
+            f"Detector {missing[0]} has no coordinates, so its round is unknown. Give each "
+            "detector its time as its last coordinate, or pass detector_rounds= with a round for "
+            "each."
         )
     rounds = np.full(count, NO_ROUND)
     rounds[~is_herald] = np.unique(times[~is_herald], return_inverse=True)[1]

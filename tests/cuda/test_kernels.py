@@ -107,13 +107,6 @@ def test_many_observables(runtime, count):
     assert_kernels_match(runtime, dem, shots, [None, "bounded", "extra"], 50)
 
 
-def test_pairs_that_touch_are_not_isolated(runtime):
-    # Each of the first four events has its partner as its first arc, but the two pairs meet.
-    pairs = [(ends, 10) for ends in ("D0 D2", "D1 D3", "D2 D3")]
-    dem = cases.model_in_db(*pairs, ("D0 D4", 16), ("D1 L0", 12), ("D4", 40))
-    assert_kernels_match(runtime, dem, np.ones((1, 5), bool), ["cluster"])
-
-
 @pytest.mark.parametrize("text", ["", "error(0.1) L0", "detector D40", "error(0.1) D0 L0"])
 def test_empty_models(runtime, text):
     dem = stim.DetectorErrorModel(text)

@@ -13,7 +13,8 @@ from gpudecode.cli.main import main
 from tests import cases
 from tests.windows.test_windows import ERASED, LONG, SHOTS, assert_same
 
-ROUND = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.05) D1\nerror(0.1) D0 D2\nerror(0.1) D1 D3\ndetector(0) D0\ndetector(0) D1\nshift_detectors(1) 2\n"
+ROUND = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.05) D1\nerror(0.1) D0 D2\n"
+ROUND += "error(0.1) D1 D3\ndetector(0) D0\ndetector(0) D1\nshift_detectors(1) 2\n"
 END = "detector(0) D0\ndetector(0) D1"
 
 

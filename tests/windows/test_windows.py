@@ -24,8 +24,8 @@ ERASED = model_of_circuit(
 
 
 def assert_same(found, expected):
-    for name, values in vars(expected).items():
-        assert_array_equal(getattr(found, name), values, err_msg=name)
+    for name in expected.__slots__:
+        assert_array_equal(getattr(found, name), getattr(expected, name), err_msg=name)
 
 
 def assert_matches_reference(dem, rounds, shots, commit, buffer, max_gap_db=20, **options):

@@ -46,14 +46,16 @@ void bind_windows(nb::module_& module) {
       .def(
           "__init__",
           [](WindowShape* self, Engine& engine, Fates fates, Fates first_fates,
-             WindowShape::Matcher matcher) {
+             Array<const uint8_t, 1> in_buffer, WindowShape::Matcher matcher) {
             WindowShape& shape = *new (self) WindowShape;
             shape.engine = &engine;
             shape.fates = to_vector<EdgeFate>(fates);
             shape.first_fates = to_vector<EdgeFate>(first_fates);
+            shape.in_buffer = to_vector<uint8_t>(in_buffer);
             shape.matcher = std::move(matcher);
           },
-          "engine"_a, "fates"_a, "first_fates"_a, "matcher"_a.none(), nb::keep_alive<1, 2>());
+          "engine"_a, "fates"_a, "first_fates"_a, "in_buffer"_a, "matcher"_a.none(),
+          nb::keep_alive<1, 2>());
   nb::class_<Streams>(module, "Streams").def(nb::init<>());
   nb::class_<Schedule>(module, "Schedule")
       .def("__init__",

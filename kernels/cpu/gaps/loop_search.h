@@ -22,7 +22,9 @@ class LoopSearch {
     roots_.clear();
     for (SlotId id = 1; id < grown.clusters.num_slots; id++) {
       const Slot& slot = grown.clusters.slots[id];
-      if (slot.root == id && grown.covers(slot.node)) roots_.push_back(slot.node);
+      // A cluster that ends at an open face is not on the boundary, but has no root of its own.
+      const bool is_open = slot.root == kBoundarySlot && grown.graph.open_label >= 0;
+      if ((slot.root == id || is_open) && grown.covers(slot.node)) roots_.push_back(slot.node);
     }
     for (const EdgeId edge : grown.lengths ? grown.lengths->changed() : std::span<const EdgeId>()) {
       const int32_t end = grown.graph.edges[edge].low;

@@ -38,23 +38,6 @@ GPUDECODE_AVX2 inline uint64_t quiet_bytes(const uint8_t* shot, const uint8_t* m
   const __m256i fired = _mm256_and_si256(load_vector(shot), load_vector(mask));
   return uint32_t(_mm256_movemask_epi8(_mm256_cmpeq_epi8(fired, _mm256_setzero_si256())));
 }
-
-GPUDECODE_AVX2 bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
-  __m256i seen = _mm256_setzero_si256();
-  size_t at = 0;
-  for (; at + 32 <= count; at += 32) {
-    prefetch(shot + at + 2048);
-    const __m256i values = load_vector(shot + at);
-    seen = _mm256_or_si256(seen, values);
-    const int bits = _mm256_movemask_epi8(_mm256_slli_epi16(values, 7));
-    std::memcpy(row + at / 8, &bits, sizeof bits);
-  }
-  return _mm256_testz_si256(seen, _mm256_set1_epi8(~1)) && pack_portable(shot, at, count, row);
-}
-#else
-bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
-  return pack_portable(shot, 0, count, row);
-}
 #endif
 
 }  // namespace

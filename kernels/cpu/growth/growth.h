@@ -56,6 +56,24 @@ class Growth {
     return {correction_.data(), edge};
   }
 
+  // Spares a window its peeling, if the only trees that reach into the buffer from before it are
+  // single edges between events. Lists those, and gives the flips of all that start before it.
+  bool split_at_buffer(const uint8_t* in_buffer, std::vector<EdgeId>& crossing,
+                       FlipMask& flips) const {
+    const Slot* slots = clusters.slots.data();
+    crossing.clear();
+    flips = 0;
+    for (const auto [from, to, lane] : forest_) {
+      const Slot &a = slots[from], &b = slots[to];
+      if ((in_buffer[a.node] == in_buffer[b.node]) | (to == kBoundarySlot)) continue;
+      if (a.root == kBoundarySlot || slots[a.root].size != 2) return false;
+      crossing.push_back(edge_between(a.node, b.node, lane));
+      flips ^= (in_buffer[a.node] ? a : b).parity;
+    }
+    for (const Slot& event : clusters.events()) flips ^= in_buffer[event.node] ? 0 : event.parity;
+    return true;
+  }
+
  private:
   struct Completed {
     uint64_t order;  // Sorts as the edges do: by their ends, the boundary first.
@@ -117,6 +135,10 @@ class Growth {
     find_isolated(blocks_, clusters, lengths_, isolation_.data());
     Slot* slots = clusters.slots.data();
     Steps latest = 0;
+    // Written whether or not they are kept, since which end of a pair comes first is hard to
+    // predict.
+    if (settled_.size() < clusters.num_slots) settled_.resize(2 * clusters.num_slots);
+    Branch* settled = settled_.data();
     for (SlotId id = 1, end = clusters.num_slots; id < end; id++) {
       Slot& slot = slots[id];
       const auto [partner, lane, exits] = found[id];
@@ -129,19 +151,21 @@ class Growth {
         slot.active = slot.odd = false;
         if (block.flags >> lane & 1 && partner < id)
           slot.parity = lane_flips(block, slot.node, lane);
-        if (keeps_forest_ && partner < id) forest_.push_back({id, partner, lane});
+        *settled = {id, partner, lane};
+        settled += partner < id;
       } else if (exits) {
         slot.base = block.boundary_length;
         slot.root = kBoundarySlot;
         slot.parity = exit_flips(block, slot.node);
         slot.active = false;
-        if (keeps_forest_) forest_.push_back({id, kBoundarySlot, 0});
+        *settled++ = {id, kBoundarySlot, 0};
       } else {
         unsettled_[num_unsettled_++] = id;
       }
       latest = std::max(latest, slot.base);
     }
     rounds = latest;
+    if (keeps_forest_) forest_.assign(settled_.data(), settled);
   }
 
   bool grow() {
@@ -324,7 +348,7 @@ class Growth {
   // Scratch for one shot.
   StepQueue queue_;
   bool keeps_forest_ = false;
-  Forest forest_;
+  Forest forest_, settled_;
   Peeler peeler_;
   std::vector<EdgeId> correction_;
   std::vector<Isolation> isolation_;

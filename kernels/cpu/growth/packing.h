@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "platform.h"
+
 namespace gpudecode {
 
 inline uint64_t load_word(const uint8_t* bytes) {
@@ -26,5 +28,24 @@ inline bool pack_portable(const uint8_t* shot, size_t first, size_t count, uint8
   }
   return (seen & ~uint64_t{0x0101010101010101}) == 0;
 }
+
+#if GPUDECODE_HAS_AVX2_PATH
+GPUDECODE_AVX2 inline bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
+  __m256i seen = _mm256_setzero_si256();
+  size_t at = 0;
+  for (; at + 32 <= count; at += 32) {
+    prefetch(shot + at + 2048);
+    const __m256i values = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(shot + at));
+    seen = _mm256_or_si256(seen, values);
+    const int bits = _mm256_movemask_epi8(_mm256_slli_epi16(values, 7));
+    std::memcpy(row + at / 8, &bits, sizeof bits);
+  }
+  return _mm256_testz_si256(seen, _mm256_set1_epi8(~1)) && pack_portable(shot, at, count, row);
+}
+#else
+inline bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
+  return pack_portable(shot, 0, count, row);
+}
+#endif
 
 }  // namespace gpudecode

@@ -26,6 +26,9 @@ struct Results {
   std::vector<EdgeId>* corrections = nullptr;
   int64_t* growth_rounds = nullptr;
   std::vector<EdgeId>* first_corrections = nullptr;  // Those of a first pass.
+  // For a window, by node. With it, the prediction and the correction may both leave out the edges
+  // that lie in the buffer, and the correction those that lie before it.
+  const uint8_t* in_buffer = nullptr;
 };
 
 // The first shot that could not be decoded, if any.

@@ -30,7 +30,11 @@ class ShotAnswers {
     if (!growth_.run(events, request.use_shortcuts, peels)) return false;
     uint8_t* prediction = results.predictions + shot * count;
     const uint8_t* always = graph_.flipped_observables.data();
-    if (peels) {
+    FlipMask flipped = 0;
+    const bool is_split =
+        results.in_buffer && count <= kMaskBits &&
+        growth_.split_at_buffer(results.in_buffer, results.corrections[shot], flipped);
+    if (peels && !is_split) {
       const std::span<const EdgeId> correction = growth_.find_correction();
       if (results.corrections)
         results.corrections[shot].assign(correction.begin(), correction.end());
@@ -40,7 +44,7 @@ class ShotAnswers {
           prediction[observable] ^= 1;
       }
     } else {
-      const FlipMask flipped = growth_.prediction();
+      if (!is_split) flipped = growth_.prediction();
       for (uint32_t at = 0; at < count; at++) prediction[at] = always[at] ^ (flipped >> at & 1);
     }
     if (results.growth_rounds) results.growth_rounds[shot] = growth_.rounds;

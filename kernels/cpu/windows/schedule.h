@@ -18,6 +18,7 @@ struct WindowShape {
 
   Engine* engine;
   std::vector<EdgeFate> fates, first_fates;  // By edge of the graph, and of a first pass's.
+  std::vector<uint8_t> in_buffer;            // By node, the boundary too.
   Matcher matcher;
 
   const GapPlan* plan() const {

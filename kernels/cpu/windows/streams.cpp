@@ -63,7 +63,8 @@ class WindowWalker {
     auto* packed = reinterpret_cast<uint8_t*>(row_.data());
     if (piece.shots.packed) {
       std::copy_n(given, bytes, packed);
-    } else if (!pack_portable(given, 0, piece.width, packed)) {
+    } else if (!(request_.use_vectors ? pack_avx2(given, piece.width, packed)
+                                      : pack_portable(given, 0, piece.width, packed))) {
       return false;
     }
     row_[piece.width / 64] &= (uint64_t{1} << piece.width % 64) - 1;
@@ -74,10 +75,13 @@ class WindowWalker {
       busy_[count] = at;
       count += row_[at] != 0;
     }
+    std::vector<int64_t>& events = stream_.events;
+    events.reserve(events.size() + 2 * count);
     for (const size_t at : std::span(busy_).first(count)) {
-      for (uint64_t word = row_[at]; word; word &= word - 1) {
-        stream_.events.push_back(piece.first_detector + 64 * at + std::countr_zero(word));
-      }
+      uint64_t word = row_[at];
+      do {
+        events.push_back(piece.first_detector + 64 * at + std::countr_zero(word));
+      } while (word &= word - 1);
     }
     return true;
   }
@@ -96,9 +100,11 @@ class WindowWalker {
     const auto is_scanned = [&](int64_t node) { return mask[node / 8] >> node % 8 & 1; };
     const int64_t *event = stream_.events.data() + first_event_from(first),
                   *end = stream_.events.data() + stream_.events.size();
-    events_.resize(std::min<size_t>(end - event, graph.num_detectors));
+    end = std::lower_bound(event, event + std::min<ptrdiff_t>(end - event, graph.num_detectors),
+                           first + graph.num_detectors);
+    events_.resize(end - event);
     Node* kept = events_.data();
-    for (; event < end && *event - first < graph.num_detectors; event++) {
+    for (; event < end; event++) {
       *kept = Node(*event - first);
       kept += is_scanned(*kept);
     }
@@ -135,20 +141,19 @@ class WindowWalker {
     list_events(*shape.engine, window.first_detector, [](auto&) { return true; });
     if (request_.gap != GapKind::kNone) request_.plan = shape.plan();
     first_correction_.clear();
-    const Results results{flips_.data(), gaps_db, nullptr,
-                          &correction_,  rounds,  &first_correction_};
+    const Results results{flips_.data(),         gaps_db, nullptr,
+                          &correction_,          rounds,  &first_correction_,
+                          shape.in_buffer.data()};
     if (!worker_for(window.shape).decode_events(request_, events_, results, checkpoint))
       return false;
-    // The prediction has the flips of every edge, and some that are assumed.
-    for (size_t at = 0; at < num_observables_; at++) prediction_[at] ^= flips_[at];
-    uint8_t* recent = window.strong_shape >= 0 ? recent_flips(number) : nullptr;
-    if (recent) std::fill_n(recent, num_observables_, 0);
     for (const EdgeId edge : correction_) {
       const EdgeFate fate = shape.fates[edge];
-      if (fate.window < 0 || recent) add_flips(shape, edge, fate.window < 0 ? prediction_ : recent);
+      if (fate.window < 0) add_flips(shape, edge, flips_.data());  // Takes them out again.
       if (fate.later >= 0)
         stream_.toggles.push_back({window.first_detector + fate.later, number, false});
     }
+    for (size_t at = 0; at < num_observables_; at++) prediction_[at] ^= flips_[at];
+    if (window.strong_shape >= 0) std::ranges::copy(flips_, recent_flips(number));
     for (const EdgeId edge : first_correction_) {
       const int32_t later = shape.first_fates[edge].later;
       if (later >= 0) stream_.toggles.push_back({window.first_detector + later, number, true});
