@@ -3,64 +3,89 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from bench import contenders, workloads
-from bench.timing import race
+from bench.timing import against, race
+from gpudecode import Decoder
 
 # (p, distance): the least acceptable ratio for each gap.
 TARGETS: dict[tuple[float, int], dict[str, float]] = {
     (0.0001, 11): {"bounded": 25},
-    (0.0001, 25): {"bounded": 25},
-    (0.001, 5): {"bounded": 8},
-    (0.001, 11): {"bounded": 12, "extra": 10, "extra_graph": 10, "cluster": 1},
-    (0.001, 17): {"bounded": 12},
-    (0.001, 25): {"bounded": 12, "extra": 10, "extra_graph": 10, "cluster": 1},
-    (0.005, 11): {"bounded": 5},
-    (0.005, 25): {"bounded": 5},
+    (0.0001, 25): {"bounded": 35},
+    (0.001, 5): {"bounded": 10},
+    (0.001, 11): {"bounded": 16, "extra": 14, "extra_graph": 14, "cluster": 2.5},
+    (0.001, 17): {"bounded": 16},
+    (0.001, 25): {"bounded": 20, "extra": 16, "extra_graph": 16, "cluster": 2.5},
+    (0.005, 11): {"bounded": 6},
+    (0.005, 25): {"bounded": 11},
 }
-CORPUS_TARGETS: dict[str, float | None] = {
-    "willow_d7_r30": 1,
-    "sycamore_d3_r01": 1,
-    "sycamore_d5_r05": 1,
-    "sycamore_d5_r15": 1,
-    "tqec_cnot": 1,
-    "deltakit_surgery_5x5": 1,
-    "tqec_steane_encoding": 1,
-    "pm_toric_d5": None,
-}
+CORPUS_TARGETS = {"bounded": 1.5, "extra": 1, "extra_graph": 1}
+_LEAST_DETECTORS = 100
+_SURGERY = "deltakit_surgery_5x5", "tqec_cnot", "tqec_steane_encoding"
+_HYPEREDGES = "tess_bb_72", "tess_colour_d5"
 
 
-def report(workload: workloads.Workload, targets: dict[str, float | None], runs: int) -> None:
+def report(workload: workloads.Workload, targets: dict[str, float], runs: int) -> None:
     decoder = contenders.one_thread(workload.dem)
     entrants = {gap: contenders.soft_decoding(decoder, gap) for gap in targets}
-    timings = race(workload, {"peer": contenders.matching(workload.dem), **entrants}, runs=runs)
-    for gap, target in targets.items():
-        ratio = timings[gap].speedup_over(timings["peer"])
-        verdict = "" if target is None else f"{target:g}{'' if ratio >= target else ' MISSED'}"
-        print(
-            f"| {workload.name} | {gap} | {1e6 * timings['peer'].seconds_per_shot:.3g} "
-            f"| {1e6 * timings[gap].seconds_per_shot:.3g} | {ratio:.1f} | {verdict} |",
-            flush=True,
+    timings = race(
+        workload, {"peer": contenders.matching(workload.dem), **entrants}, runs=runs, seconds=0.15
+    )
+    peer = timings.pop("peer")
+    ratios = (f"{gap} {against(timings[gap].speedup_over(peer), targets[gap])}" for gap in targets)
+    print(
+        f"| {workload.name} | {1e6 * peer.seconds_per_shot:.3g} | {' | '.join(ratios)} |",
+        flush=True,
+    )
+
+
+def surface(runs: int) -> None:
+    for (p, distance), targets in TARGETS.items():
+        report(workloads.surface(distance, p), targets, runs)
+
+
+def corpus(runs: int) -> None:
+    for path in sorted(workloads.CORPUS.glob("*/")):
+        if path.name not in _HYPEREDGES and [*path.glob("*.stim"), *path.glob("*.dem")]:
+            workload = workloads.corpus(path.name)
+            if workload.dem.num_detectors >= _LEAST_DETECTORS:
+                report(workload, CORPUS_TARGETS, runs)
+    for name in _SURGERY:
+        report(workloads.noisier(name, 0.003), CORPUS_TARGETS, runs)
+
+
+def observables(runs: int) -> None:
+    whole = workloads.corpus("floquet_k66")
+    decoders: dict[str, Decoder] = {
+        str(count): contenders.one_thread(
+            workloads.with_observables(whole.dem, count), skip_unobserved=False
         )
+        for count in (4, 64)
+    }
+    entrants = {
+        name: replace(contenders.soft_decoding(one), predictions=lambda _: 0)
+        for name, one in decoders.items()
+    }
+    few, many = race(whole, entrants, runs=runs).values()
+    print(
+        f"floquet_k66: 64 observables take {against(few.speedup_over(many), 2, at_most=True)} "
+        "times as long as 4."
+    )
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (surface, corpus, observables)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=9)
-    parser.add_argument("--only", choices=["surface", "corpus"])
+    parser.add_argument("--only", choices=parts)
     args = parser.parse_args()
-    print("| Workload | Gap | PyMatching, µs | gpudecode, µs | Ratio | Target |")
-    print("|---|---|---|---|---|---|")
-    if args.only != "corpus":
-        for (p, distance), targets in TARGETS.items():
-            report(workloads.surface(distance, p), dict(targets), args.runs)
-    if args.only == "surface":
-        return
-    if not workloads.CORPUS.exists():
-        print("The corpus is left out: ../shared/corpus is not beside this checkout.")
-        return
-    for name, target in CORPUS_TARGETS.items():
-        report(workloads.corpus(name), {"bounded": target}, args.runs)
+    print("| Workload | PyMatching, µs | Ratios, with their targets |")
+    for name in [args.only] if args.only else parts:
+        if name != "surface" and not workloads.CORPUS.exists():
+            print("The corpus is left out: ../shared/corpus is not beside this checkout.")
+            return
+        parts[name](args.runs)
 
 
 if __name__ == "__main__":

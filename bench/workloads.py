@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,6 +101,21 @@ def corpus(name: str) -> Workload:
         return shots[rows], flips[rows]
 
     return Workload(name, dem, draw)
+
+
+def noisier(name: str, p: float) -> Workload:
+    """A corpus circuit, scaled so that its two-qubit gates have this much noise."""
+    text = (CORPUS / name / "circuit.stim").read_text()
+    scale = p / float(re.findall(r"DEPOLARIZE2\((.*?)\)", text)[0])
+    noise = r"^(\s*(?:DEPOLARIZE\d|[XYZ]_ERROR|MR?[XYZ]?))\((.*?)\)"
+    text = re.sub(noise, lambda found: f"{found[1]}({scale * float(found[2])})", text, flags=re.M)
+    return from_circuit(f"{name} at {100 * p:g}%", stim.Circuit(text))
+
+
+def with_observables(dem: stim.DetectorErrorModel, count: int) -> stim.DetectorErrorModel:
+    """The same graph, with its first observables only."""
+    text = re.sub(r" L(\d+)", lambda found: found[0] * (int(found[1]) < count), str(dem))
+    return stim.DetectorErrorModel(re.sub(r"(?m)^logical_observable$| \^$|\^ (?=\^)", "", text))
 
 
 def many_boundaries(count: int, side: int, p: float) -> stim.DetectorErrorModel:

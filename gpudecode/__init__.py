@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from gpudecode.collecting.collection import collect
     from gpudecode.collecting.counts import Counts
     from gpudecode.collecting.counts_file import read_counts
+    from gpudecode.estimating.estimate import estimate_rates
+    from gpudecode.estimating.results import Rate, RateEstimates
     from gpudecode.studies.fpga import FpgaTiming, fpga_luts, fpga_timing
     from gpudecode.studies.postselection import (
         GapCalibration,
@@ -45,6 +47,8 @@ __all__ = [
     "GapCalibration",
     "PairGaps",
     "PostselectionCurve",
+    "Rate",
+    "RateEstimates",
     "ShotStats",
     "SinterDecoder",
     "SinterGapSampler",
@@ -61,6 +65,7 @@ __all__ = [
     "calibrate_gaps",
     "collect",
     "complementary_gap",
+    "estimate_rates",
     "fpga_luts",
     "fpga_timing",
     "postselection_curve",
@@ -84,6 +89,8 @@ _MODULE_OF = {
         "collecting.collection": ("collect",),
         "collecting.counts": ("Counts",),
         "collecting.counts_file": ("read_counts",),
+        "estimating.estimate": ("estimate_rates",),
+        "estimating.results": ("Rate", "RateEstimates"),
         "studies.fpga": ("FpgaTiming", "fpga_luts", "fpga_timing"),
         "studies.postselection": (
             "GapCalibration",

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FAR: int
+WRONG: int
 
 def cpu_has_avx2() -> bool: ...
 def enforce_sigterm() -> None: ...
@@ -171,3 +172,37 @@ class Schedule:
         switched: NDArray[np.bool_] | None,
         threads: int,
     ) -> tuple[int, int]: ...
+
+class StopSignal:
+    def set(self) -> None: ...
+
+class ErrorProcess:
+    power: float
+    total_rate: float
+    def __init__(self, model: Model, engine: Engine, /) -> None: ...
+
+class StageTally:
+    tried: int
+    accepted: int
+    flagged: float
+    wrong: float
+    found_no_correction: bool
+    def hits_by_chain(self) -> NDArray[np.uint32]: ...
+    def scores(self) -> NDArray[np.int32]: ...
+    def by_gap(self) -> NDArray[np.float64]: ...
+
+class Particles:
+    def __init__(
+        self, engine: Engine, process: ErrorProcess, request: Request, bound_db: float, seed: int, /
+    ) -> None: ...
+    def advance(
+        self,
+        level: int,
+        next_level: int,
+        chains: int,
+        moves: int,
+        refresh: float,
+        surveys: bool,
+        stop: StopSignal,
+        /,
+    ) -> StageTally: ...

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 from gpudecode.cli import flags
 
@@ -41,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
 
     from gpudecode.collecting.collection import collect
 
-    with _client(args.scheduler) as client:
+    with flags.dask_client(args.scheduler) as client:
         found = collect(
             args.circuits,
             max_shots=args.max_shots,
@@ -58,14 +56,3 @@ def run(args: argparse.Namespace) -> None:
     if args.save_resume_filepath is None:
         lines = {row.task_stats.strong_id: row.task_stats.to_csv_line() for row in found}
         print(sinter.CSV_HEADER, *lines.values(), sep="\n")
-
-
-def _client(address: str | None) -> AbstractContextManager[Any]:
-    if address is None:
-        return nullcontext()
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise RuntimeError("--scheduler needs Dask: pip install distributed") from error
-    client: AbstractContextManager[Any] = Client(address)
-    return client

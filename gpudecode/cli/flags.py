@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
@@ -66,3 +66,14 @@ def loaded_model(
             dem = model_of_circuit(circuit, stays_folded=stays_folded)
     with blamed_on(args.dem or args.circuit):
         yield dem
+
+
+def dask_client(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise RuntimeError("--scheduler needs Dask: pip install distributed") from error
+    client: AbstractContextManager[Any] = Client(address)
+    return client

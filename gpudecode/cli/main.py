@@ -13,7 +13,16 @@ from importlib.metadata import version
 
 from gpudecode import _native
 
-COMMANDS = ("predict", "count_mistakes", "inspect", "collect", "plot", "fpga", "selftest")
+COMMANDS = (
+    "predict",
+    "count_mistakes",
+    "inspect",
+    "collect",
+    "estimate",
+    "plot",
+    "fpga",
+    "selftest",
+)
 
 
 def make_parser() -> argparse.ArgumentParser:

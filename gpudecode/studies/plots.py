@@ -221,3 +221,23 @@ def draw_statistic(axes: Axes, rows: Rows, statistic: str) -> None:
         ylabel="mean and standard deviation",
         title=statistic.replace("_", " ").capitalize(),
     )
+
+
+def rates_against_distance(rows: Sequence[dict[str, Any]]) -> Panel:
+    """For the rows of `gpudecode estimate`. Those whose metadata differ only in d share a line."""
+    lines = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row["distance"]):
+        others = [f"{k}={v}" for k, v in row["metadata"].items() if k not in ("d", "r", "path")]
+        lines[_printable(", ".join(others))].append(row)
+
+    def draw(axes: Axes) -> None:
+        for at, (label, line) in enumerate(lines.items()):
+            for name, style in ("flagged", "o-"), ("errors", "s--"):
+                value, low, high = np.array([list(row[name].values()) for row in line]).T
+                distances, bars = [row["distance"] for row in line], [value - low, high - value]
+                axes.errorbar(
+                    distances, value, bars, fmt=style, color=f"C{at}", label=f"{name} {label}"
+                )
+        axes.set(yscale="log", xlabel="graph-like distance", ylabel="rate, with its 95% interval")
+
+    return draw

@@ -23,7 +23,7 @@ from gpudecode.pymatching_names import refuse_unknown
 from gpudecode.shot_arrays import as_batch_of_one, beside, byte_chunks, checked_shots, is_on_device
 from gpudecode.windows.schedule import Scheduler
 from gpudecode.windows.stream import WindowedResult, WindowedStream, empty_result, failure
-from gpudecode.windows.timeline import graphlike_distance, probe_timeline
+from gpudecode.windows.timeline import probe_timeline, usual_window_size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ class WindowedDecoder(Constructors):
         if chosen.strong_decoder and isinstance(source, str):
             options = _hearing_heralds(source, chosen, options)
         if commit is None or buffer is None:
-            distance = graphlike_distance(source, given, options)
+            distance = usual_window_size(source, given, options)
             commit, buffer = (distance if count is None else count for count in (commit, buffer))
         self._source, self._options = source, options
         self._chosen = replace(

@@ -13,10 +13,9 @@ import stim
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.backends.cpu import make_engine
 from gpudecode.core import Source, edges_of_source
 from gpudecode.graph.check_matrix import Columns
-from gpudecode.graph.decoding_graph import WeightedEdges, build_graph
+from gpudecode.graph.distance import graphlike_distance
 from gpudecode.graph.stim_model import load_model
 from gpudecode.options import DecoderOptions
 
@@ -101,13 +100,13 @@ def probe_timeline(
     return make_timeline(source, given_rounds, options, lambda _, count: min(count, passes))
 
 
-def graphlike_distance(source: Source, given_rounds: Any, options: DecoderOptions) -> int:
+def usual_window_size(source: Source, given_rounds: Any, options: DecoderOptions) -> int:
     options = replace(options, correlated=False)
     probe = probe_timeline(source, given_rounds, options)
-    distance = _shortest_loop(edges_of_source(probe.source, options))
+    distance = graphlike_distance(edges_of_source(probe.source, options))
     if probe.loops and distance:
         longer = probe_timeline(source, given_rounds, options, _FEWEST_PASSES + 4)
-        if _shortest_loop(edges_of_source(longer.source, options)) != distance:
+        if graphlike_distance(edges_of_source(longer.source, options)) != distance:
             distance = None
     if distance is None:
         raise ValueError(
@@ -115,13 +114,6 @@ def graphlike_distance(source: Source, given_rounds: Any, options: DecoderOption
             "distance is no guide to a window's size. Give both commit_rounds and buffer_rounds."
         )
     return distance
-
-
-def _shortest_loop(weighted: WeightedEdges) -> int | None:
-    unit = replace(weighted, weight_db=np.where(np.isfinite(weighted.weight_db), 2.0, np.inf))
-    graph = build_graph(unit, step_db=1, skip_unobserved=True)
-    shortest = int(make_engine(graph, None).plan_observable_gaps().bare().min(initial=_native.FAR))
-    return None if shortest == _native.FAR else shortest // 2
 
 
 def _checked_rounds(given: Any, count: int) -> NDArray[Any]:

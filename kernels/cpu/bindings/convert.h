@@ -52,6 +52,7 @@ struct Model {
 
 void bind_model(nb::module_& module);
 void bind_engine(nb::module_& module);
+void bind_splitting(nb::module_& module);
 void bind_windows(nb::module_& module);
 
 }  // namespace gpudecode

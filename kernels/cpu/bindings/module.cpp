@@ -9,5 +9,6 @@ NB_MODULE(_native, module) {
   module.def("enforce_sigterm", enforce_sigterm);
   bind_model(module);
   bind_engine(module);
+  bind_splitting(module);
   bind_windows(module);
 }

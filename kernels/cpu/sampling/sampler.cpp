@@ -22,28 +22,6 @@ double portable_rate(double p) {
   return p + p * tail;
 }
 
-// Vose's method.
-std::vector<Sampler::Alias> make_aliases(std::vector<double> shares, double total) {
-  std::vector<Sampler::Alias> aliases(shares.size());
-  std::vector<uint32_t> small, large;
-  for (uint32_t at = 0; at < shares.size(); at++) {
-    shares[at] *= double(shares.size()) / total;
-    aliases[at] = {0, at};
-    (shares[at] < 1 ? small : large).push_back(at);
-  }
-  while (!small.empty() && !large.empty()) {
-    const uint32_t taker = small.back(), giver = large.back();
-    small.pop_back();
-    aliases[taker] = {uint32_t(std::min(shares[taker] * 0x1p32 + 0.5, 0x1p32 - 1)), giver};
-    shares[giver] -= 1 - shares[taker];
-    if (shares[giver] < 1) {
-      large.pop_back();
-      small.push_back(giver);
-    }
-  }
-  return aliases;
-}
-
 // Totals further from the mean than this table goes are rarer than 2^-64.
 void make_total_limits(double mean, Sampler& sampler) {
   if (mean == 0) return;

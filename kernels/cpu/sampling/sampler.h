@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model/model_text.h"
+#include "sampling/aliases.h"
 
 namespace gpudecode {
 
@@ -17,9 +18,6 @@ namespace gpudecode {
 // which shot a seed and a number stand for.
 struct Sampler {
   static constexpr uint32_t kContinues = 1u << 31;
-  struct Alias {
-    uint32_t stay_below, other;
-  };
 
   // A sampled row holds the detectors, padded to 32 bits, then the observables, then spare bits.
   uint32_t first_observable;

@@ -1,0 +1,1 @@
+"""Rare rates, by multilevel splitting on the cluster gap."""

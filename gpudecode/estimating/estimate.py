@@ -1,0 +1,149 @@
+"""Counts what is common, and splits for what is rare."""
+
+from __future__ import annotations
+
+import math
+import time
+import zlib
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import stim
+
+from gpudecode import _native
+from gpudecode.backends.protocol import Request
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.core import DecoderCore
+from gpudecode.decoder import Decoder
+from gpudecode.estimating.results import Rate, RateEstimates, rate_of_count
+from gpudecode.estimating.runs import Recipe, Splitter, added
+from gpudecode.estimating.splitting import Splitting
+from gpudecode.gap_bins import GapSettings
+from gpudecode.graph.circuits import analyze, model_of_circuit
+from gpudecode.graph.stim_model import text_of_model
+from gpudecode.options import check_count, warn
+
+# In detectors sampled: a fraction of a second.
+COUNTING_BUDGET = 200_000_000
+_COUNTING_STEPS = 32
+
+
+def estimate_rates(
+    circuit_or_model: stim.Circuit | stim.DetectorErrorModel,
+    *,
+    gap: str = "bounded",
+    max_gap_db: float = 20,
+    relative_error: float = 0.2,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    client: Any = None,
+    show_progress: bool = False,
+    **decoder_options: Any,
+) -> RateEstimates:
+    """Estimates how often a shot is flagged, and how often it is mispredicted, however rarely.
+
+    Args:
+        circuit_or_model: The noise, which is also what the decoder believes.
+        gap: As in `Decoder.decode_soft`.
+        max_gap_db: A shot is flagged if any observable's gap is at most this.
+        relative_error: Stops once both 95% intervals are within this share of their values.
+        max_seconds: Stops then anyway, with a warning.
+        seed: The result depends only on this and on the number of runs made.
+        client: A Dask client, to make the runs on.
+        show_progress: Draws a bar on a terminal.
+        **decoder_options: As in `Decoder.from_detector_error_model`.
+
+    >>> import gpudecode
+    >>> rates = gpudecode.estimate_rates(gpudecode.six_layer_circuit(3, 1e-6))
+    >>> 1e-10 < rates.errors.low < rates.errors.high < 1e-8
+    True
+    """
+    started = time.monotonic()
+    check_count("seed", seed, least=0)
+    for name, value in {
+        "relative_error": relative_error,
+        "max_seconds": 1 if max_seconds is None else max_seconds,
+    }.items():
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+    options = Decoder._split("estimate_rates()", decoder_options)[0]
+    if options.backend == "cuda":
+        raise ValueError('Rates are estimated on the CPU only. Use backend="cpu" or "auto".')
+    # Decoding what flips no observable would change neither rate.
+    options = replace(options, backend="cpu", skip_unobserved=True)
+    gaps = GapSettings(gap, max_gap_db, float(options.step_db))
+    text, warnings = _model_text(circuit_or_model)
+    core = DecoderCore.build(text, options)
+    if core.cpu.observable_plan.bare().min(initial=_native.FAR) == _native.FAR:
+        raise ValueError(
+            "The model has no logical loop: no errors flip an observable and leave no event. So no "
+            "shot has a gap to guide by. Check its noise and its OBSERVABLE_INCLUDE."
+        )
+    deadline = started + (max_seconds or math.inf)
+    shots, counted, by_gap = _count(core, text, gaps, seed, relative_error, deadline)
+    rates = dict(counted)
+    rare = [name for name, rate in counted.items() if rate.relative_error > relative_error]
+    diagnostics: dict[str, Any] = {"counted_shots": shots, "runs": 0, "levels": []}
+    if rare:
+        recipe = Recipe(zlib.compress(text.encode(), 1), options, gaps, int(seed))
+        splitting = Splitting(Splitter(core, gaps, int(seed)), rare, relative_error)
+        splitting.make_runs(recipe, client, core.cpu.threads, deadline, show_progress)
+        warnings += splitting.warnings()
+        if splitting.runs:
+            rates |= splitting.rates()
+            diagnostics |= {"runs": len(splitting.runs), "levels": splitting.levels(gaps.step_db)}
+            by_gap = reduce(added, (run.by_gap for run in splitting.runs)) / len(splitting.runs)
+    for name in counted:
+        diagnostics[f"{name}_method"] = "counting" if rates[name] is counted[name] else "splitting"
+    for message in warnings:
+        warn(message, RuntimeWarning)
+    diagnostics |= {"seconds": time.monotonic() - started, "warnings": warnings}
+    tail = np.cumsum(added(by_gap, np.zeros(min(int(gaps.bound_db + 1e-9), 1000) + 1)))
+    return RateEstimates(rates["flagged"], rates["errors"], tail, diagnostics)
+
+
+def _model_text(source: Any) -> tuple[str, list[str]]:
+    if not isinstance(source, stim.Circuit):
+        return text_of_model(source), []
+    text = text_of_model(model_of_circuit(source))
+    with suppress(ValueError):
+        analyze(source)
+        return text, []
+    return text, [
+        "The circuit has noise, such as heralded gates, that its model only approximates by "
+        "independent errors. These are the model's rates, which may be far higher."
+    ]
+
+
+def _count(
+    core: DecoderCore,
+    text: str,
+    gaps: GapSettings,
+    seed: int,
+    relative_error: float,
+    deadline: float,
+) -> tuple[int, dict[str, Rate], Any]:
+    """The shots counted, both rates, and the share of the shots at each gap."""
+    sampler, graph = make_sampler(text), core.graph
+    request = Request(gap=gaps.gap, bound_steps=gaps.bound_steps, packed_shots=True)
+    size = max(256, COUNTING_BUDGET // _COUNTING_STEPS // (graph.num_detectors + 100))
+    seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+    counts, by_gap, first_flip = np.zeros(2, int), np.zeros(0), sampler.first_observable // 8
+    for step in range(1, _COUNTING_STEPS + 1):
+        rows = sampler.sample(seed, (step - 1) * size, size).reshape(size, -1)
+        found = core.run(rows[:, :first_flip], request)
+        actual = np.unpackbits(rows[:, first_flip:], 1, graph.num_observables, "little")
+        least, flagged = found.gaps_db.min(axis=1), gaps.flagged(found.gaps_db)
+        counts += [flagged.sum(), (found.predictions != actual).any(axis=1).sum()]
+        shown = least[np.isfinite(least) if gaps.gap == "cluster" else flagged]
+        by_gap = added(by_gap, np.bincount(np.ceil(shown - 1e-9).astype(int)).astype(float))
+        is_enough = counts.min() > 6 / relative_error**2
+        is_hopeless = step >= 2 and counts.max() == 0
+        if is_enough or is_hopeless or time.monotonic() > deadline:
+            break
+    rates = (rate_of_count(int(count), step * size) for count in counts)
+    return step * size, dict(zip(["flagged", "errors"], rates, strict=True)), by_gap / (step * size)

@@ -1,0 +1,55 @@
+#include "sampling/splitting.h"
+
+#include <atomic>
+
+#include "bindings/convert.h"
+
+namespace gpudecode {
+namespace {
+
+// Ends the stages that other threads are running.
+struct StopSignal {
+  std::atomic<bool> is_set{false};
+};
+
+}  // namespace
+
+void bind_splitting(nb::module_& module) {
+  module.attr("WRONG") = kWrong;
+  nb::class_<StopSignal>(module, "StopSignal").def(nb::init<>()).def("set", [](StopSignal& signal) {
+    signal.is_set = true;
+  });
+  nb::class_<ErrorProcess>(module, "ErrorProcess")
+      .def(
+          "__init__",
+          [](ErrorProcess* self, const Model& model, const Engine& engine) {
+            new (self) ErrorProcess(model.instructions, engine);
+          },
+          NoGil())
+      .def_prop_ro("power", &ErrorProcess::power)
+      .def_prop_ro("total_rate", &ErrorProcess::total_rate);
+  using Of = const StageTally&;
+  nb::class_<StageTally>(module, "StageTally")
+      .def_ro("tried", &StageTally::tried)
+      .def_ro("accepted", &StageTally::accepted)
+      .def_ro("flagged", &StageTally::flagged)
+      .def_ro("wrong", &StageTally::wrong)
+      .def_ro("found_no_correction", &StageTally::found_no_correction)
+      .def("hits_by_chain", [](Of tally) { return to_numpy<uint32_t>(tally.hits_by_chain); })
+      .def("scores", [](Of tally) { return to_numpy<Steps>(tally.scores); })
+      .def("by_gap", [](Of tally) { return to_numpy<double>(tally.by_gap); });
+  nb::class_<Particles>(module, "Particles")
+      .def(nb::init<Engine&, const ErrorProcess&, const Request&, double, uint64_t>(),
+           nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
+      .def(
+          "advance",
+          [](Particles& particles, Steps level, Steps next_level, size_t chains, size_t moves,
+             double refresh, bool surveys, const StopSignal& stop) {
+            return particles.advance({level, next_level, chains, moves, refresh, surveys}, [&] {
+              if (stop.is_set) throw std::runtime_error("The run was stopped.");
+            });
+          },
+          NoGil());
+}
+
+}  // namespace gpudecode
