@@ -12,6 +12,8 @@ class ChangedGapFinder {
                    const Clusters& clusters)
       : lengths_(*lengths), guided_(graph, *lengths, clusters), plain_(graph, clusters, lengths) {}
 
+  bool find_together(const GapRequest&, bool, std::span<Steps>) { return false; }
+
   int64_t find(const GapRequest& request, const Question& question, bool count_visited,
                std::span<Steps> gaps) {
     if (!find_guided(request, question, gaps[0])) plain_.find(request, question, gaps);

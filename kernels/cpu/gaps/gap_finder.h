@@ -2,6 +2,7 @@
 
 #include "gaps/extra_nodes.h"
 #include "gaps/guided_search.h"
+#include "gaps/joint_gaps.h"
 #include "gaps/plain_gaps.h"
 #include "gaps/suspects.h"
 
@@ -17,7 +18,30 @@ class GapFinder {
         clusters_(clusters),
         guided_(graph, blocks, clusters),
         extra_nodes_(graph, blocks),
+        joint_(graph, clusters),
         plain_(graph, clusters) {}
+
+  // Answers all the plan's questions, if taking them together is the cheaper way.
+  bool find_together(const GapRequest& request, bool count_visited, std::span<Steps> gaps) {
+    constexpr size_t kMostGuided = 2;
+    const GapPlan& plan = *request.plan;
+    if (!request.use_shortcuts || (count_visited && !request.asks_extra())) return false;
+    const bool is_guided =
+        !plan.has_bulk_loops() && (gaps.size() <= kMostGuided || request.gap == GapKind::kCluster);
+    if (is_guided && request.gap != GapKind::kExtra) return false;
+    const auto is_flagged = [&](const auto& question) {
+      if (question->num_boundaries != 2 || question->potentials.empty()) return true;
+      const auto events = suspects(*question, request.gap, request.limit());
+      return events && guided_.hops_join(*question, *events, request.limit());
+    };
+    if (is_guided && std::ranges::none_of(plan.questions, is_flagged)) {
+      std::ranges::fill(gaps, kFar);
+      return true;
+    }
+    const JointTable* table = plan.joint_table(graph_);
+    if (table) joint_.find(request, *table, gaps);
+    return table;
+  }
 
   // Undefined gaps come back as kFar. Returns the nodes visited, if they were asked for.
   int64_t find(const GapRequest& request, const Question& question, bool count_visited,
@@ -88,6 +112,7 @@ class GapFinder {
   Suspects suspects_;
   GuidedSearch<Block> guided_;
   ExtraNodeCounter<Block> extra_nodes_;
+  JointGaps joint_;
   PlainGaps plain_;
 };
 

@@ -200,6 +200,7 @@ std::shared_ptr<GapPlan> plan_observable_gaps(const Graph& graph) {
     }
   }
   auto plan = std::make_shared<GapPlan>();
+  plan->is_of_observables = true;
   std::shared_ptr<Question> never_flipped;  // One serves all the observables that nothing flips.
   for (uint32_t observable = 0; observable < graph.num_observables; observable++) {
     if (flipping[observable].empty() && never_flipped) {

@@ -8,6 +8,7 @@
 
 namespace gpudecode {
 
+struct JointTable;
 struct SweepTable;
 
 // One search problem, with the boundary node split into `num_boundaries` nodes that follow the
@@ -62,9 +63,17 @@ struct GapPlan {
   std::vector<Steps> boundary_distance;      // By detector, before any growth.
   std::vector<Steps> sorted_boundary_distance;
 
+  bool is_of_observables = false;
+
   size_t num_answers() const;
   std::vector<Steps> bare() const;  // By answer.
   bool has_bulk_loops() const;
+  // Made on first use. Null unless the questions are the observables', and memory allows it.
+  const JointTable* joint_table(const Graph& graph) const;
+
+ private:
+  mutable std::once_flag joint_table_made_;
+  mutable std::shared_ptr<const JointTable> joint_table_;
 };
 
 // A question for each observable. With two boundaries, the first is the one that flips it.

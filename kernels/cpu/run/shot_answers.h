@@ -61,7 +61,9 @@ class ShotAnswers {
     gaps_.resize(request.plan->num_answers());
     ShotStats* stats = results.stats ? results.stats + shot : nullptr;
     Steps* gaps = gaps_.data();
-    for (const auto& question : request.plan->questions) {
+    const bool is_done = finder_.find_together(request, stats != nullptr, gaps_);
+    for (const auto& question :
+         std::span(request.plan->questions).first(is_done ? 0 : request.plan->questions.size())) {
       if (question->potentials.empty()) checkpoint();  // These searches can be long.
       const size_t count = question->num_answers();
       const int64_t visited = finder_.find(request, *question, stats != nullptr, {gaps, count});
