@@ -109,13 +109,13 @@ class Splitter:
         if self.process.total_rate < _LARGE_RATE or level == _native.WRONG:
             return MOVES
         bare = int(self._cpu.observable_plan.bare().min())
-        return int(MOVES * min(3, max(0.25, 0.2 * bare / max(1, level))))
+        return max(1, int(MOVES * min(3, max(0.25, 0.2 * bare / max(1, level)))))
 
     def _choose_next(self, particles: _native.Particles, stage: Stage) -> Stage | None:
         """Also moves the particles on to it. A steep step gets more moves."""
         is_first = stage.level == _native.FAR
         for effort in 1, 8, _MOST_EFFORT, _MOST_EFFORT:
-            survey = stage._replace(moves=effort * stage.moves // 3)
+            survey = stage._replace(moves=max(1, effort * stage.moves // 3))
             tally = self._advance(particles, survey, surveys=True)
             if not is_first:
                 accepted = max(tally.accepted / max(1, tally.tried), 0.01)

@@ -84,7 +84,7 @@ def test_warnings(monkeypatch):
         assert estimate_rates(RARE, max_gap_db=1).flagged.value == 0
     monkeypatch.setattr(runs, "MOVES", 2)
     with pytest.warns(RuntimeWarning) as caught:
-        estimate_rates(cases.surface_circuit(7, 0.0005), relative_error=50)
+        estimate_rates(cases.surface_circuit(7, 0.0005), relative_error=2)
     assert any("have not mixed" in str(one.message) for one in caught)
 
 
