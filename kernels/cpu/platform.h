@@ -10,11 +10,13 @@
 #define GPUDECODE_HAS_GNU 1
 #define GPUDECODE_INLINE [[gnu::always_inline]] inline
 #define GPUDECODE_NOINLINE [[gnu::noinline]]
+#define GPUDECODE_FLATTEN [[gnu::flatten]]
 #define GPUDECODE_UNROLL _Pragma("GCC unroll 16")
 #else
 #define GPUDECODE_HAS_GNU 0
 #define GPUDECODE_INLINE inline
 #define GPUDECODE_NOINLINE
+#define GPUDECODE_FLATTEN
 #define GPUDECODE_UNROLL
 #endif
 
@@ -28,7 +30,7 @@
 // On Windows, GCC spills AVX2 registers to a stack that it has not aligned for them.
 #if GPUDECODE_HAS_GNU && defined(__x86_64__) && !defined(_WIN32)
 #define GPUDECODE_HAS_AVX2_PATH 1
-#define GPUDECODE_AVX2 __attribute__((target("avx2,bmi,popcnt")))
+#define GPUDECODE_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #include <immintrin.h>
 #else
 #define GPUDECODE_HAS_AVX2_PATH 0
@@ -39,7 +41,8 @@ namespace gpudecode {
 
 inline bool cpu_has_avx2() {
 #if GPUDECODE_HAS_AVX2_PATH
-  static const bool found = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi");
+  static const bool found = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
+                            __builtin_cpu_supports("bmi2");
   return found;
 #else
   return false;

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "gaps/gap_request.h"
+#include "growth/clusters.h"
 
 namespace gpudecode {
 
@@ -28,12 +29,19 @@ class Slabs {
     return (uint64_t{2} << last) - (uint64_t{1} << first);
   }
 
+  uint64_t reached_by(Events events) const {
+    uint64_t reached = 0;
+    for (const Slot& event : events) reached |= reached_by(event.node, event.base);
+    return reached;
+  }
+
   void prefetch_for(Node event) const { prefetch(potentials_ + 2 * size_t{event}); }
 
   bool rule_out_gap(uint64_t reached) const {
     uint64_t open = all_ & ~reached;
     if (!in_a_row_ || needed_ == 0) return count_bits(open) >= needed_;
-    for (int run = 1; run < std::min(needed_, 64); run++) open &= open >> 1;
+    for (int run = 1, most = std::min(needed_, 64); run < most; run *= 2)
+      open &= open >> std::min(run, most - run);
     return open != 0;
   }
 

@@ -19,9 +19,7 @@ class Suspects {
   std::optional<Events> find(const Graph& graph, const Slabs& slabs, Events events, Steps limit) {
     if (!slabs.rule_out_gap(0)) return events;
     if (events.size() < kFewestToSplit) {
-      uint64_t reached = 0;
-      for (const Slot& event : events) reached |= slabs.reached_by(event.node, event.base);
-      return slabs.rule_out_gap(reached) ? std::nullopt : std::optional(events);
+      return slabs.rule_out_gap(slabs.reached_by(events)) ? std::nullopt : std::optional(events);
     }
     split(graph, slabs, events, limit);
     suspects_.clear();

@@ -56,6 +56,24 @@ void set_shortcut_limits(Node detector, std::vector<Block>& blocks) {
   if (2 * block.boundary_length < horizon) block.flags |= Block::kLoneEventExits;
 }
 
+template <class Block>
+LaneChoices<Block> choices_of(const Block& block) {
+  LaneChoices<Block> choices{};
+  for (int lane = 0; lane < kLanes; lane++) {
+    LaneChoice<Block>& choice = choices[lane];
+    choice.offset = block.offset[lane];
+    choice.radius = block.length[lane] / 2;
+    choice.rivals = (block.length[lane] >= block.pair_limit) << lane;
+    for (int other = lane + 1; other < kLanes; other++) {
+      choice.rivals |= (block.length[other] == block.length[lane]) << other;
+    }
+    choice.may_flip = block.flags >> lane & 1 && block.offset[lane] < 0;
+  }
+  choices[kLanes].radius = block.boundary_length;
+  choices[kLanes].rivals = !(block.flags & Block::kLoneEventExits) << kLanes;
+  return choices;
+}
+
 struct BlockOrder {
   template <class Block>
   bool operator()(const Block& a, const Block& b) const {
@@ -107,7 +125,12 @@ NeighborTable<Block> make_neighbor_table(const Graph& graph) {
     fill_lanes(graph, node, last_seen_from, blocks);
   }
   for (Node node = 0; node < graph.num_detectors; node++) set_shortcut_limits(node, blocks);
-  return share_blocks(blocks, graph.num_detectors);
+  NeighborTable<Block> table = share_blocks(blocks, graph.num_detectors);
+  if (Block::kSorted) {
+    table.choices.reserve(table.blocks.size());
+    for (const Block& block : table.blocks) table.choices.push_back(choices_of(block));
+  }
+  return table;
 }
 
 template NeighborTable<NarrowBlock> make_neighbor_table(const Graph&);

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <limits>
+#include <type_traits>
 #include <vector>
 
 #include "graph/graph.h"
@@ -105,10 +107,24 @@ using WideBlock = NeighborBlock<int32_t, int32_t>;
 using ChangeableBlock = NeighborBlock<int32_t, int32_t, true>;
 static_assert(sizeof(NarrowBlock) == 64);
 
+// What becomes of an event whose first lane to another event is this one, unless a rival lane has
+// one too. Lane kLanes stands for none, and leads to the boundary. See growth/isolated.h.
+template <class Block>
+struct LaneChoice {
+  std::remove_extent_t<decltype(Block::offset)> offset;
+  typename Block::Mark radius;
+  uint16_t rivals;  // Holds the lane itself if it never settles an event.
+  bool may_flip;    // Only at the later end of an edge.
+};
+
+template <class Block>
+using LaneChoices = std::array<LaneChoice<Block>, kLanes + 1>;
+
 template <class Block>
 struct NeighborView {
   const Block* blocks;
   const uint32_t* first_block;
+  const LaneChoices<Block>* choices = nullptr;
 
   const Block& operator[](Node detector) const { return blocks[first_block[detector]]; }
   const Block* after(const Block& block) const { return blocks + block.more; }
@@ -119,9 +135,10 @@ struct NeighborView {
 template <class Block>
 struct NeighborTable {
   std::vector<Block> blocks;
-  std::vector<uint32_t> first_block;  // By detector.
+  std::vector<uint32_t> first_block;        // By detector.
+  std::vector<LaneChoices<Block>> choices;  // By block, unless lengths change.
 
-  NeighborView<Block> view() const { return {blocks.data(), first_block.data()}; }
+  NeighborView<Block> view() const { return {blocks.data(), first_block.data(), choices.data()}; }
 };
 
 // Calls `visit(neighbor, length)` for the detector's inner edges of at most `most` steps.

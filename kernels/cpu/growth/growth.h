@@ -30,9 +30,13 @@ class Growth {
     if (events.empty()) return true;
     place(events);
     if (use_shortcuts) {
-      settle_isolated();
+      find_isolated(blocks_, events, clusters.touched.data(), lengths_, isolation_.data() + 1);
+      settle_isolated(events);
     } else {
-      for (SlotId id = 1; id <= events.size(); id++) unsettled_[num_unsettled_++] = id;
+      for (SlotId id = 1; id <= events.size(); id++) {
+        clusters.slots[id] = lone_slot(id, events[id - 1], true);
+        unsettled_[num_unsettled_++] = id;
+      }
     }
     return num_unsettled_ == 0 || grow();
   }
@@ -98,16 +102,11 @@ class Growth {
     }
     uint8_t* touched = clusters.touched.data();
     SlotId* slot_of = clusters.slot_of.data();
-    Slot* slots = clusters.slots.data();
     SlotId id = 1;
     for (Node event : events) {
-      const Node later = events[std::min<size_t>(id + kLookAhead, events.size() - 1)];
-      prefetch(slot_of + later);
-      prefetch(touched + later);
+      if (graph_.outgrows_cache()) prefetch(blocks_.first_block + event);
       touched[event] = 1;
-      slot_of[event] = id;
-      slots[id] = lone_slot(id, event, true);
-      id++;
+      slot_of[event] = id++;
     }
     clusters.num_slots = id;
     clusters.num_events = id - 1;
@@ -130,45 +129,47 @@ class Growth {
     return graph_.flip_mask(edge_between(node, graph_.boundary(), 0));
   }
 
-  void settle_isolated() {
+  void settle_isolated(std::span<const Node> events) {
     const Isolation* found = isolation_.data();
-    find_isolated(blocks_, clusters, lengths_, isolation_.data());
+    const SlotId* slot_of = clusters.slot_of.data();
     Slot* slots = clusters.slots.data();
     Steps latest = 0;
-    // Written whether or not they are kept, since which end of a pair comes first is hard to
-    // predict.
-    if (settled_.size() < clusters.num_slots) settled_.resize(2 * clusters.num_slots);
-    Branch* settled = settled_.data();
-    for (SlotId id = 1, end = clusters.num_slots; id < end; id++) {
+    for (SlotId id = 1; id <= events.size(); id++) {
+      const Node node = events[id - 1];
+      const Isolation& own = found[id];
+      const SlotId partner = slot_of[own.nearest];
       Slot& slot = slots[id];
-      const auto [partner, lane, exits] = found[id];
-      const Block& block = blocks_[slot.node];
-      if ((partner != id) & (found[partner].partner == id)) {
-        slot.base = block.length[lane] / 2;
-        slot.root = std::min(id, partner);
-        slot.next = slot.tail = partner;
-        slot.size = 2;
-        slot.active = slot.odd = false;
-        if (block.flags >> lane & 1 && partner < id)
-          slot.parity = lane_flips(block, slot.node, lane);
-        *settled = {id, partner, lane};
-        settled += partner < id;
-      } else if (exits) {
-        slot.base = block.boundary_length;
-        slot.root = kBoundarySlot;
-        slot.parity = exit_flips(block, slot.node);
-        slot.active = false;
-        *settled++ = {id, kBoundarySlot, 0};
-      } else {
+      if (own.named == kNoNode || found[partner].named != node) [[unlikely]] {
+        slot = lone_slot(id, node, true);
         unsettled_[num_unsettled_++] = id;
+        continue;
       }
-      latest = std::max(latest, slot.base);
+      slot = {node,  own.radius, std::min(id, partner), partner, 0, partner, 2, kFar, false, false,
+              false, false};
+      latest = std::max(latest, own.radius);
+      if (partner == id) [[unlikely]] {
+        slot.root = kBoundarySlot;
+        slot.parity = exit_flips(blocks_[node], node);
+      } else if (own.may_flip) [[unlikely]] {
+        slot.parity = lane_flips(blocks_[node], node, own.lane);
+      }
     }
     rounds = latest;
-    if (keeps_forest_) forest_.assign(settled_.data(), settled);
+    if (keeps_forest_) list_settled();
   }
 
-  bool grow() {
+  void list_settled() {
+    if (settled_.size() < clusters.num_slots) settled_.resize(2 * clusters.num_slots);
+    Branch* end = settled_.data();
+    for (SlotId id = 1; id < clusters.num_slots; id++) {
+      const SlotId root = clusters.slots[id].root;
+      *end = {id, root, root == kBoundarySlot ? 0 : isolation_[id].lane};
+      end += root != id;
+    }
+    forest_.assign(settled_.data(), end);
+  }
+
+  GPUDECODE_NOINLINE bool grow() {
     queue_.clear();
     num_active_ = num_unsettled_;
     for (uint32_t at = 0; at < num_unsettled_; at++) {

@@ -12,48 +12,42 @@ namespace gpudecode {
 // from the boundary, with no other within 2 b, gets there undisturbed. Both can start in their
 // final state.
 struct Isolation {
-  SlotId partner;  // The slot itself if it has none. A pair needs each to name the other.
-  uint16_t lane;   // The partner's.
-  bool exits;
+  Node nearest;  // An event, which is this one itself if it would exit.
+  Node named;    // The same, or kNoNode if it is not isolated. A pair must name each other.
+  Steps radius;
+  uint16_t lane;  // The way to `nearest`.
+  bool may_flip;  // On that way, and only for the later of a pair.
 };
 
-// `pair_limit` and kLoneEventExits rule out events beyond the lanes.
+// `marks` has a 1 for each of the events. `pair_limit` and kLoneEventExits, from which the choices
+// are made, rule out events beyond the lanes.
 template <class Block>
-void find_isolated(NeighborView<Block> blocks, const Clusters& clusters, ShotLengths*,
-                   Isolation* found) {
-  const SlotId end = clusters.num_slots;
-  const uint8_t* touched = clusters.touched.data();
-  const SlotId* slot_of = clusters.slot_of.data();
-  const Slot* slots = clusters.slots.data();
-  for (SlotId id = 1; id < end; id++) {
-    const Node node = slots[id].node, later = slots[std::min(id + kLookAhead, end - 1)].node;
-    prefetch(blocks.first_block + later);
-    prefetch(slot_of + later);
-    prefetch(touched + later);
-    const Block& block = blocks[node];
-    const uint32_t fired = block.marked_lanes(touched + node);
-    // With no lane to pick, the last stands in, and `fired` or `others` voids the result.
-    constexpr uint32_t kLastLane = 1 << (kLanes - 1);
-    const uint32_t others = fired & (fired - 1);
-    const int lane = lowest_bit(fired | kLastLane);
-    const Steps length = block.length[lane];
-    const bool tied = (others != 0) & (block.length[lowest_bit(others | kLastLane)] == length);
-    const bool pairs = (fired != 0) & !tied & (length < Steps(block.pair_limit));
-    found[id] = {slot_of[node + (Node(block.offset[lane]) & -Node(pairs))], uint16_t(lane),
-                 bool((fired == 0) & ((block.flags & Block::kLoneEventExits) != 0))};
+void find_isolated(NeighborView<Block> blocks, std::span<const Node> events, const uint8_t* marks,
+                   ShotLengths*, Isolation* found) {
+  // Two loops with short chains of dependence are faster than one with a long chain.
+  for (size_t at = 0; at < events.size(); at++) {
+    found[at].lane = uint16_t(blocks[events[at]].marked_lanes(marks + events[at]) | 1 << kLanes);
+  }
+  for (size_t at = 0; at < events.size(); at++) {
+    const uint32_t fired = found[at].lane;
+    const int lane = lowest_bit(fired);
+    const LaneChoice<Block> choice = blocks.choices[blocks.first_block[events[at]]][lane];
+    const Node nearest = events[at] + Node(choice.offset);
+    found[at] = {nearest, nearest | -Node((fired & choice.rivals) != 0), choice.radius,
+                 uint16_t(lane), choice.may_flip};
   }
 }
 
 // With lengths that change, the way through a lane to another event is at least the lane, plus
 // the neighbor's shortest edge unless the neighbor is an event itself.
-inline void find_isolated(NeighborView<ChangeableBlock> blocks, const Clusters& clusters,
-                          ShotLengths* lengths, Isolation* found) {
+inline void find_isolated(NeighborView<ChangeableBlock> blocks, std::span<const Node> events,
+                          const uint8_t*, ShotLengths* lengths, Isolation* found) {
   Steps* onward = lengths->nearest();
-  for (SlotId id = 1; id < clusters.num_slots; id++) {
-    found[id].partner = SlotId(std::exchange(onward[clusters.slots[id].node], 0));
+  for (size_t at = 0; at < events.size(); at++) {
+    found[at].radius = std::exchange(onward[events[at]], 0);
   }
-  for (SlotId id = 1; id < clusters.num_slots; id++) {
-    const Node node = clusters.slots[id].node;
+  for (size_t at = 0; at < events.size(); at++) {
+    const Node node = events[at];
     const ChangeableBlock& block = blocks[node];
     const auto [first, lanes] = block.least_ways(onward + node);
     Steps next = kFar;
@@ -65,14 +59,18 @@ inline void find_isolated(NeighborView<ChangeableBlock> blocks, const Clusters& 
     const Steps round_trip = 2 * block.boundary_length;
     const bool pairs = (first == block.length[lane]) & ((lanes & (lanes - 1)) == 0) &
                        (first < std::min(next, round_trip));
-    found[id].lane = pairs ? lane : kLanes;
-    found[id].exits = round_trip < std::min(first, next);
+    const bool exits = round_trip < std::min(first, next);
+    const Node nearest = node + (Node(block.offset[lane]) & -Node(pairs));
+    found[at].nearest = nearest;
+    found[at].named = nearest | -Node(!(pairs | exits));
+    found[at].lane = uint16_t(lane & -int(pairs));
   }
-  for (SlotId id = 1; id < clusters.num_slots; id++) {
-    const Node node = clusters.slots[id].node;
-    onward[node] = Steps(found[id].partner);
-    const int lane = found[id].lane;
-    found[id].partner = lane < kLanes ? clusters.slot_of[blocks[node].neighbor(node, lane)] : id;
+  for (size_t at = 0; at < events.size(); at++) {
+    const ChangeableBlock& block = blocks[events[at]];
+    Isolation& own = found[at];
+    onward[events[at]] = own.radius;
+    own.radius = own.nearest == events[at] ? block.boundary_length : block.length[own.lane] / 2;
+    own.may_flip = (block.flags >> own.lane & 1) & (own.nearest < events[at]);
   }
 }
 

@@ -18,20 +18,44 @@ class FixedWorker final : public Worker {
 
   Failure decode(const Request& request, const Shots& shots, size_t first, size_t last,
                  const Results& results, const Checkpoint& checkpoint) override {
+    return request.use_vectors ? decode_avx2(request, shots, first, last, results, checkpoint)
+                               : decode_rows(request, shots, first, last, results, checkpoint);
+  }
+
+  bool decode_events(const Request& request, std::span<const Node> events, const Results& results,
+                     const Checkpoint& checkpoint) override {
+    if (!answers_.predict(request, events, results, 0)) return false;
+    answers_.find_gaps(request, results, 0, checkpoint);
+    return true;
+  }
+
+ private:
+  GPUDECODE_FLATTEN GPUDECODE_AVX2 Failure decode_avx2(const Request& request, const Shots& shots,
+                                                       size_t first, size_t last,
+                                                       const Results& results,
+                                                       const Checkpoint& checkpoint) {
+    return decode_rows(request, shots, first, last, results, checkpoint);
+  }
+
+  Failure decode_rows(const Request& request, const Shots& shots, size_t first, size_t last,
+                      const Results& results, const Checkpoint& checkpoint) {
     const bool sweeping = should_sweep(request, last - first);
-    const bool may_screen =
-        SparseShots<Block>::suit(graph_, request) && !results.stats && !results.corrections;
+    const bool screens = !results.stats && screen_.prepare(request);
+    const bool settles = screens && graph_.num_observables <= kMaskBits && !results.corrections;
+    const size_t width = screen_.slabs().size();
+    if (screens) std::fill_n(results.gaps_db + first * width, (last - first) * width, INFINITY);
     sweeps_.clear();
     for (size_t start = first; start < last; start += scanner_.group_size()) {
       const size_t wanted = std::min(scanner_.group_size(), last - start);
       const size_t count = scanner_.scan(shots, start, wanted, request.use_vectors);
-      const auto remaining = may_screen ? sparse_.settle(scanner_, count, request, results, start)
-                                        : sparse_.leave_all(count);
+      const auto remaining = settles ? sparse_.settle(scanner_, count, screen_, results, start)
+                                     : sparse_.leave_all(count);
       for (const uint32_t place : remaining) {
         const size_t shot = start + place;
         if (!answers_.predict(request, scanner_.events_of(place), results, shot)) {
           return {Failure::Cause::kNoCorrection, shot};
         }
+        if (screens && screen_.rules_out_gaps(answers_.clusters().events())) continue;
         if (!sweeping) {
           answers_.find_gaps(request, results, shot, checkpoint);
         } else if (sweeps_.add_shot(answers_.clusters(), shot)) {
@@ -44,14 +68,6 @@ class FixedWorker final : public Worker {
     return {};
   }
 
-  bool decode_events(const Request& request, std::span<const Node> events, const Results& results,
-                     const Checkpoint& checkpoint) override {
-    if (!answers_.predict(request, events, results, 0)) return false;
-    answers_.find_gaps(request, results, 0, checkpoint);
-    return true;
-  }
-
- private:
   bool should_sweep(const Request& request, size_t num_shots) const {
     if (!request.use_shortcuts || request.gap != GapKind::kCluster || num_shots < 4) return false;
     const auto& questions = request.plan->questions;
@@ -77,6 +93,7 @@ class FixedWorker final : public Worker {
 
   const Graph& graph_;
   EventScanner scanner_;
+  Screen screen_;
   SparseShots<Block> sparse_;
   ShotAnswers<Block, GapFinder<Block>> answers_;
   LaneSweeps sweeps_;

@@ -55,8 +55,8 @@ class ShotAnswers {
     return true;
   }
 
-  void find_gaps(const Request& request, const Results& results, size_t shot,
-                 const Checkpoint& checkpoint) {
+  GPUDECODE_NOINLINE void find_gaps(const Request& request, const Results& results, size_t shot,
+                                    const Checkpoint& checkpoint) {
     if (request.gap == GapKind::kNone) return;
     gaps_.resize(request.plan->num_answers());
     ShotStats* stats = results.stats ? results.stats + shot : nullptr;

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "gaps/slabs.h"
+#include "gaps/screen.h"
 #include "graph/neighbor_blocks.h"
 #include "growth/event_scan.h"
 #include "run/request.h"
@@ -22,24 +22,15 @@ class SparseShots {
   SparseShots(const Graph& graph, const NeighborTable<Block>& blocks, size_t group_size)
       : graph_(graph), blocks_(blocks.view()), shots_(group_size), remaining_(group_size) {}
 
-  static bool suit(const Graph& graph, const Request& request) {
-    if (!request.use_shortcuts || graph.num_observables > kMaskBits) return false;
-    if (request.gap == GapKind::kNone) return true;
-    const auto& questions = request.plan->questions;
-    return request.gap != GapKind::kCluster &&
-           std::all_of(questions.begin(), questions.end(), [](const auto& question) {
-             return question->num_boundaries == 2 && !question->potentials.empty();
-           });
-  }
-
   std::span<const uint32_t> leave_all(size_t count) {
     std::iota(remaining_.begin(), remaining_.begin() + count, 0);
     return {remaining_.data(), count};
   }
 
-  // Writes rows from `first` on. Returns the shots of the group whose rows are still to be found.
-  std::span<const uint32_t> settle(const EventScanner& scanner, size_t count,
-                                   const Request& request, const Results& results, size_t first) {
+  // Writes predictions from `first` on. Returns the shots of the group whose rows are still to be
+  // found.
+  std::span<const uint32_t> settle(const EventScanner& scanner, size_t count, const Screen& screen,
+                                   const Results& results, size_t first) {
     // Past this many events, most shots have two that interfere.
     const double events = double(scanner.events().size());
     if (12 * events * events > double(graph_.num_decoded) * count * count) return leave_all(count);
@@ -47,13 +38,7 @@ class SparseShots {
     const std::span<Shot> shots(shots_.data(), count);
     std::fill(shots.begin(), shots.end(), Shot{});
     settle_events(scanner);
-    if (request.gap != GapKind::kNone) {
-      for (const auto& question : request.plan->questions) {
-        check_slabs(scanner, Slabs(*question, request.gap, request.limit()), shots);
-      }
-      const size_t width = request.plan->questions.size();
-      std::fill_n(results.gaps_db + first * width, count * width, INFINITY);
-    }
+    for (const Slabs& slabs : screen.slabs()) check_slabs(scanner, slabs, shots);
     const size_t width = graph_.num_observables;
     for (size_t observable = 0; observable < width; observable++) {
       const uint8_t always = graph_.flipped_observables[observable];
