@@ -1,9 +1,11 @@
 """Shortcuts, vector code and threads change speed and nothing else."""
 
+import itertools
 from functools import partial
 
 import numpy as np
 import pytest
+import stim
 
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
@@ -89,3 +91,57 @@ def test_long_shots_that_are_searched_a_stretch_at_a_time(d, p, rounds):
         assert (fast.decode(shots, request).gaps_db == expected).all()
         flagged.append(np.isfinite(expected).mean())
     assert 0.1 < np.mean(flagged) < 0.9
+
+
+def random_lattice(rng, num_observables):
+    """A plane, cylinder or torus. Observables cross it, go round it, or end in its bulk."""
+    width, height = rng.integers(3, 10, 2)
+    wraps, diagonal = rng.random(2) < 0.6, rng.random() < 0.5
+
+    def subset(chance=0.5):
+        return rng.random(num_observables) < chance
+
+    seams, gauge = [subset(), subset()], [subset(0.1) for _ in range(width * height)]
+    defects = rng.choice([0, 0.01 / num_observables])
+    lines = [f"logical_observable L{num_observables - 1}"]
+    for x, y in np.ndindex(width, height):
+        for dx, dy in [(1, 0), (0, 1), (1, 1), (-1, 0), (0, -1)]:
+            crosses = np.array([not 0 <= x + dx < width, not 0 <= y + dy < height])
+            exits = (crosses & ~wraps).any()
+            if (dx + dy < 0 and not exits) or (dx + dy == 2 and (exits or not diagonal)):
+                continue
+            ends = [x * height + y, (x + dx) % width * height + (y + dy) % height][: 2 - exits]
+            parts = [gauge[end] for end in ends] + [subset(defects)]
+            parts += [seams[axis] for axis in (0, 1) if crosses[axis] and dx + dy > 0]
+            targets = [f"D{end}" for end in ends]
+            targets += [f"L{k}" for k in np.flatnonzero(np.logical_xor.reduce(parts))]
+            lines.append(f"error({10 ** rng.uniform(-2.6, -1.1)}) {' '.join(targets)}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(24), pytest.param(range(24, 600), marks=pytest.mark.slow)], ids=["few", "many"]
+)
+def test_observables_that_are_searched_together(seeds):
+    beyond_the_bound = 0
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        count = [1, 2, 3, 7, 7, 70][seed % 6]
+        dem, step_db = random_lattice(rng, count), rng.choice([0.1, 4.0])
+        graph = DecoderCore.of_model(dem, step_db=step_db).graph
+        plain, fast = (
+            CpuBackend(graph, threads=1, use_shortcuts=False),
+            CpuBackend(graph, threads=1),
+        )
+        shots = cases.sample(dem, 10 if count > 64 else 60, seed)
+        for gap, bound_db in itertools.product(
+            cases.GAPS, [rng.uniform(0, 20), rng.uniform(20, 50)]
+        ):
+            request = Request(gap=gap, bound_steps=int(bound_db / step_db))
+            expected = plain.decode(shots, request)
+            assert_same_decoding(fast.decode(shots, request), expected)
+            if gap == "extra_graph":
+                beyond_the_bound += (
+                    np.isfinite(expected.gaps_db) & (expected.gaps_db > bound_db)
+                ).sum()
+    assert beyond_the_bound > 10 * len(seeds)

@@ -10,17 +10,14 @@ namespace gpudecode {
 // The question's boundaries are the first nodes.
 class ClusterGraph {
  public:
-  // `takes(detector)` may leave out sources that no hop joins to those it takes.
-  template <class Takes>
-  void build(const GrownGraph& grown, Steps limit, Takes takes) {
+  void build(const GrownGraph& grown, Steps limit) {
     sources_.clear();
     hops_.clear();
     first_hop_.assign(1, 0);
     if (place_of_.size() < grown.num_nodes()) place_of_.resize(grown.num_nodes());
     grown.for_each_source([&](Node source) {
-      const bool is_taken = source >= grown.graph.boundary() || takes(source);
-      place_of_[source] = is_taken ? Node(sources_.size()) : kNoNode;
-      if (is_taken) sources_.push_back(source);
+      place_of_[source] = Node(sources_.size());
+      sources_.push_back(source);
     });
     for (Node source : sources_) {
       add_hops_from(grown, source, limit);
@@ -53,8 +50,7 @@ class ClusterGraph {
     search_.run(limit, [&](Node copy, Steps distance) {
       const Node node = copy / 2;
       if (copy != 2 * source && grown.clusters.is_source(node)) {
-        if (place_of_[node] != kNoNode)
-          hops_.push_back({place_of_[node], distance, bool(copy & 1)});
+        hops_.push_back({place_of_[node], distance, bool(copy & 1)});
         return;
       }
       grown.for_each_arc(node, limit - 1 - distance, [&](Node to, Steps left, bool flips) {
@@ -72,10 +68,9 @@ class ClusterGraph {
 // The extra-cluster gap with the cluster graph. Undefined gaps come back as kFar.
 class ExtraGraphSearch {
  public:
-  template <class Takes>
-  void find(const GrownGraph& grown, Steps bare, Steps limit, std::span<Steps> gaps, Takes takes) {
+  void find(const GrownGraph& grown, Steps bare, Steps limit, std::span<Steps> gaps) {
     const Question& question = grown.question;
-    cluster_graph_.build(grown, limit, takes);
+    cluster_graph_.build(grown, limit);
     std::fill(gaps.begin(), gaps.end(), kFar);
     if (!question.asks_loop) {
       pairs_.pair_distances(cluster_graph_, question, 0, kFar, gaps);

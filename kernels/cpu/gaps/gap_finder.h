@@ -53,11 +53,11 @@ class GapFinder {
     if (guided && question.num_boundaries == 2) {
       gaps[0] = kFar;
       const auto events = suspects(question, request.gap, limit);
-      if (!events || !guided_.hops_join(question, *events, limit)) return 0;
-      if (request.gap == GapKind::kExtraGraph) {
-        guided_.find(question, 0, *events, limit, false, gaps.data());
-        if (gaps[0] < kFar) return 0;  // Within the bound it equals the cluster gap.
+      if (events && request.gap == GapKind::kExtraGraph) {
+        gaps[0] = guided_.shortest_by_hops(question, *events, limit);
+        return 0;
       }
+      if (!events || !guided_.hops_join(question, *events, limit)) return 0;
     }
     plain_.find(request, question, gaps);
     return count_visited ? plain_.count_visited(request, question, gaps[0]) : 0;

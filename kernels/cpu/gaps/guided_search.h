@@ -61,12 +61,41 @@ class GuidedSearch {
     return reach_ == 0;
   }
 
+  // The extra-cluster gap with the cluster graph, or kFar.
+  //
+  // Sources are taken nearest first, and each looks for its hops then. A node that an earlier one
+  // reached by no longer a hop has nothing more to give, so the hops' labels are never reset.
+  Steps shortest_by_hops(const Question& question, Events events, Steps limit) {
+    Steps best = question.bare[0] < limit ? question.bare[0] : kFar;
+    reach_ = limit;
+    start<false>(question, 0, events);
+    hop_.reset(graph_.num_detectors);
+    search_.run(best, [&](Node source, Steps total) {
+      pending_[source] = 0;
+      const Steps radius = clusters_.radius(source), rest = question.potential(source, 1) - radius;
+      if (rest < limit && rest + radius < kFar) best = std::min(best, total + rest);
+      reach_ = std::min(best, total + limit);
+      const auto spread = [&](Node node, Steps center) {
+        offer_sources_beside<false>(node, center, total);
+        for_each_within(blocks_, node, reach_ - 1 - center, [&](Node to, Steps length) {
+          const Steps through = std::max(total, center + length);
+          if (through + graph_.shortest_edge >= reach_) {
+            offer_sources_beside<false>(to, through, through);
+          } else if (!clusters_.touched[to]) {
+            hop_.offer(to, through - total);
+          }
+        });
+      };
+      spread(source, total - radius);
+      hop_.run(kFar, [&](Node node, Steps length) { spread(node, total + length); });
+    });
+    unmark(events);
+    return best;
+  }
+
  private:
-  // Calls `at_source(node, distance - radius)` for each source nearer than `reach_`, which it may
-  // lower. With `kHops`, distances start again at each source.
-  template <bool kHops, class AtSource>
-  void explore(const Question& question, uint32_t from, Events events, bool labels_all,
-               AtSource&& at_source) {
+  template <bool kHops>
+  void start(const Question& question, uint32_t from, Events events) {
     search_.reset(graph_.num_detectors);
     pending_.resize(graph_.num_detectors);
     auto* const pending = pending_.data();
@@ -78,6 +107,21 @@ class GuidedSearch {
         search_.offer(event.node, kHops ? 0 : potential - event.base);
       }
     }
+  }
+
+  void unmark(Events events) {
+    auto* const pending = pending_.data();
+    for (const Slot& source : clusters_.engulfed()) pending[source.node] = 0;
+    for (const Slot& event : events) pending[event.node] = 0;
+  }
+
+  // Calls `at_source(node, distance - radius)` for each source nearer than `reach_`, which it may
+  // lower. With `kHops`, distances start again at each source.
+  template <bool kHops, class AtSource>
+  void explore(const Question& question, uint32_t from, Events events, bool labels_all,
+               AtSource&& at_source) {
+    start<kHops>(question, from, events);
+    auto* const pending = pending_.data();
     // Most nodes are too far along for a path to go on from them, except into a cluster. Those
     // are looked around at once, and never labelled or queued.
     const Steps onward = labels_all ? 0 : graph_.shortest_edge;
@@ -94,8 +138,7 @@ class GuidedSearch {
         }
       });
     });
-    for (const Slot& source : clusters_.engulfed()) pending[source.node] = 0;
-    for (const Slot& event : events) pending[event.node] = 0;
+    unmark(events);
   }
 
   template <bool kHops>
@@ -117,7 +160,7 @@ class GuidedSearch {
   const NeighborView<Block> blocks_;
   const Clusters& clusters_;
   Steps reach_ = 0;
-  Dijkstra search_;
+  Dijkstra search_, hop_;
   std::vector<typename Block::Mark> pending_;  // Marks the sources whose distance is not final.
 };
 

@@ -3,6 +3,7 @@
 #include "gaps/cluster_graph.h"
 #include "gaps/gap_request.h"
 #include "gaps/joint_growth.h"
+#include "gaps/joint_hops.h"
 #include "gaps/joint_search.h"
 
 namespace gpudecode {
@@ -11,7 +12,11 @@ namespace gpudecode {
 class JointGaps {
  public:
   JointGaps(const Graph& graph, const Clusters& clusters)
-      : graph_(graph), clusters_(clusters), growth_(clusters), search_(graph, clusters) {}
+      : graph_(graph),
+        clusters_(clusters),
+        growth_(clusters),
+        search_(graph, clusters),
+        hops_(graph, clusters) {}
 
   // Undefined gaps come back as kFar.
   void find(const GapRequest& request, const JointTable& table, std::span<Steps> gaps) {
@@ -21,60 +26,105 @@ class JointGaps {
     for (size_t first = 0; first < gaps.size(); first += kMaskBits) {
       const JointTable::Word& word = table.words[first / kMaskBits];
       const auto own = gaps.subspan(first, std::min<size_t>(kMaskBits, gaps.size() - first));
-      FlipMask suspected = 0, undefined = 0;
+      search_.start_shot(table, word, own.data());
+      FlipMask looped = 0;
       if (request.gap == GapKind::kCluster) {
-        for (size_t bit = 0; bit < own.size(); bit++) suspected |= FlipMask{own[bit] < kFar} << bit;
+        search_from_clusters(word.with_bulk_loops, own);
+      } else if (const auto closings = growth_.run(table, word, limit);
+                 request.gap == GapKind::kExtra) {
+        for (const auto& closing : closings) lower(own, closing.flips, closing.growth);
       } else {
-        suspected =
-            growth_.run(table, word, limit, request.gap == GapKind::kExtra ? own.data() : nullptr);
+        for (const auto& closing : closings) looped |= closing.flips;
+        search_from_closings(closings, word.with_bulk_loops, own);
       }
-      if (suspected && request.gap != GapKind::kExtra)
-        search(request, table, word, suspected, own.data());
+      // Within the bound, hops give the cluster gap.
+      FlipMask undefined = 0;
       for (size_t bit = 0; bit < own.size(); bit++) {
         undefined |= FlipMask{own[bit] >= limit} << bit;
         own[bit] = own[bit] < limit ? own[bit] : kFar;
       }
-      // Within the bound, this gap equals the cluster gap.
-      for (FlipMask left = request.gap == GapKind::kExtraGraph ? suspected & undefined : 0; left;
-           left &= left - 1) {
-        const int bit = lowest_bit(left);
-        hop(*request.plan->questions[first + bit], FlipMask{1} << bit, limit, own.subspan(bit, 1));
+      if (request.gap == GapKind::kExtraGraph && looped & undefined) {
+        hop(request, table, first, looped & undefined, own);
       }
     }
   }
 
  private:
-  void search(const GapRequest& request, const JointTable& table, const JointTable::Word& word,
-              FlipMask wanted, Steps* gaps) {
-    search_.ask(table, word, wanted, gaps);
-    search_.through_boundary();
-    if (!(wanted &= word.with_bulk_loops)) return;
-    // A loop that growth has shortened meets a cluster, all of whose nodes are no distance apart.
-    // One that ends at an open face is not on the boundary, but has no root of its own.
-    for (SlotId id = 1; id < clusters_.num_slots; id++) {
-      const Slot& slot = clusters_.slots[id];
-      if (slot.root != id && (slot.root != kBoundarySlot || graph_.open_label < 0)) continue;
-      const FlipMask near =
-          request.gap == GapKind::kCluster ? wanted : wanted & growth_.loops_joined_to(id);
-      if (!near) continue;
-      search_.ask(table, word, near, gaps);
-      search_.through(slot.node);
+  static void lower(std::span<Steps> gaps, FlipMask observables, Steps length) {
+    for (; observables; observables &= observables - 1) {
+      gaps[lowest_bit(observables)] = std::min(gaps[lowest_bit(observables)], length);
     }
   }
 
-  // A loop of hops is covered, so only the sources joined to one need a place in the cluster graph.
-  void hop(const Question& question, FlipMask observable, Steps limit, std::span<Steps> gap) {
-    const GrownGraph grown(graph_, question, clusters_);
-    hops_.find(grown, kFar, limit, gap, [&](Node source) {
-      return (growth_.loops_joined_to(clusters_.slot_of[source]) & observable) != 0;
-    });
+  // No loop is shorter than the growth that covers it.
+  static FlipMask may_lower(std::span<const Steps> gaps, const JointGrowth::Closing& closing) {
+    FlipMask found = 0;
+    for (FlipMask left = closing.flips; left; left &= left - 1) {
+      found |= FlipMask{closing.growth < gaps[lowest_bit(left)]} << lowest_bit(left);
+    }
+    return found;
+  }
+
+  void search_from_closings(std::span<const JointGrowth::Closing> closings, FlipMask in_bulk,
+                            std::span<Steps> gaps) {
+    FlipMask open = 0;
+    for (const auto& closing : closings) lower(gaps, closing.flips, closing.length);
+    for (const auto& closing : closings) open |= may_lower(gaps, closing);
+    if (!open) return;
+    search_.through_boundary(open, [&](SlotId id) { return growth_.loops_around(id) & open; });
+    if (!(open &= in_bulk)) return;
+    searched_.assign(clusters_.num_slots, 0);
+    for (const auto& closing : closings) {
+      FlipMask wanted = may_lower(gaps, closing) & open;
+      // One search serves a whole cluster, and that from the boundary serves those on it.
+      if (clusters_.touched[closing.node] && graph_.open_label < 0) {
+        const SlotId root = clusters_.slots[clusters_.slot_of[closing.node]].root;
+        if (root == kBoundarySlot || !(wanted & ~searched_[root])) continue;
+        searched_[root] = wanted = open & growth_.loops_around(root);
+      }
+      if (wanted) search_.through(closing.node, wanted);
+    }
+  }
+
+  // A loop that growth has shortened meets a cluster, all of whose nodes are no distance apart.
+  // One that ends at an open face is not on the boundary, but has no root of its own.
+  void search_from_clusters(FlipMask in_bulk, std::span<const Steps> gaps) {
+    FlipMask wanted = 0;
+    for (size_t bit = 0; bit < gaps.size(); bit++) wanted |= FlipMask{gaps[bit] < kFar} << bit;
+    search_.through_boundary(wanted, [](SlotId) { return true; });
+    if (!(wanted &= in_bulk)) return;
+    for (SlotId id = 1; id < clusters_.num_slots; id++) {
+      const Slot& slot = clusters_.slots[id];
+      if (slot.root == id || (slot.root == kBoundarySlot && graph_.open_label >= 0)) {
+        search_.through(slot.node, wanted);
+      }
+    }
+  }
+
+  // A loop of hops is covered, so only an island with a loop needs a place in the cluster graph.
+  void hop(const GapRequest& request, const JointTable& table, size_t first, FlipMask wanted,
+           std::span<Steps> gaps) {
+    const FlipMask unsure =
+        hops_.build(table, table.words[first / kMaskBits], request.limit(),
+                    [&](SlotId id) { return growth_.loops_around(id) & wanted; });
+    for (; wanted; wanted &= wanted - 1) {
+      const int bit = lowest_bit(wanted);
+      if (unsure >> bit & 1) {
+        const GrownGraph grown(graph_, *request.plan->questions[first + bit], clusters_);
+        plain_hops_.find(grown, kFar, request.limit(), gaps.subspan(bit, 1));
+      } else {
+        gaps[bit] = hops_.shortest_loop(FlipMask{1} << bit);
+      }
+    }
   }
 
   const Graph& graph_;
   const Clusters& clusters_;
   JointGrowth growth_;
   JointSearch search_;
-  ExtraGraphSearch hops_;
+  JointHops hops_;
+  ExtraGraphSearch plain_hops_;
+  std::vector<FlipMask> searched_;  // By root.
 };
 
 }  // namespace gpudecode

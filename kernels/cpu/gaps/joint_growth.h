@@ -1,5 +1,8 @@
 #pragma once
 
+#include <utility>
+
+#include "gaps/islands.h"
 #include "gaps/joint_table.h"
 #include "growth/clusters.h"
 
@@ -15,71 +18,93 @@ class JointGrowth {
  public:
   explicit JointGrowth(const Clusters& clusters) : clusters_(clusters) {}
 
-  // Returns the observables with a loop that is covered within `limit`, bare loops aside. With
-  // `gaps`, also lowers each one's gap to the growth that first covers a loop.
-  FlipMask run(const JointTable& table, const JointTable::Word& word, Steps limit, Steps* gaps) {
-    if (table_ != &table) {
-      table_ = &table;
+  // A covered edge that disagrees, about the `flips`, with those covered no later. Every loop of
+  // covered edges that flips an observable uses one that disagrees about it.
+  struct Closing {
+    Steps growth;
+    Steps length;  // Of some loop through it with these flips, which need not be the shortest.
+    Node node;     // One of its ends.
+    FlipMask flips;
+  };
+
+  // Lists the closings within `limit`, in order of growth. Bare loops have none.
+  std::span<const Closing> run(const JointTable& table, const JointTable::Word& word, Steps limit) {
+    if (word_ != &word) {
+      table_ = &table, word_ = &word;
       centers_ = table.boundary_distance;
-      ways_.assign(centers_.size(), {});
+      ways_.clear();
+      for (const FlipMask flips : word.boundary_masks) ways_.push_back({kBoundarySlot, flips});
     }
-    word_ = &word;
     fill_cells((limit + 1) / 2);
-    looped_ = 0;
-    links_.clear();
     list_links(limit);
-    if (gaps) {
-      for (FlipMask at_once = looped_; at_once; at_once &= at_once - 1)
-        gaps[lowest_bit(at_once)] = 0;
-      std::ranges::sort(links_, {}, &Link::growth);
-    }
-    for (const Link& link : links_) {
-      const FlipMask before = looped_;
-      join(link.from, link.to, link.flips);
-      for (FlipMask fresh = gaps ? looped_ & ~before : 0; fresh; fresh &= fresh - 1) {
-        gaps[lowest_bit(fresh)] = std::min(gaps[lowest_bit(fresh)], link.growth);
-      }
-    }
     for (const Node node : claimed_) {
       centers_[node] = table.boundary_distance[node];
-      ways_[node].cell = kBoundarySlot;
+      ways_[node] = {kBoundarySlot, word.boundary_masks[node]};
     }
-    return looped_;
+    const std::span<Link> links(links_.data(), num_links_);
+    islands_.reset(clusters_.num_slots);
+    FlipMask looped = 0;
+    for (const Link& link : links) looped |= join(link).flips;
+    closings_.clear();
+    if (looped) list_closings(links);
+    return closings_;
   }
 
-  // After `run`: the observables that the loops joined to this source flip.
-  FlipMask loops_joined_to(SlotId source) {
-    FlipMask unused = 0;
-    return cells_[find_root(source, unused)].looped;
-  }
+  // After a run with closings: what the covered loops of this source's island flip.
+  FlipMask loops_around(SlotId source) const { return loops_[source]; }
 
  private:
   struct Way {
-    SlotId cell = kBoundarySlot;
-    FlipMask flips = 0;  // Unless the cell is the boundary's.
-  };
-  struct Cell {
-    SlotId parent;
-    FlipMask flips, looped;
+    SlotId cell;
+    FlipMask flips;
   };
   struct Link {
     Steps growth;
+    Node node;
     SlotId from, to;
     FlipMask flips;
   };
 
+  struct Covered {
+    const JointTable::LabelledArc* arc;
+    Node from;
+    Steps growth;
+  };
+
+  // Joins the cells again, in order, but only on the islands that have a loop.
+  void list_closings(std::span<Link> links) {
+    loops_.resize(clusters_.num_slots);
+    for (SlotId id = 0; id < clusters_.num_slots; id++) {
+      loops_[id] = islands_.loops_around(id) | islands_.loops_around(clusters_.slots[id].root);
+    }
+    Link* last = links.data();
+    for (const Link link : links) {
+      *last = link;
+      last += loops_[link.from] != 0;
+    }
+    links = {links.data(), last};
+    std::ranges::sort(links, {}, &Link::growth);
+    islands_.reset(clusters_.num_slots);
+    for (const Link& link : links) {
+      const Islands::Walk loop = join(link);
+      if (loop.flips) closings_.push_back({link.growth, loop.length, link.node, loop.flips});
+    }
+  }
+
+  Islands::Walk join(const Link& link) {
+    return islands_.join(link.from, link.to, {link.growth, link.flips});
+  }
+
   void fill_cells(Steps half) {
+    const bool is_first_word = word_ == table_->words.data();
     claimed_.clear();
-    cells_.resize(clusters_.num_slots);
-    cells_[kBoundarySlot] = {};
-    widest_ = 0;
     for (SlotId id = 1; id < clusters_.num_slots; id++) {
       const Slot& source = clusters_.slots[id];
-      cells_[id] = {id, 0, 0};
       centers_[source.node] = -source.base;
-      ways_[source.node] = {id, 0};
+      // Growth knows the way to the root, for the first word. That leaves fewer cells to join.
+      const bool is_rooted = is_first_word & (source.root != kBoundarySlot);
+      ways_[source.node] = {is_rooted ? source.root : id, is_rooted ? source.parity : 0};
       claimed_.push_back(source.node);
-      widest_ = std::max(widest_, source.base);
     }
     queue_.clear();
     const auto spread = [&](Node node) {
@@ -91,7 +116,7 @@ class JointGrowth {
         if (ways_[arc->to].cell == kBoundarySlot) claimed_.push_back(arc->to);
         centers_[arc->to] = through;
         ways_[arc->to] = {ways_[node].cell, ways_[node].flips ^ word_->label_masks[arc->label]};
-        queue_.push(through, arc->to);
+        if (through + table_->shortest_arc < half) queue_.push(through, arc->to);
       }
     };
     for (const Slot& source : clusters_.sources()) spread(source.node);
@@ -103,56 +128,34 @@ class JointGrowth {
     }
   }
 
+  // Which arcs are covered, and which of those matter, is hard to predict. So both are listed
+  // without a branch.
   void list_links(Steps limit) {
-    const Steps* centers = centers_.data();
+    Steps* centers = centers_.data();
+    size_t count = 0;
     for (const Node node : claimed_) {
-      const Steps room = limit - centers[node], most = std::min(room + widest_, kFar);
-      // Which arcs are covered is hard to predict, so they are listed without a branch.
-      const auto* const first = table_->arcs_of(node);
-      const size_t degree = table_->arcs_of(node + 1) - first;
-      if (covered_.size() < degree) covered_.resize(degree);
-      const JointTable::LabelledArc** last = covered_.data();
-      for (auto* arc = first; arc->length < most; arc++) {
-        *last = arc;
-        last += (arc->length + centers[arc->to] < room) &
-                ((arc->to > node) | (ways_[arc->to].cell == kBoundarySlot));
+      const auto *arc = table_->arcs_of(node), *const end = table_->arcs_of(node + 1) - 1;
+      if (covered_.size() <= count + (end - arc)) covered_.resize(2 * (count + (end - arc)) + 1);
+      Covered* last = covered_.data() + count;
+      const Steps center = std::exchange(centers[node], kFar);  // So that no arc is listed twice.
+      // The sources come first. After them, no center is below 0.
+      const Steps most = clusters_.touched[node] ? kFar : limit - center;
+      for (; arc->length < most; arc++) {
+        const Steps growth = center + arc->length + centers[arc->to];
+        *last = {arc, node, growth};
+        last += growth < limit;
       }
-      const Way own = ways_[node];
-      for (const auto* arc : std::span(covered_.data(), last)) {
-        const Way other = ways_[arc->to];
-        const FlipMask flips =
-            own.flips ^ word_->label_masks[arc->label] ^
-            (other.cell == kBoundarySlot ? word_->boundary_masks[arc->to] : other.flips);
-        const Steps growth = centers[node] + arc->length + centers[arc->to];
-        if (growth <= 0) {
-          join(own.cell, other.cell, flips);
-        } else if (own.cell != other.cell || flips) {
-          links_.push_back({growth, own.cell, other.cell, flips});
-        }
-      }
+      count = last - covered_.data();
     }
-  }
-
-  // Halves the path as it goes.
-  SlotId find_root(SlotId id, FlipMask& flips) {
-    for (Cell* cell; (cell = &cells_[id])->parent != id; id = cell->parent) {
-      const Cell& parent = cells_[cell->parent];
-      flips ^= cell->flips ^= parent.flips;
-      cell->parent = parent.parent;
+    if (links_.size() <= count) links_.resize(2 * count + 1);
+    Link* last = links_.data();
+    for (const auto [arc, node, growth] : std::span(covered_.data(), count)) {
+      const Way own = ways_[node], other = ways_[arc->to];
+      const FlipMask flips = own.flips ^ word_->label_masks[arc->label] ^ other.flips;
+      *last = {std::max(0, growth), node, own.cell, other.cell, flips};
+      last += (own.cell != other.cell) | (flips != 0);
     }
-    return id;
-  }
-
-  void join(SlotId a, SlotId b, FlipMask flips) {
-    a = find_root(a, flips), b = find_root(b, flips);
-    if (a == b) {
-      cells_[a].looped |= flips;
-      looped_ |= flips;
-      return;
-    }
-    if (a > b) std::swap(a, b);
-    cells_[a].looped |= cells_[b].looped;
-    cells_[b] = {a, flips, 0};
+    num_links_ = last - links_.data();
   }
 
   const Clusters& clusters_;
@@ -161,12 +164,13 @@ class JointGrowth {
   std::vector<Steps> centers_;  // By node: its distance from its source, less its own radius.
   std::vector<Way> ways_;       // By node.
   std::vector<Node> claimed_;   // The nodes that are not in the boundary's cell.
-  std::vector<Cell> cells_;     // By slot.
+  Islands islands_;
+  std::vector<FlipMask> loops_;  // By slot.
   std::vector<Link> links_;
-  std::vector<const JointTable::LabelledArc*> covered_;
+  std::vector<Covered> covered_;
   StepQueue queue_;
-  Steps widest_ = 0;
-  FlipMask looped_ = 0;
+  size_t num_links_ = 0;
+  std::vector<Closing> closings_;
 };
 
 }  // namespace gpudecode

@@ -14,27 +14,30 @@ class JointSearch {
  public:
   JointSearch(const Graph& graph, const Clusters& clusters) : graph_(graph), clusters_(clusters) {}
 
-  // Sets what the searches lower: the gaps, by bit, of the `wanted` observables.
-  void ask(const JointTable& table, const JointTable::Word& word, FlipMask wanted, Steps* gaps) {
-    table_ = &table, word_ = &word, wanted_ = wanted, gaps_ = gaps;
+  // The searches lower `gaps`, which is by bit.
+  void start_shot(const JointTable& table, const JointTable::Word& word, Steps* gaps) {
+    table_ = &table, word_ = &word, gaps_ = gaps;
     masks_.resize(table.boundary_distance.size());
-    update_limit();
   }
 
   // A node keeps its bare path until one through a cluster beats it. An arc between two that keep
-  // theirs closes a bare loop, so only the others are visited.
-  void through_boundary() {
-    search_.reset(masks_.size());
-    for (const Slot& source : clusters_.sources()) {
+  // theirs closes a bare loop, so only the others are visited. `takes(slot)` may leave out sources
+  // that are on no loop.
+  template <class Takes>
+  void through_boundary(FlipMask wanted, Takes takes) {
+    ask(wanted);
+    for (SlotId id = 1; id < clusters_.num_slots; id++) {
+      const Slot& source = clusters_.slots[id];
       const Steps distance = table_->boundary_distance[source.node] - source.base;
-      if (distance < half_) offer(source.node, distance, word_->boundary_masks[source.node]);
+      if (distance < half_ && takes(id))
+        offer(source.node, distance, word_->boundary_masks[source.node]);
     }
     run<true>();
   }
 
   // Leaves out the loops through the boundary.
-  void through(Node start) {
-    search_.reset(masks_.size());
+  void through(Node start, FlipMask wanted) {
+    ask(wanted);
     offer(start, 0, 0);
     run<false>();
   }
@@ -45,10 +48,17 @@ class JointSearch {
     masks_[node] = flips;
   }
 
+  void ask(FlipMask wanted) {
+    wanted_ = wanted;
+    search_.reset(masks_.size());
+    update_limit();
+  }
+
   void update_limit() {
     limit_ = 0;
-    for (FlipMask left = wanted_; left; left &= left - 1)
+    for (FlipMask left = wanted_; left; left &= left - 1) {
       limit_ = std::max(limit_, gaps_[lowest_bit(left)]);
+    }
     half_ = (limit_ + 1) / 2;
   }
 
@@ -56,23 +66,24 @@ class JointSearch {
   void run() {
     search_.run(half_, [&](Node node, Steps distance) {
       const Steps center = distance - clusters_.radius(node);
+      const FlipMask own_flips = masks_[node];
       for (auto* arc = table_->arcs_of(node); arc->length < kFar; arc++) {
-        const Steps through = std::max(distance, center + arc->length - clusters_.radius(arc->to));
-        if (through >= limit_ || (!kFromBoundary && arc->to == graph_.boundary())) continue;
-        Steps known = search_.distance(arc->to);
-        FlipMask known_flips = masks_[arc->to];
-        if (kFromBoundary && table_->boundary_distance[arc->to] < known) {
-          known = table_->boundary_distance[arc->to];
-          known_flips = word_->boundary_masks[arc->to];
-        }
-        const FlipMask flips = masks_[node] ^ word_->label_masks[arc->label];
-        if (through + known < limit_ && (flips ^ known_flips) & wanted_) {
-          for (FlipMask odd = (flips ^ known_flips) & wanted_; odd; odd &= odd - 1) {
+        const Node to = arc->to;
+        if (!kFromBoundary && to == graph_.boundary()) continue;
+        const Steps through = std::max(distance, center + arc->length - clusters_.radius(to));
+        if (through >= limit_) continue;
+        const Steps bare = kFromBoundary ? table_->boundary_distance[to] : kFar;
+        const Steps known = std::min(bare, search_.distance(to));
+        const FlipMask known_flips =
+            (bare < search_.distance(to) ? word_->boundary_masks : masks_)[to];
+        const FlipMask flips = own_flips ^ word_->label_masks[arc->label];
+        if (FlipMask odd = (flips ^ known_flips) & wanted_ & -FlipMask(through + known < limit_)) {
+          for (; odd; odd &= odd - 1) {
             gaps_[lowest_bit(odd)] = std::min(gaps_[lowest_bit(odd)], through + known);
           }
           update_limit();
         }
-        if (through < std::min(known, half_)) offer(arc->to, through, flips);
+        if (through < std::min(known, half_)) offer(to, through, flips);
       }
     });
   }

@@ -2,7 +2,8 @@
 
 namespace gpudecode {
 
-JointTable::JointTable(const Graph& graph, const GapPlan& plan) {
+JointTable::JointTable(const Graph& graph, const GapPlan& plan)
+    : shortest_arc(graph.shortest_edge) {
   std::vector<bool> flips_any(graph.num_components);
   for (const Edge& edge : graph.edges) {
     if (edge.high >= 0 && !graph.labels[edge.label].empty())

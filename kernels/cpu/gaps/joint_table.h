@@ -25,6 +25,7 @@ struct JointTable {
   std::vector<uint32_t> first_arc;
   std::vector<Steps> boundary_distance;  // By node.
   std::vector<Word> words;
+  Steps shortest_arc;  // Between detectors.
 
   static bool fits(const Graph& graph) {
     return (graph.num_observables / kMaskBits) * (graph.labels.size() + graph.num_detectors) <=

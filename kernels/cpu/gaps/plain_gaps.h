@@ -21,7 +21,7 @@ class PlainGaps {
     if (request.gap == GapKind::kExtra) {
       extra_.find(grown, bare(question, limit), limit, gaps);
     } else if (request.gap == GapKind::kExtraGraph) {
-      extra_graph_.find(grown, bare(question, limit), limit, gaps, [](Node) { return true; });
+      extra_graph_.find(grown, bare(question, limit), limit, gaps);
     } else if (question.asks_loop) {
       const Steps gap = loops_.find(grown, limit, request.use_shortcuts);
       gaps[0] = gap < limit ? gap : kFar;
