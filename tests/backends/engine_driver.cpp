@@ -6,6 +6,7 @@
 #include <io.h>
 #endif
 
+#include "gaps/joint_table.cpp"
 #include "gaps/lane_sweeps.cpp"
 #include "gaps/question.cpp"
 #include "graph/graph.cpp"

@@ -11,8 +11,10 @@ struct SweepTable {
     int32_t length;  // In both halves.
   };
   std::vector<Node> nodes;
-  std::vector<uint32_t> place_of, first_arc;
-  std::vector<SweepArc> arcs;
+  std::vector<uint32_t> place_of;
+  // By direction. A sweep relaxes only the arcs that lead its way, and leaves none of them slack.
+  std::array<std::vector<uint32_t>, 2> first_arc;
+  std::array<std::vector<SweepArc>, 2> arcs;
 };
 
 namespace {
@@ -30,13 +32,18 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const Question&
   });
   table->place_of.assign(graph.num_detectors, kNoNode);
   for (uint32_t at = 0; at < table->nodes.size(); at++) table->place_of[table->nodes[at]] = at;
-  table->first_arc.push_back(0);
-  for (Node node : table->nodes) {
-    for (const Arc& arc : graph.arcs_of(node)) {
-      if (arc.to == graph.boundary()) continue;
-      table->arcs.push_back({table->place_of[arc.to], arc.length << 16 | arc.length});
+  for (const bool outward : {false, true}) {
+    auto& arcs = table->arcs[outward];
+    table->first_arc[outward].push_back(0);
+    for (Node node : table->nodes) {
+      for (const Arc& arc : graph.arcs_of(node)) {
+        if (arc.to == graph.boundary() ||
+            (table->place_of[arc.to] < table->place_of[node]) != outward)
+          continue;
+        arcs.push_back({table->place_of[arc.to], arc.length << 16 | arc.length});
+      }
+      table->first_arc[outward].push_back(uint32_t(arcs.size()));
     }
-    table->first_arc.push_back(uint32_t(table->arcs.size()));
   }
   return table;
 }
@@ -47,8 +54,8 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, Lanes* lanes, const Lanes& 
   Vector* state = reinterpret_cast<Vector*>(lanes);
   const Vector limit = *reinterpret_cast<const Vector*>(&reach), zero{};
   const size_t count = table.nodes.size();
-  const SweepTable::SweepArc* arcs = table.arcs.data();
-  const uint32_t* first_arc = table.first_arc.data();
+  const SweepTable::SweepArc* arcs = table.arcs[outward].data();
+  const uint32_t* first_arc = table.first_arc[outward].data();
   Vector changed{};
   for (size_t step = 0; step < count; step++) {
     const size_t place = outward ? step : count - 1 - step;
@@ -124,8 +131,9 @@ std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph&
     state_[2 * place + 1].shot[lane] = int16_t(std::min(radius, graph.longest_edge));
   }
 
-  for (bool outward = true, changed = true; changed; outward = !outward) {
-    changed = (use_vectors ? sweep_avx2 : sweep_portable)(table, state_.data(), reach, outward);
+  for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
+    changed =
+        (use_vectors ? sweep_avx2 : sweep_portable)(table, state_.data(), reach, sweeps % 2 == 0);
     for (const auto [node, radius, lane] : grown_) {
       const size_t place = table.place_of[node];
       if (place == kNoNode) continue;
