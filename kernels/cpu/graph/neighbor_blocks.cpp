@@ -67,6 +67,7 @@ LaneChoices<Block> choices_of(const Block& block) {
     for (int other = lane + 1; other < kLanes; other++) {
       choice.rivals |= (block.length[other] == block.length[lane]) << other;
     }
+    choice.lane = uint8_t(lane);
     choice.may_flip = block.flags >> lane & 1 && block.offset[lane] < 0;
   }
   choices[kLanes].radius = block.boundary_length;

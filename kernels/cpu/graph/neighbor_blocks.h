@@ -114,7 +114,8 @@ struct LaneChoice {
   std::remove_extent_t<decltype(Block::offset)> offset;
   typename Block::Mark radius;
   uint16_t rivals;  // Holds the lane itself if it never settles an event.
-  bool may_flip;    // Only at the later end of an edge.
+  uint8_t lane;
+  bool may_flip;  // For a pair, only at its later end.
 };
 
 template <class Block>

@@ -27,6 +27,8 @@ class Growth {
     clusters.clear();
     forest_.clear();
     rounds = 0;
+    num_unsettled_ = 0;
+    settled_flips_ = 0;
     if (events.empty()) return true;
     place(events);
     if (use_shortcuts) {
@@ -42,6 +44,7 @@ class Growth {
   }
 
   FlipMask prediction() const {
+    if (num_unsettled_ == 0) return settled_flips_;
     FlipMask flipped = 0;
     for (const Slot& event : clusters.events()) flipped ^= event.parity;
     return flipped;
@@ -110,7 +113,6 @@ class Growth {
     }
     clusters.num_slots = id;
     clusters.num_events = id - 1;
-    num_unsettled_ = 0;
   }
 
   EdgeId edge_between(Node detector, Node other, int lane) const {
@@ -130,31 +132,33 @@ class Growth {
   }
 
   void settle_isolated(std::span<const Node> events) {
-    const Isolation* found = isolation_.data();
+    const LaneChoice<Block>* found = isolation_.data();
     const SlotId* slot_of = clusters.slot_of.data();
     Slot* slots = clusters.slots.data();
     Steps latest = 0;
+    FlipMask flipped = 0;
     for (SlotId id = 1; id <= events.size(); id++) {
       const Node node = events[id - 1];
-      const Isolation& own = found[id];
-      const SlotId partner = slot_of[own.nearest];
+      const LaneChoice<Block>& own = found[id];
+      const SlotId partner = slot_of[node + Node(own.offset)];
       Slot& slot = slots[id];
-      if (own.named == kNoNode || found[partner].named != node) [[unlikely]] {
+      if (own.rivals | found[partner].rivals | (own.offset + found[partner].offset)) [[unlikely]] {
         slot = lone_slot(id, node, true);
         unsettled_[num_unsettled_++] = id;
         continue;
       }
       slot = {node,  own.radius, std::min(id, partner), partner, 0, partner, 2, kFar, false, false,
               false, false};
-      latest = std::max(latest, own.radius);
+      latest = std::max<Steps>(latest, own.radius);
       if (partner == id) [[unlikely]] {
         slot.root = kBoundarySlot;
-        slot.parity = exit_flips(blocks_[node], node);
+        flipped ^= slot.parity = exit_flips(blocks_[node], node);
       } else if (own.may_flip) [[unlikely]] {
-        slot.parity = lane_flips(blocks_[node], node, own.lane);
+        flipped ^= slot.parity = lane_flips(blocks_[node], node, own.lane);
       }
     }
     rounds = latest;
+    settled_flips_ = flipped;
     if (keeps_forest_) list_settled();
   }
 
@@ -352,9 +356,10 @@ class Growth {
   Forest forest_, settled_;
   Peeler peeler_;
   std::vector<EdgeId> correction_;
-  std::vector<Isolation> isolation_;
+  std::vector<LaneChoice<Block>> isolation_;
   std::vector<SlotId> unsettled_;
   uint32_t num_unsettled_ = 0;
+  FlipMask settled_flips_ = 0;
   uint32_t num_active_ = 0;  // Nodes, not clusters.
   std::vector<Completed> completed_;
   std::vector<Changed> changed_;
