@@ -64,6 +64,31 @@ def test_switching_sees_the_heralds():
     assert_array_equal(SwitchingDecoder(SMALL).decode_soft(shots).gaps_db, expected)
 
 
+@pytest.mark.parametrize("distance", [2, 3, 5])
+def test_switching_takes_no_corner_check_for_a_herald(distance):
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z",
+        distance=distance,
+        rounds=2,
+        after_clifford_depolarization=0.02,
+    )
+    assert load_model(model_of_circuit(circuit)).heralds().any()
+    shots = sample(circuit, 500)[0]
+    expected = Decoder(circuit).decode_soft(shots).gaps_db
+    assert_array_equal(SwitchingDecoder(circuit).decode_soft(shots).gaps_db, expected)
+
+
+def test_switching_sees_heralds_of_many_errors_where_they_are_many():
+    flips = ["D0", "D0 D1", "D1 L0", "D0 ^ D1 L0", "D0 ^ D0 D1"]
+    dem = stim.DetectorErrorModel(
+        "\n".join(f"error(0.01) D{herald} ^ {flip}" for herald in (2, 3, 4) for flip in flips)
+    )
+    shots = [[0, 0, 0, 0, 0], [1, 0, 1, 0, 0]]
+    expected = Decoder(dem, use_heralds=True).decode_soft(shots).gaps_db
+    assert (expected != Decoder(dem).decode_soft(shots).gaps_db).any()
+    assert_array_equal(SwitchingDecoder(dem).decode_soft(shots).gaps_db, expected)
+
+
 def test_the_command_line_and_sinter(tmp_path, capsys):
     SMALL.to_file(tmp_path / "a.stim")
     assert main(["inspect", "--circuit", str(tmp_path / "a.stim")]) == 0

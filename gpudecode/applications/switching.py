@@ -21,7 +21,7 @@ from gpudecode.core import Source
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.check_matrix import Columns, edges_of_columns
-from gpudecode.graph.stim_model import load_model
+from gpudecode.graph.stim_model import reports_erasure
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.shot_arrays import (
@@ -77,7 +77,7 @@ class SwitchingDecoder(Constructors):
             repetitions, usual = source.repetitions, "pymatching"
             edges = edges_of_columns(source, ignore_hyperedges=options.ignore_hyperedges)
             source = model_of_edges(edges)
-        elif load_model(source).heralds().any():
+        elif reports_erasure(source):
             # Blind to heralds, the gaps would call doubtful shots sure.
             options = replace(options, use_heralds=True)
         self.__setstate__(

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     lengths = graph.edges[:, 2] * graph.step_db
     print(f"detectors: {graph.num_detectors} ({graph.decoded.sum()} decoded)")
     print(f"observables: {graph.num_observables}")
-    if heralds := int(load_model(dem).heralds().sum()):
+    if heralds := int((load_model(dem).heralds() > 0).sum()):
         use = "used" if core.options.reads_heralds else "ignored without --use_heralds"
         print(f"heralds: {heralds} ({use})")
     decoded = np.count_nonzero(np.bincount(graph.component[graph.decoded]))

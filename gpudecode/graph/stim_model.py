@@ -12,6 +12,7 @@ from gpudecode import _native
 from gpudecode.graph.decoding_graph import PairChances, WeightedEdges
 from gpudecode.options import DecoderOptions
 
+_ERRORS_OF_A_HERALDED_GATE = 4
 MOST_NESTING = 200
 SIZE_LIMITS = {
     "detectors": 20_000_000,
@@ -46,6 +47,17 @@ def load_model(dem: stim.DetectorErrorModel | str) -> _native.Model:
     detectors, observables, instructions = model.size()
     check_size(detectors=detectors, observables=observables, instructions=instructions)
     return model
+
+
+def reports_erasure(dem: stim.DetectorErrorModel | str) -> bool:
+    """Whether to use heralds unasked. A corner check of a short memory can pass for one.
+
+    A heralded gate has at most four errors, and such a check has those of several gates. Flags
+    with more, as of a pair of qubits, are told from such checks by their number.
+    """
+    errors = load_model(dem).heralds()
+    heralds = errors[errors > 0]
+    return bool((heralds <= _ERRORS_OF_A_HERALDED_GATE).any() or 2 * len(heralds) > len(errors))
 
 
 def edges_of_model(text: str, options: DecoderOptions) -> WeightedEdges:

@@ -17,7 +17,7 @@ from gpudecode.core import Source
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.check_matrix import Columns
 from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.graph.stim_model import load_model
+from gpudecode.graph.stim_model import reports_erasure
 from gpudecode.options import DecoderOptions, check_choice, check_count, usable_cores
 from gpudecode.pymatching_names import refuse_unknown
 from gpudecode.shot_arrays import as_batch_of_one, beside, byte_chunks, checked_shots, is_on_device
@@ -208,7 +208,7 @@ class WindowedDecoder(Constructors):
 def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) -> DecoderOptions:
     """Blind to heralds, the gaps would call doubtful windows sure."""
     hearing = replace(options, use_heralds=True)
-    if not load_model(probe_timeline(text, chosen.detector_rounds, hearing).source).heralds().any():
+    if not reports_erasure(probe_timeline(text, chosen.detector_rounds, hearing).source):
         return options
     if chosen.strong_decoder == CORRELATED:
         raise ValueError(

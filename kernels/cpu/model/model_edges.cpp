@@ -39,7 +39,7 @@ class HeraldSums {
 
 std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model) {
   constexpr uint8_t kBesideOthers = 1, kNotAlone = 2;
-  std::vector<uint8_t> seen(size_t(measure_model(model).detectors));
+  std::vector<uint8_t> seen(size_t(measure_model(model).detectors)), errors(seen.size());
   for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
     if (error.probability == 0) return;
     const auto& parts = error.parts;
@@ -50,11 +50,12 @@ std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model) {
       const bool alone = part.detectors.size() == 1 && part.observables.empty();
       for (uint64_t detector : part.detectors) {
         seen[detector + shift] |= alone ? several * kBesideOthers : kNotAlone;
+        errors[detector + shift] += errors[detector + shift] < UINT8_MAX;
       }
     }
   });
-  for (uint8_t& state : seen) state = state == kBesideOthers;
-  return seen;
+  for (size_t at = 0; at < seen.size(); at++) errors[at] *= seen[at] == kBesideOthers;
+  return errors;
 }
 
 ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated, bool use_heralds) {

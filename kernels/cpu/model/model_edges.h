@@ -23,8 +23,8 @@ struct ModelEdges {
   PairChances heralded;  // That `high` happens, given the herald whose own edge is `low`.
 };
 
-// By detector: whether it only ever stands as a part of its own, with no observable, and does so
-// beside other parts.
+// By detector: the number of its errors, up to 255, if it is a herald, and otherwise 0. A herald
+// only ever stands as a part of its own, with no observable, and does so beside other parts.
 std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model);
 
 // Leaves hyperedges out. The model must be within the size limits. With `correlated`, parts are
