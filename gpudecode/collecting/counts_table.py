@@ -95,6 +95,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _layout_of(line: str) -> Layout | None:
+    line = line.lower()
     for delimiter in ",;\t" if "strong_id" in line else "":
         columns = _cells(line, delimiter)
         if set(_NEEDED) <= set(columns):
@@ -105,7 +106,7 @@ def _layout_of(line: str) -> Layout | None:
 
 
 def _why_not_a_header(line: str) -> str:
-    found = set(re.findall(r"\w+", line))
+    found = set(re.findall(r"\w+", line.lower()))
     missing = [column for column in _NEEDED if column not in found]
     return f"it has no column {', '.join(missing)}" if missing else "its delimiter is unknown"
 

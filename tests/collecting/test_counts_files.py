@@ -43,6 +43,7 @@ RESAVINGS = {
     "quoted": lambda: resaved(list, quoting=csv.QUOTE_ALL),
     "reordered": lambda: resaved(lambda row: row[::-1]),
     "notes": lambda: resaved(lambda row: [*row, "notes" if "shots" in row else "two\nlines"]),
+    "capitals": lambda: resaved(lambda row: map(str.upper, row) if "shots" in row else row),
     "tabs": lambda: resaved(list, delimiter="\t"),
     "semicolons": with_semicolons,
     "pandas": lambda: pd.read_csv("a.csv").to_csv("a.csv"),
