@@ -7,6 +7,8 @@ import statistics
 from bench import contenders, workloads
 from bench.timing import timed
 from gpudecode.collecting.shot_counter import ShotCounter
+from gpudecode.collecting.versions import make_sampler
+from gpudecode.core import DecoderCore
 from gpudecode.gap_bins import GapSettings
 
 TARGET = 8
@@ -15,7 +17,8 @@ TARGET = 8
 def report(distance: int, shots: int) -> None:
     workload = workloads.surface(distance, 0.001)
     gaps = GapSettings("bounded", 20, 0.1)
-    counter = ShotCounter(contenders.one_thread(workload.dem), workload.dem, gaps, seed=0)
+    core = DecoderCore.of_model(workload.dem, backend="cpu", threads=1)
+    counter = ShotCounter(core, make_sampler(str(workload.dem)), gaps, seed=0)
     matcher = contenders.matching(workload.dem)
     # Stim has two samplers, and the peer gets the faster in each run.
     samplers = workload.draw, workloads.from_model("", workload.dem).draw

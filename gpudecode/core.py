@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -87,8 +86,10 @@ class DecoderCore:
     def run(self, shots: Any, request: Request, edge_weights: Any = None) -> Decoded:
         """`shots` has passed `checked_shots`."""
         if edge_weights is None:
-            with self.explaining_failure():
+            try:
                 return self.backend.decode(shots, request)
+            except NoCorrection as error:
+                raise self.explained(error) from None
         core, weights = self.with_weights(edge_weights, len(shots))
         on_host = shots.get() if is_on_device(shots) else shots
         found = core.backend.decode(on_host, replace(request, weights=weights))
@@ -119,18 +120,14 @@ class DecoderCore:
             row = weights.row(shot, self.columns.weights)
             yield shot, self._of_weights(row, replace(self.options, backend="cpu"))
 
-    @contextmanager
-    def explaining_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except NoCorrection as error:
-            if not self.graph.is_noiseless:
-                raise
-            raise ShotError(
-                error.shot,
-                "has detection events, but the model has no errors that could cause any. Is it the "
-                "noiseless circuit? Build the decoder from the noisy circuit or its model.",
-            ) from None
+    def explained(self, error: NoCorrection) -> ShotError:
+        if not self.graph.is_noiseless:
+            return error
+        return ShotError(
+            error.shot,
+            "has detection events, but the model has no errors that could cause any. Is it the "
+            "noiseless circuit? Build the decoder from the noisy circuit or its model.",
+        )
 
     def state(self) -> dict[str, Any]:
         """Plain values only, so that a stored pickle names no private class."""

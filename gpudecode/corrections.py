@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpudecode.backends.protocol import Request
 from gpudecode.core import DecoderCore
 from gpudecode.graph.decoding_graph import BOUNDARY
-from gpudecode.shot_arrays import is_on_device, numbered_from, packed_rows
+from gpudecode.shot_arrays import NoCorrection, is_on_device, numbered_from, packed_rows
 from gpudecode.shot_weights import checked_weights
 
 
@@ -25,8 +25,10 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
     if edge_weights is not None:
         core, weights = core.with_weights(edge_weights, len(shots))
         request = replace(request, weights=weights)
-    with core.explaining_failure():
+    try:
         sizes, edges = core.cpu.correct(shots, request)
+    except NoCorrection as error:
+        raise core.explained(error) from None
     columns, every = core.columns, np.arange(len(shots))
     assert core.graph.model_edge is not None
     served = every if request.weights is None else every[request.weights.needs_rebuilding == 0]

@@ -19,8 +19,10 @@ from gpudecode.graph.boundaries import Boundary
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.results import PairGaps, ShotStats, SoftResult
-from gpudecode.shot_arrays import as_batch_of_one, beside, checked_shots
+from gpudecode.shot_arrays import as_batch_of_one, beside, check_layout, checked_shots
 from gpudecode.shot_weights import as_one_row
+
+_PREDICTIONS = Request()
 
 
 @cache
@@ -94,10 +96,16 @@ class Decoder(Constructors):
         With `repetitions`, the shot may have shape (checks, repetitions). The other arguments are
         `decode_batch`'s, for one shot.
         """
-        shot = either("decode()", "shot", shot, keywords, "z")
-        refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
+        if keywords:
+            shot = either("decode()", "shot", shot, keywords, "z")
+            refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
+        batch = as_batch_of_one(shot, self.num_detectors, self._core.repetitions)
+        if not return_weight and edge_weights is None:
+            # A call's overhead is most of its time, so this goes the shortest way.
+            check_layout(batch, self.num_detectors, packed=False)
+            return self._core_for(enable_correlations).run(batch, _PREDICTIONS).predictions[0]
         found = self.decode_batch(
-            as_batch_of_one(shot, self.num_detectors, self._core.repetitions),
+            batch,
             return_weights=return_weight,
             enable_correlations=enable_correlations,
             edge_weights=as_one_row(edge_weights),

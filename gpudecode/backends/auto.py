@@ -40,15 +40,17 @@ class AutoBackend:
         self._gpu_is_faster: dict[Hashable, bool] = {}
 
     def decode(self, shots: Any, request: Request) -> Decoded:
+        on_device, weights = is_on_device(shots), request.weights
+        if (len(shots) < LEAST_GPU_SHOTS and not on_device) or (weights and weights.is_dense):
+            self.name = self._cpu.name
+            return self._cpu.decode(shots, request)
+
         def work(backend: Backend, count: int) -> Decoded:
             if count == len(shots):
                 return backend.decode(shots, request)
-            weights = request.weights and request.weights.of_shots(np.arange(count))
-            return backend.decode(shots[:count], replace(request, weights=weights))
+            fewer = weights and weights.of_shots(np.arange(count))
+            return backend.decode(shots[:count], replace(request, weights=fewer))
 
-        on_device, weights = is_on_device(shots), request.weights
-        if (len(shots) < LEAST_GPU_SHOTS and not on_device) or (weights and weights.is_dense):
-            return self._run_on(self._cpu, work, len(shots))
         return self._run(work, len(shots), request, (on_device, shots.dtype, weights is None))
 
     def count(self, request: CountRequest) -> Counter[str]:
