@@ -1,6 +1,5 @@
 #pragma once
 
-#include "gaps/cluster_graph.h"
 #include "gaps/gap_request.h"
 #include "gaps/joint_growth.h"
 #include "gaps/joint_hops.h"
@@ -44,7 +43,7 @@ class JointGaps {
         own[bit] = own[bit] < limit ? own[bit] : kFar;
       }
       if (request.gap == GapKind::kExtraGraph && looped & undefined) {
-        hop(request, table, first, looped & undefined, own);
+        hop(table, word, looped & undefined, limit, own);
       }
     }
   }
@@ -102,19 +101,12 @@ class JointGaps {
   }
 
   // A loop of hops is covered, so only an island with a loop needs a place in the cluster graph.
-  void hop(const GapRequest& request, const JointTable& table, size_t first, FlipMask wanted,
+  void hop(const JointTable& table, const JointTable::Word& word, FlipMask wanted, Steps limit,
            std::span<Steps> gaps) {
-    const FlipMask unsure =
-        hops_.build(table, table.words[first / kMaskBits], request.limit(),
-                    [&](SlotId id) { return growth_.loops_around(id) & wanted; });
+    hops_.build(table, word, wanted, limit,
+                [&](SlotId id) { return growth_.loops_around(id) & wanted; });
     for (; wanted; wanted &= wanted - 1) {
-      const int bit = lowest_bit(wanted);
-      if (unsure >> bit & 1) {
-        const GrownGraph grown(graph_, *request.plan->questions[first + bit], clusters_);
-        plain_hops_.find(grown, kFar, request.limit(), gaps.subspan(bit, 1));
-      } else {
-        gaps[bit] = hops_.shortest_loop(FlipMask{1} << bit);
-      }
+      gaps[lowest_bit(wanted)] = hops_.shortest_loop(FlipMask{1} << lowest_bit(wanted));
     }
   }
 
@@ -123,7 +115,6 @@ class JointGaps {
   JointGrowth growth_;
   JointSearch search_;
   JointHops hops_;
-  ExtraGraphSearch plain_hops_;
   std::vector<FlipMask> searched_;  // By root.
 };
 
