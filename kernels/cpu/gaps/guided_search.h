@@ -142,7 +142,7 @@ class GuidedSearch {
   }
 
   template <bool kHops>
-  void offer_sources_beside(Node node, Steps center, Steps distance) {
+  GPUDECODE_INLINE void offer_sources_beside(Node node, Steps center, Steps distance) {
     const auto* marks = pending_.data() + node;
     for (const Block* block = &blocks_[node];; block = blocks_.after(*block)) {
       for (uint32_t lanes = block->lanes_within(marks, reach_ - center); lanes;

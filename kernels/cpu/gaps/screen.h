@@ -24,7 +24,7 @@ class Screen {
 
   bool rules_out_gaps(Events events) const {
     for (const Slabs& own : slabs_) {
-      if (!own.rule_out_gap(own.reached_by(events))) return false;
+      if (!own.rule_out_gap(events)) return false;
     }
     return true;
   }

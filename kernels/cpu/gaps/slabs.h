@@ -29,10 +29,11 @@ class Slabs {
     return (uint64_t{2} << last) - (uint64_t{1} << first);
   }
 
-  uint64_t reached_by(Events events) const {
+  bool rule_out_gap(Events events) const {
+    if (events.size() > kMostEvents) return false;
     uint64_t reached = 0;
     for (const Slot& event : events) reached |= reached_by(event.node, event.base);
-    return reached;
+    return rule_out_gap(reached);
   }
 
   void prefetch_for(Node event) const { prefetch(potentials_ + 2 * size_t{event}); }
@@ -46,6 +47,8 @@ class Slabs {
   }
 
  private:
+  static constexpr size_t kMostEvents = 100;  // More hardly ever leave a slab open.
+
   // Without the processor's own instruction, std::popcount is a library call.
   static int count_bits(uint64_t bits) {
     bits -= bits >> 1 & 0x5555555555555555;

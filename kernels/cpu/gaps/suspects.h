@@ -17,9 +17,9 @@ class Suspects {
  public:
   // Nothing if the gap is out of bounds.
   std::optional<Events> find(const Graph& graph, const Slabs& slabs, Events events, Steps limit) {
-    if (!slabs.rule_out_gap(0)) return events;
+    if (!slabs.rule_out_gap(uint64_t{0})) return events;
     if (events.size() < kFewestToSplit) {
-      return slabs.rule_out_gap(slabs.reached_by(events)) ? std::nullopt : std::optional(events);
+      return slabs.rule_out_gap(events) ? std::nullopt : std::optional(events);
     }
     split(graph, slabs, events, limit);
     suspects_.clear();

@@ -51,7 +51,7 @@ struct Graph {
 
   Node boundary() const { return num_detectors; }
   bool decodes(Node detector) const { return decoded_mask[detector / 8] >> detector % 8 & 1; }
-  bool outgrows_cache() const { return num_detectors > 50'000; }
+  bool outgrows_cache() const { return num_detectors > 3000; }
   size_t shot_bytes() const { return (size_t{num_detectors} + 7) / 8; }
 
   std::span<const Arc> arcs_of(Node detector) const {

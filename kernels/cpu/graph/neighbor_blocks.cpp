@@ -61,7 +61,7 @@ LaneChoices<Block> choices_of(const Block& block) {
   LaneChoices<Block> choices{};
   for (int lane = 0; lane < kLanes; lane++) {
     LaneChoice<Block>& choice = choices[lane];
-    choice.offset = block.offset[lane];
+    choice.offset = -1;
     choice.radius = block.length[lane] / 2;
     choice.rivals = (block.length[lane] >= block.pair_limit) << lane;
     for (int other = lane + 1; other < kLanes; other++) {
@@ -128,8 +128,13 @@ NeighborTable<Block> make_neighbor_table(const Graph& graph) {
   for (Node node = 0; node < graph.num_detectors; node++) set_shortcut_limits(node, blocks);
   NeighborTable<Block> table = share_blocks(blocks, graph.num_detectors);
   if (Block::kSorted) {
-    table.choices.reserve(table.blocks.size());
-    for (const Block& block : table.blocks) table.choices.push_back(choices_of(block));
+    std::map<LaneChoices<Block>, uint32_t> place_of;
+    for (const Block& block : table.blocks) {
+      const auto [entry, is_new] =
+          place_of.try_emplace(choices_of(block), uint32_t(place_of.size()));
+      if (is_new) table.choices.push_back(entry->first);
+      table.choices_of_block.push_back(entry->second);
+    }
   }
   return table;
 }

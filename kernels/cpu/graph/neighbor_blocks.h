@@ -111,11 +111,13 @@ static_assert(sizeof(NarrowBlock) == 64);
 // one too. Lane kLanes stands for none, and leads to the boundary. See growth/isolated.h.
 template <class Block>
 struct LaneChoice {
-  std::remove_extent_t<decltype(Block::offset)> offset;
+  std::remove_extent_t<decltype(Block::offset)> offset;  // In a table, a mask for the lane's own.
   typename Block::Mark radius;
   uint16_t rivals;  // Holds the lane itself if it never settles an event.
   uint8_t lane;
   bool may_flip;  // For a pair, only at its later end.
+
+  auto operator<=>(const LaneChoice&) const = default;
 };
 
 template <class Block>
@@ -126,6 +128,7 @@ struct NeighborView {
   const Block* blocks;
   const uint32_t* first_block;
   const LaneChoices<Block>* choices = nullptr;
+  const uint32_t* choices_of_block = nullptr;
 
   const Block& operator[](Node detector) const { return blocks[first_block[detector]]; }
   const Block* after(const Block& block) const { return blocks + block.more; }
@@ -136,10 +139,14 @@ struct NeighborView {
 template <class Block>
 struct NeighborTable {
   std::vector<Block> blocks;
-  std::vector<uint32_t> first_block;        // By detector.
-  std::vector<LaneChoices<Block>> choices;  // By block, unless lengths change.
+  std::vector<uint32_t> first_block;  // By detector.
+  // Unless lengths change. They hold no offsets, so a few serve all the blocks, and stay in L1.
+  std::vector<LaneChoices<Block>> choices;
+  std::vector<uint32_t> choices_of_block;
 
-  NeighborView<Block> view() const { return {blocks.data(), first_block.data(), choices.data()}; }
+  NeighborView<Block> view() const {
+    return {blocks.data(), first_block.data(), choices.data(), choices_of_block.data()};
+  }
 };
 
 // Calls `visit(neighbor, length)` for the detector's inner edges of at most `most` steps.

@@ -11,7 +11,8 @@ constexpr uint32_t kBoundaryWord = offsetof(ChangeableBlock, boundary_length) / 
 
 NeighborTable<ChangeableBlock> unshared_table(const Graph& graph) {
   const auto shared = make_neighbor_table<ChangeableBlock>(graph);
-  NeighborTable<ChangeableBlock> table{{shared.blocks[0]}, {}, {}};
+  NeighborTable<ChangeableBlock> table;
+  table.blocks.push_back(shared.blocks[0]);
   for (Node detector = 0; detector < graph.num_detectors; detector++) {
     const bool has_edges = !graph.arcs_of(detector).empty();
     table.first_block.push_back(has_edges ? uint32_t(table.blocks.size()) : 0);

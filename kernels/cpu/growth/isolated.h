@@ -18,8 +18,10 @@ namespace gpudecode {
 template <class Block>
 LaneChoice<Block> choose_lane(NeighborView<Block> blocks, Node event, const uint8_t* marks) {
   const uint32_t place = blocks.first_block[event];
-  const uint32_t fired = blocks.blocks[place].marked_lanes(marks + event) | 1 << kLanes;
-  LaneChoice<Block> choice = blocks.choices[place][lowest_bit(fired)];
+  const Block& block = blocks.blocks[place];
+  const uint32_t fired = block.marked_lanes(marks + event) | 1 << kLanes;
+  LaneChoice<Block> choice = blocks.choices[blocks.choices_of_block[place]][lowest_bit(fired)];
+  choice.offset &= block.offset[lowest_bit(fired | 1 << (kLanes - 1))];
   choice.rivals &= fired;
   return choice;
 }
