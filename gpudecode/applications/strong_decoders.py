@@ -31,7 +31,9 @@ def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, num_shots, step))
 
 
-def compile_strong(decoder: Any, model: str, options: DecoderOptions) -> PackedDecode:
+def compile_strong(
+    decoder: Any, model: str, options: DecoderOptions, *, rejoins: bool = True
+) -> PackedDecode:
     """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
     if decoder == OUR_CORRELATED:
         core = DecoderCore.build(model, replace(options, correlated=True), warns=False)
@@ -39,7 +41,7 @@ def compile_strong(decoder: Any, model: str, options: DecoderOptions) -> PackedD
         return lambda shots: core.run(shots, request).predictions
     if not _is_matching(decoder):
         return _compile(decoder, stim.DetectorErrorModel(model))
-    prepared = load_model(model).for_matching()
+    prepared = load_model(model).for_matching(rejoins)
     decode = _compile(decoder, stim.DetectorErrorModel(prepared.text))
     detectors = np.packbits(prepared.flipped_detectors(), bitorder="little")
     observables = np.packbits(prepared.flipped_observables(), bitorder="little")

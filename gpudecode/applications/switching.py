@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.applications.strong_decoders import (
     CORRELATED,
+    PackedDecode,
     batches,
     compile_strong,
     model_of_edges,
@@ -149,22 +151,37 @@ class SwitchingDecoder(Constructors):
         request = Request(
             gap=self._settings.gap, bound_steps=self._settings.bound_steps, packed_shots=packed
         )
-        weak = self._weak._core_for(correlated).run(shots, request)
+        core = self._weak._core_for(correlated)
+        weak = core.run(shots, request)
         switched = self._settings.flagged(weak.gaps_db)
         doubtful = np.flatnonzero(switched)
+        # Rejoining helps correlated PyMatching on most models, and harms it on some. So it
+        # overrules a decoder that is nearly its equal only if it does so on both forms.
+        confirms = core.options.correlated and self._state["strong"] == CORRELATED
         for batch in batches(len(doubtful), self.num_detectors):
             rows = doubtful[batch]
-            with self._strong_lock:
-                found = self._strong(packed_rows(shots[rows], self.num_detectors, packed=packed))
-            if found.shape != (len(rows), packed_width(self.num_observables)):
-                raise ValueError(
-                    f"The strong decoder returned shape {found.shape} for {len(rows)} shots of "
-                    f"{self.num_observables} observables. Use one that does not discard shots."
-                )
-            weak.predictions[rows] = np.unpackbits(
-                found, axis=1, count=self.num_observables, bitorder="little"
-            )
+            events = packed_rows(shots[rows], self.num_detectors, packed=packed)
+            own, found = weak.predictions[rows], self._ask(self._strong, events)
+            if confirms and (disputed := (found != own).any(axis=1)).any():
+                second = self._ask(self._on_stims_parts, events[disputed])
+                found[disputed] = (own[disputed] + found[disputed] + second) // 2
+            weak.predictions[rows] = found
         return SwitchingResult(weak.predictions, weak.gaps_db, switched)
+
+    def _ask(self, strong: PackedDecode, events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        with self._strong_lock:
+            found = strong(events)
+        if found.shape != (len(events), packed_width(self.num_observables)):
+            raise ValueError(
+                f"The strong decoder returned shape {found.shape} for {len(events)} shots of "
+                f"{self.num_observables} observables. Use one that does not discard shots."
+            )
+        return np.unpackbits(found, axis=1, count=self.num_observables, bitorder="little")
+
+    @cached_property
+    def _on_stims_parts(self) -> PackedDecode:
+        options = self._weak._core_for(None).options
+        return compile_strong(CORRELATED, str(self._state["dem"]), options, rejoins=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._state

@@ -49,6 +49,17 @@ def test_exactly_the_shots_within_the_bound_switch(gap):
     assert_array_equal(result.predictions, np.where(within, strong, weak.predictions))
 
 
+def test_matching_overrules_the_correlated_decoder_only_on_both_forms_of_the_model():
+    shots = cases.sample(DEM, 5000)
+    own = Decoder(DEM, correlated=True).decode_batch(shots)
+    rejoined = correlated(stim.DetectorErrorModel(load_model(DEM).for_matching().text), shots)
+    as_given = correlated(DEM, shots)
+    result = SwitchingDecoder(DEM, correlated=True).decode_soft(shots)
+    disputed = result.switched[:, None] & (rejoined != own)
+    assert set((as_given != own)[disputed]) == {False, True}
+    assert_array_equal(result.predictions != own, disputed & (as_given != own))
+
+
 def test_input_forms_and_pickling():
     decoder = pickle.loads(pickle.dumps(SwitchingDecoder.from_detector_error_model(DEM)))
     expected = decoder.decode_batch(SHOTS)

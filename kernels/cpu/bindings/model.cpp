@@ -49,7 +49,10 @@ void bind_model(nb::module_& module) {
           "decomposed", [](const Model& model) { return decompose(model.instructions); }, NoGil())
       .def(
           "for_matching",
-          [](const Model& model) { return prepare_for_matching(model.instructions); }, NoGil())
+          [](const Model& model, bool rejoins) {
+            return prepare_for_matching(model.instructions, rejoins);
+          },
+          "rejoins"_a = true, NoGil())
       .def("heralds",
            [](const Model& model) { return to_numpy<uint8_t>(find_heralds(model.instructions)); })
       .def(

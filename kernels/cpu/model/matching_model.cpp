@@ -29,13 +29,13 @@ std::vector<bool> likeliest_between_its_ends(const EdgeTable& edges, const Label
 
 }  // namespace
 
-MatchingModel prepare_for_matching(const std::vector<Instruction>& model) {
+MatchingModel prepare_for_matching(const std::vector<Instruction>& model, bool rejoins) {
   const ModelSize size = measure_model(model);
   MatchingModel prepared;
   prepared.flipped_detectors.resize(size_t(size.detectors));
   prepared.flipped_observables.resize(size_t(size.observables));
   PartReader reader;
-  reader.rejoin_within(model);
+  if (rejoins) reader.rejoin_within(model);
   EdgeTable edges;
   for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
     for (const EdgeKey& key : reader.edges_of(error, shift)) {

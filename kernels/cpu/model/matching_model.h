@@ -15,6 +15,6 @@ struct MatchingModel {
   std::vector<uint8_t> flipped_detectors, flipped_observables;
 };
 
-MatchingModel prepare_for_matching(const std::vector<Instruction>& model);
+MatchingModel prepare_for_matching(const std::vector<Instruction>& model, bool rejoins = true);
 
 }  // namespace gpudecode
