@@ -54,6 +54,8 @@ class SwitchingDecoder(Constructors):
         max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
         strong_decoder: "gpudecode-correlated", a `sinter.Decoder`, or the name of one that sinter
             has built in. By default correlated PyMatching, or plain PyMatching for a check matrix.
+            With `correlated=True`, correlated PyMatching must confirm a change on the model as
+            Stim split it.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
