@@ -13,9 +13,16 @@ from gpudecode.core import Source
 from gpudecode.files.models import blamed_on, read_circuit, read_dem
 from gpudecode.graph.check_matrix import read_columns
 from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.graph.networkx_graph import is_networkx_graph, read_networkx
 from gpudecode.graph.stim_model import text_of_model
 from gpudecode.options import DecoderOptions
-from gpudecode.pymatching_names import either, missing_member, refuse_graph, refuse_unknown
+from gpudecode.pymatching_names import (
+    NamesTheWayForward,
+    either,
+    missing_member,
+    refuse_graph,
+    refuse_unknown,
+)
 
 Made = TypeVar("Made", bound="Constructors")
 
@@ -31,7 +38,7 @@ _MATRIX_ARGUMENTS = {
 }
 
 
-class Constructors:
+class Constructors(metaclass=NamesTheWayForward):
     """A decoder names its further options in `_OWN_OPTIONS`, and takes them in `_build`."""
 
     _OWN_OPTIONS: ClassVar[tuple[str, ...]] = ()
@@ -48,7 +55,7 @@ class Constructors:
         faults_matrix: Any = None,
         **options: Any,
     ) -> None:
-        """Takes a check matrix, a model or a circuit, with the arguments of its `from_` method."""
+        """Takes a matrix, a model, a circuit or a graph, with its `from_` method's arguments."""
         call = f"{type(self).__name__}()"
         matrix = (
             weights,
@@ -59,14 +66,21 @@ class Constructors:
             faults_matrix,
         )
         graph, given = _matrix_arguments(call, graph, matrix, options)
+        if is_networkx_graph(graph) and not given:
+            columns = read_networkx(graph, options.pop("min_num_fault_ids", None))
+            checked, own = self._split(call, options)
+            self._build(columns, checked, **own)
+            return
         checked, own = self._split(call, options)
-        if not isinstance(graph, stim.Circuit | stim.DetectorErrorModel):
+        if not (
+            isinstance(graph, stim.Circuit | stim.DetectorErrorModel) or is_networkx_graph(graph)
+        ):
             self._build(read_columns(graph, **given), checked, **own)
             return
         if given:
             raise TypeError(
-                f"{call} takes {', '.join(given)} only with a check matrix. A model or a circuit "
-                "states its own rounds and noise."
+                f"{call} takes {', '.join(given)} only with a check matrix. A model, a circuit "
+                "or a graph states its own rounds and noise."
             )
         dem = self._model_of(graph) if isinstance(graph, stim.Circuit) else graph
         self._build(text_of_model(dem), checked, **own)
@@ -112,7 +126,10 @@ class Constructors:
             device: The GPU for shots on the host. Shots on a GPU are decoded where they are.
             correlated: Decode twice, the second time with the edges shortened that go together
                 with the first correction. About half the errors. Includes `use_heralds`.
-            use_heralds: Let each shot's erasure heralds set the lengths of their edges.
+            use_heralds: Let each shot's erasure heralds set the lengths of their edges. True finds
+                the heralds, and a list gives their indices.
+            herald_chances: "joint" as in Stim, "conditional" on the herald as in Deltakit-Stim, or
+                "auto" (the default) to tell from the model.
         """
         call = f"{cls.__name__}.from_detector_error_model()"
         dem = either(call, "dem", dem, options, "model")
@@ -168,7 +185,8 @@ class Constructors:
             repetitions: Rounds of measurement. Check `i` of round `t` is detector
                 `t * checks + i`, and an edge joins it to the same check in the next round.
             timelike_weights: Of those edges, for all checks or for each. By default they follow
-                from `measurement_error_probabilities`, and without those they are 1.
+                from `measurement_error_probabilities`, and without those they are 1. If either
+                kind of edge has a weight of 1 throughout, the other's chances are not used.
             measurement_error_probabilities: For all checks or for each.
             faults_matrix: Shape (observables, errors). By default the identity, so that a
                 prediction is the correction itself.
@@ -186,6 +204,19 @@ class Constructors:
         check_matrix, given = _matrix_arguments(call, check_matrix, matrix, options)
         split = cls._split(call, options)
         return cls._of_source(read_columns(check_matrix, **given), *split)
+
+    @classmethod
+    def from_networkx(
+        cls: type[Made], graph: Any, *, min_num_fault_ids: int | None = None, **options: Any
+    ) -> Made:
+        """Makes a decoder for a NetworkX graph whose nodes are detectors' indices.
+
+        As in PyMatching, a node may have `is_boundary`, and an edge `fault_ids`, `weight` and
+        `error_probability`. A shot's entries for boundary nodes are ignored, and those at its end
+        may be left off. Options are as in `from_detector_error_model`.
+        """
+        split = cls._split(f"{cls.__name__}.from_networkx()", options)
+        return cls._of_source(read_networkx(graph, min_num_fault_ids), *split)
 
     if not TYPE_CHECKING:
 

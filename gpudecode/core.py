@@ -19,10 +19,17 @@ from gpudecode.graph.decoding_graph import DecodingGraph, WeightedEdges, build_g
 from gpudecode.graph.edge_columns import EdgeColumns
 from gpudecode.graph.reweighting import Reweighting, build_reweighting
 from gpudecode.graph.rounding import warn_if_differences_are_lost
-from gpudecode.graph.stim_model import edges_of_model, text_of_model
+from gpudecode.graph.stim_model import edges_of_model, text_of_model, warn_if_heralds_are_misread
 from gpudecode.options import DecoderOptions
-from gpudecode.shot_arrays import NoCorrection, ShotError, beside, is_on_device, numbered_from
-from gpudecode.shot_weights import ShotWeights, checked_weights
+from gpudecode.shot_arrays import (
+    NoCorrection,
+    ShotError,
+    ShotShape,
+    beside,
+    is_on_device,
+    numbered_from,
+)
+from gpudecode.shot_weights import ShotWeights, checked_weights, flipped_by
 
 # The text of a detector error model, or a check matrix.
 Source: TypeAlias = str | Columns
@@ -30,8 +37,19 @@ Source: TypeAlias = str | Columns
 
 def edges_of_source(source: Source, options: DecoderOptions) -> WeightedEdges:
     if isinstance(source, Columns):
+        if isinstance(options.use_heralds, tuple) and options.use_heralds:
+            raise ValueError(
+                "use_heralds takes indices only with a model or a circuit. With a check matrix, "
+                "give each shot's erased columns a weight of 0 in edge_weights."
+            )
         return edges_of_columns(source, ignore_hyperedges=options.ignore_hyperedges)
     return edges_of_model(source, options)
+
+
+def shape_of_shots(source: Source | None, num_detectors: int) -> ShotShape:
+    if isinstance(source, Columns):
+        return ShotShape(num_detectors, source.repetitions, source.boundary_nodes)
+    return ShotShape(num_detectors)
 
 
 class DecoderCore:
@@ -47,6 +65,7 @@ class DecoderCore:
         self.graph = graph
         self.options = options
         self.source = source
+        self.shots = shape_of_shots(source, graph.num_detectors)
         self.cpu = CpuBackend(graph, reweighting, threads=options.threads)
         self.backend = make_backend(self.cpu, options)
         self._variants: dict[DecoderOptions, DecoderCore] = {}
@@ -57,6 +76,8 @@ class DecoderCore:
         # A model's weights have a known scale, so coarse steps for it are a choice.
         if warns and (isinstance(source, Columns) or step_db <= DecoderOptions.step_db):
             warn_if_differences_are_lost(edges.weight_db, step_db)
+        if warns and isinstance(source, str):
+            warn_if_heralds_are_misread(source, edges, options)
         graph = build_graph(edges, step_db=step_db, skip_unobserved=options.skip_unobserved)
         return cls(graph, options, source, build_reweighting(edges, graph))
 
@@ -74,8 +95,8 @@ class DecoderCore:
         return self._variants[options]
 
     @property
-    def repetitions(self) -> int:
-        return self.source.repetitions if isinstance(self.source, Columns) else 1
+    def has_heralds(self) -> bool:
+        return self.cpu.reweighting is not None and len(self.cpu.reweighting.heralds) > 0
 
     @cached_property
     def columns(self) -> EdgeColumns:
@@ -92,7 +113,15 @@ class DecoderCore:
                 raise self.explained(error) from None
         core, weights = self.with_weights(edge_weights, len(shots))
         on_host = shots.get() if is_on_device(shots) else shots
-        found = core.backend.decode(on_host, replace(request, weights=weights))
+        assumed, packed = weights.assumed(core.columns), request.packed_shots
+        events = flipped_by(assumed, core.columns.check_matrix, on_host, packed=packed)
+        found = core.backend.decode(events, replace(request, weights=weights))
+        found.predictions[:] = flipped_by(
+            assumed,
+            core.columns.faults_matrix,
+            found.predictions,
+            packed=request.packed_predictions,
+        )
         for shot, rebuilt in core.rebuilt(weights):
             with numbered_from(shot):
                 alone = rebuilt.cpu.decode(on_host[shot : shot + 1], request)

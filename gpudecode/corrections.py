@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from gpudecode.backends.protocol import Request
 from gpudecode.core import DecoderCore
+from gpudecode.graph.check_matrix import DB_PER_NAT
 from gpudecode.graph.decoding_graph import BOUNDARY
 from gpudecode.shot_arrays import NoCorrection, is_on_device, numbered_from, packed_rows
-from gpudecode.shot_weights import checked_weights
+from gpudecode.shot_weights import ShotWeights, checked_weights, flipped_by, weights_at
 
 
 def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: Any = None) -> Any:
@@ -21,22 +22,27 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
 
     shots = shots.get() if is_on_device(shots) else shots
     core = core.variant(skip_unobserved=False, backend="cpu")
-    request = Request(packed_shots=packed)
+    request, events, negatives = Request(packed_shots=packed), shots, None
     if edge_weights is not None:
         core, weights = core.with_weights(edge_weights, len(shots))
-        request = replace(request, weights=weights)
+        request, negatives = replace(request, weights=weights), weights.assumed(core.columns)
+        events = flipped_by(negatives, core.columns.check_matrix, shots, packed=packed)
     try:
-        sizes, edges = core.cpu.correct(shots, request)
+        sizes, edges = core.cpu.correct(events, request)
     except NoCorrection as error:
         raise core.explained(error) from None
     columns, every = core.columns, np.arange(len(shots))
     assert core.graph.model_edge is not None
-    served = every if request.weights is None else every[request.weights.needs_rebuilding == 0]
+    rows, used = np.repeat(every, sizes), columns.column_of_edge[core.graph.model_edge[edges]]
     entries = [
-        (np.repeat(every, sizes), columns.column_of_edge[core.graph.model_edge[edges]]),
-        (np.repeat(served, len(columns.assumed)), np.tile(columns.assumed, len(served))),
+        (rows, _lightest_twins(core, request.weights, rows, used)),
+        (np.repeat(every, len(columns.assumed)), np.tile(columns.assumed, len(every))),
+        *([] if negatives is None else [negatives.nonzero()]),
         *_flipped_by_heralds(core, shots, packed),
     ]
+    if request.weights:
+        is_served = request.weights.needs_rebuilding == 0
+        entries = [(rows[is_served[rows]], used[is_served[rows]]) for rows, used in entries]
     for shot, rebuilt in core.rebuilt(request.weights) if request.weights else ():
         with numbered_from(shot):
             rebuilt.cpu.decode(shots[shot : shot + 1], Request(packed_shots=packed))  # May refuse.
@@ -49,6 +55,18 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
     found.data %= 2
     found.eliminate_zeros()
     return found
+
+
+def _lightest_twins(
+    core: DecoderCore, weights: ShotWeights | None, shots: NDArray[Any], used: NDArray[Any]
+) -> NDArray[Any]:
+    """Of columns that make one edge, each shot takes the one that is lightest in its own row."""
+    if weights is not None and weights.twins is not None:
+        shared = np.flatnonzero(weights.twins.group[used] >= 0)
+        sizes = weights.sizes_of_twins(shots[shared], used[shared], core.columns.weights)
+        lightest = (DB_PER_NAT * sizes).argmin(axis=1)
+        used[shared] = weights.twins.members[weights.twins.group[used[shared]], lightest]
+    return used
 
 
 def _flipped_by_heralds(core: DecoderCore, shots: Any, packed: bool) -> list[tuple[Any, Any]]:
@@ -65,15 +83,9 @@ def _flipped_by_heralds(core: DecoderCore, shots: Any, packed: bool) -> list[tup
 def total_weights(core: DecoderCore, corrections: Any, edge_weights: Any) -> NDArray[np.float64]:
     shots = np.repeat(np.arange(corrections.shape[0]), np.diff(corrections.indptr))
     weights = core.columns.weights[corrections.indices]
-    if edge_weights is not None and len(shots):
+    if edge_weights is not None:
         given = checked_weights(edge_weights, *corrections.shape)
-        own = np.asarray(given[shots, corrections.indices]).ravel()
-        if isinstance(given, np.ndarray):
-            weights = own
-        else:
-            stored = given.copy()
-            stored.data[:] = 1
-            weights = np.where(np.asarray(stored[shots, corrections.indices]).ravel(), own, weights)
+        weights = weights_at(given, shots, corrections.indices, core.columns.weights)
     return np.bincount(shots, weights, corrections.shape[0]).astype(np.float64)
 
 

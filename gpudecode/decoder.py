@@ -19,7 +19,7 @@ from gpudecode.graph.boundaries import Boundary
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.results import PairGaps, ShotStats, SoftResult
-from gpudecode.shot_arrays import as_batch_of_one, beside, check_layout, checked_shots
+from gpudecode.shot_arrays import beside, check_layout
 from gpudecode.shot_weights import as_one_row
 
 _PREDICTIONS = Request()
@@ -99,7 +99,7 @@ class Decoder(Constructors):
         if keywords:
             shot = either("decode()", "shot", shot, keywords, "z")
             refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
-        batch = as_batch_of_one(shot, self.num_detectors, self._core.repetitions)
+        batch = self._core.shots.batch_of_one(shot)
         if not return_weight and edge_weights is None:
             # A call's overhead is most of its time, so this goes the shortest way.
             check_layout(batch, self.num_detectors, packed=False)
@@ -133,11 +133,11 @@ class Decoder(Constructors):
             enable_correlations: Overrides the constructor's `correlated` for this call.
             edge_weights: Shape (shots, edges), in the units and order of `weights`. A dense array
                 gives every weight, and a sparse one overrides those that it stores, zeros included.
-                inf removes an edge.
+                inf removes an edge, and a negative weight makes it likelier than not.
         """
         refuse_unknown("decode_batch()", keywords, _keywords_of(Decoder.decode_batch))
         core = self._core_for(enable_correlations)
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
         request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
         predictions = core.run(array, request, edge_weights).predictions
         if not return_weights:
@@ -152,7 +152,7 @@ class Decoder(Constructors):
 
         Found on the CPU. The arguments are as in `decode_batch`.
         """
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
         return find_corrections(self._core, array, packed, edge_weights)
 
     def decode_to_edges_array(
@@ -160,8 +160,8 @@ class Decoder(Constructors):
     ) -> NDArray[np.int64]:
         """One shot's correction, as a row of two detectors for each edge. -1 is the boundary."""
         core = self._core_for(enable_correlations)
-        batch = as_batch_of_one(syndrome, self.num_detectors, core.repetitions)
-        array, packed = checked_shots(batch, self.num_detectors, packed=False)
+        batch = core.shots.batch_of_one(syndrome)
+        array, packed = self._core.shots.batch(batch, packed=False)
         return ends_of(core, find_corrections(core, array, packed).indices)
 
     def decode_soft(
@@ -212,7 +212,7 @@ class Decoder(Constructors):
         return self._core if correlated is None else self._core.variant(correlated=correlated)
 
     def _run(self, shots: ArrayLike, request: Request, edge_weights: Any = None) -> Decoded:
-        array, packed = checked_shots(shots, self.num_detectors, packed=request.packed_shots)
+        array, packed = self._core.shots.batch(shots, packed=request.packed_shots)
         if packed != request.packed_shots:
             request = replace(request, packed_shots=packed)
         return self._core.run(array, request, edge_weights)

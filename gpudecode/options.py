@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 import os
+import reprlib
 import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 GAPS = ("cluster", "bounded", "extra", "extra_graph")
 BACKENDS = ("auto", "cpu", "cuda")
+HERALD_CHANCES = ("auto", "joint", "conditional")
 
 # Stands in for an infinite bound. No gap comes near it.
 _MOST_BOUND_STEPS = 2**40
@@ -26,22 +31,39 @@ class DecoderOptions:
     ignore_hyperedges: bool = False
     device: int = 0
     correlated: bool = False
-    use_heralds: bool = False
+    use_heralds: bool | tuple[int, ...] = False
+    herald_chances: str = "auto"
 
     @property
     def reads_heralds(self) -> bool:
-        return self.correlated or self.use_heralds
+        return bool(self.correlated or self.use_heralds)
 
     def __post_init__(self) -> None:
         check_choice("backend", self.backend, BACKENDS)
         if not (_is_number(self.step_db) and 0 < self.step_db < math.inf):
             raise ValueError(f"step_db must be a finite number above 0, not {self.step_db!r}.")
-        for name in "correlated", "use_heralds":
-            if getattr(self, name) not in (False, True):
-                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.correlated not in (False, True):
+            raise ValueError(f"correlated must be True or False, not {self.correlated!r}.")
+        object.__setattr__(self, "use_heralds", _flag_or_indices(self.use_heralds))
+        check_choice("herald_chances", self.herald_chances, HERALD_CHANCES)
         check_count("device", self.device, least=0)
         if self.threads is not None:
             check_count("threads", self.threads, least=1)
+
+
+def _flag_or_indices(given: Any) -> bool | tuple[int, ...]:
+    if np.iterable(given) and not isinstance(given, str):
+        indices = list(given)
+        if all(
+            isinstance(k, Integral) and not isinstance(k, bool) and int(k) >= 0 for k in indices
+        ):
+            return tuple(sorted(set(map(int, indices))))
+    elif given in (False, True):
+        return bool(given)
+    raise ValueError(
+        f"use_heralds must be True or False, or the heralds' indices, not {reprlib.repr(given)}. "
+        "For a mask, pass numpy.flatnonzero(mask)."
+    )
 
 
 def check_choice(name: str, value: object, allowed: Sequence[str]) -> None:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-_BUILD_A_MATRIX = "Put the edges in a check matrix, a column for each, and use from_check_matrix."
+_BUILD_A_MATRIX = (
+    "Put the edges in a NetworkX graph and use from_networkx, or in a check matrix, a column for "
+    "each, and use from_check_matrix."
+)
 _READ_THE_MATRICES = "A Decoder has check_matrix, faults_matrix and weights."
 
 _ARGUMENTS = {
@@ -14,7 +17,7 @@ _ARGUMENTS = {
     "and other parallel columns stay apart. Leave it out, or merge the columns yourself.",
     "num_neighbours": "It has no effect in PyMatching 2 either. Leave it out.",
     "precompute_shortest_paths": "It has no effect in PyMatching 2 either. Leave it out.",
-    "min_num_fault_ids": "Give faults_matrix that many rows.",
+    "min_num_fault_ids": "Only from_networkx takes it. Give faults_matrix that many rows.",
     "enable_correlations": "Pass correlated=True to the constructor.",
     "return_weight": "Decoder.decode takes return_weight, and decode_batch return_weights.",
     "return_weights": "Decoder.decode takes return_weight, and decode_batch return_weights.",
@@ -27,6 +30,8 @@ _MEMBERS = {
             "add_boundary_edge",
             "set_boundary_nodes",
             "ensure_num_fault_ids",
+            "from_retworkx",
+            "from_rustworkx",
             "load_from_check_matrix",
             "load_from_networkx",
             "load_from_retworkx",
@@ -83,7 +88,7 @@ def refuse_graph(call: str, graph: Any) -> None:
             f"{call} needs a check matrix, a stim.DetectorErrorModel or a stim.Circuit: edges "
             f"cannot be added later. {_BUILD_A_MATRIX}"
         )
-    if type(graph).__module__.partition(".")[0] in ("networkx", "rustworkx", "retworkx"):
+    if type(graph).__module__.partition(".")[0] in ("rustworkx", "retworkx"):
         raise TypeError(f"{call} does not read a {type(graph).__name__}. {_BUILD_A_MATRIX}")
 
 
@@ -91,3 +96,12 @@ def missing_member(owner: str, name: str) -> AttributeError:
     return AttributeError(
         f"{owner!r} object has no attribute {name!r}. {_MEMBERS.get(name, '')}".strip()
     )
+
+
+class NamesTheWayForward(type):
+    """So that `Decoder.from_rustworkx` says what to use, as a decoder's own missing members do."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(cls, name: str) -> Any:
+            raise missing_member(cls.__name__, name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ INSTALL_CUPY = (
     'pip install cupy-cuda12x "cuda-bindings<13" nvidia-cuda-nvrtc-cu12 nvidia-cuda-runtime-cu12'
 )
 
+_IF_MEASUREMENTS = (
+    "Measurements must first go through Stim's converter, circuit.compile_m2d_converter()."
+)
 _DLPACK_CUDA_DEVICES = (2, 13)  # Device memory, and managed memory.
 
 
@@ -129,20 +133,46 @@ def beside(shots: Any, result: NDArray[Any]) -> Any:
         return cupy.asarray(result)
 
 
-def as_batch_of_one(shot: Any, num_detectors: int, repetitions: int = 1) -> Any:
-    """A 2D shot is a single row, or has a row for each check and a column for each repetition."""
-    row = as_array(shot)
-    checks = num_detectors // repetitions
-    if row.shape in ((checks, repetitions), (num_detectors, 1), (1, num_detectors)):
-        row = row.T.reshape(-1)
-    if row.shape != (num_detectors,):
-        by_round = f" or ({checks}, {repetitions})" if repetitions > 1 else ""
-        raise ValueError(
-            f"Expected one shot of shape ({num_detectors},){by_round}, and found shape "
-            f"{row.shape}. For many shots, or packed ones with bit_packed_shots=True, use "
-            "decode_batch."
-        )
-    return row[None]
+@dataclass(frozen=True)
+class ShotShape:
+    """The forms in which a decoder takes shots."""
+
+    num_detectors: int
+    repetitions: int = 1
+    boundary_nodes: tuple[int, ...] = ()  # Those at the end of a shot may be left off.
+
+    def batch(self, shots: Any, *, packed: bool) -> tuple[Any, bool]:
+        """As `checked_shots`."""
+        if self.boundary_nodes:
+            shots = self._padded(as_array(shots), packed)
+        return checked_shots(shots, self.num_detectors, packed=packed)
+
+    def batch_of_one(self, shot: Any) -> Any:
+        """A 2D shot is one row, or has a row for each check and a column for each repetition."""
+        row, width = as_array(shot), self.num_detectors
+        checks = width // self.repetitions
+        if row.shape in ((checks, self.repetitions), (width, 1), (1, width)):
+            row = row.T.reshape(-1)
+        if self.boundary_nodes and row.ndim == 1:
+            row = self._padded(row[None], packed=False)[0]
+        if row.shape != (width,):
+            by_round = f" or ({checks}, {self.repetitions})" if self.repetitions > 1 else ""
+            raise ValueError(
+                f"Expected one shot of shape ({width},){by_round}, and found shape {row.shape}. "
+                "For many shots, or packed ones with bit_packed_shots=True, use decode_batch. "
+                + _IF_MEASUREMENTS
+            )
+        return row[None]
+
+    def _padded(self, shots: Any, packed: bool) -> Any:
+        least = most = self.num_detectors
+        for node in reversed(self.boundary_nodes):
+            least -= node == least - 1
+        if packed:
+            least, most = packed_width(least), packed_width(most)
+        if shots.ndim != 2 or not least <= shots.shape[1] < most:
+            return shots
+        return np.pad(shots, ((0, 0), (0, most - shots.shape[1])))
 
 
 def packed_rows(shots: NDArray[Any], num_detectors: int, *, packed: bool) -> NDArray[np.uint8]:
@@ -182,7 +212,8 @@ def check_layout(shots: Any, num_detectors: int, *, packed: bool) -> Any:
         fix = (
             f"That width fits bit_packed_shots={not packed}."
             if fits_other
-            else "Check that they come from this model, with no observables appended."
+            else "Check that they come from this model, with no observables appended. "
+            + _IF_MEASUREMENTS
         )
         raise ValueError(
             f"Expected shots of width {expected} ({num_detectors} detectors, "

@@ -10,10 +10,10 @@ import math
 import sys
 from pathlib import Path
 
-from rich.console import Console
 from rich.table import Table
 
 from gpudecode import Counts
+from gpudecode.printing import print_table
 from gpudecode.studies import paper
 from gpudecode.studies.fits import Line
 
@@ -81,18 +81,19 @@ def beyond_table(rows: list[Counts]) -> Table:
 
 
 def main() -> None:
-    args, console = parse_arguments(), Console()
+    args = parse_arguments()
     args.out.mkdir(parents=True, exist_ok=True)
     saving = {"save_resume_filepath": args.out / "counts.csv", "show_progress": True}
     if args.beyond:
-        console.print(beyond_table(paper.collect_beyond(args.beyond, **saving)))
+        print_table(beyond_table(paper.collect_beyond(args.beyond, **saving)))
         return
     rare, other = (
         [paper.PAPER_SHOTS] * 2 if args.paper_shots else (args.shots, -(-args.shots // 150))
     )
     distances = [d for d in paper.DISTANCES if d <= args.max_distance]
     runs = paper.Runs.collect(distances, rare, other, **saving)
-    console.print(exponent_table(runs), slope_table(runs))
+    print_table(exponent_table(runs))
+    print_table(slope_table(runs))
     paper.save_figures(runs, args.out, other)
     print(f"Figures and counts are in {args.out}")
 

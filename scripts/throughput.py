@@ -6,7 +6,6 @@ Example: python scripts/throughput.py --distances 11 25 --error_rates 0.001 --ga
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -31,6 +30,7 @@ from bench.throughput import (
     measure,
 )
 from gpudecode.options import GAPS
+from gpudecode.printing import json_text, print_table
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -89,7 +89,7 @@ def make_table(rows: list[dict[str, Any]], args: argparse.Namespace, *, correlat
     for name in ours:
         headers += [name.removesuffix("_correlated").replace("_", " "), "ratio"]
     for header in [*headers, "errors", "shots", *["mean rounds"] * (not correlated)]:
-        table.add_column(header, justify="right", overflow="fold")
+        table.add_column(header, justify="right")
     for row in rows:
         found = row["decoders"]
         speeds = {name: found[name]["shots_per_second"] for name in names}
@@ -119,14 +119,14 @@ def main() -> None:
         )
     ]
     if args.json != "-":
-        Console(markup=False).print(make_table(rows, args, correlated=False))
+        print_table(make_table(rows, args, correlated=False))
         if raced := [row for row in rows if CORRELATED_PEER in row["decoders"]]:
-            Console(markup=False).print(make_table(raced, args, correlated=True))
-    report = json.dumps({"settings": vars(args), "rows": rows}, indent=2)
+            print_table(make_table(raced, args, correlated=True))
+    report = json_text({"settings": vars(args), "rows": rows}, indent=2)
     if args.json == "-":
-        print(report)
+        print(report, end="")
     elif args.json:
-        Path(args.json).write_text(report + "\n")
+        Path(args.json).write_text(report)
 
 
 if __name__ == "__main__":

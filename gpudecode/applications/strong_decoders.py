@@ -39,7 +39,7 @@ def compile_strong(
         core = DecoderCore.build(model, replace(options, correlated=True), warns=False)
         request = Request(packed_shots=True, packed_predictions=True)
         return lambda shots: core.run(shots, request).predictions
-    if not _is_matching(decoder):
+    if not is_matching(decoder):
         return _compile(decoder, stim.DetectorErrorModel(model))
     prepared = load_model(model).for_matching(rejoins)
     decode = _compile(decoder, stim.DetectorErrorModel(prepared.text))
@@ -48,7 +48,7 @@ def compile_strong(
     return lambda shots: decode(shots ^ detectors) ^ observables
 
 
-def _is_matching(decoder: Any) -> bool:
+def is_matching(decoder: Any) -> bool:
     """Other decoders may make use of whole errors, so they get the model as it was given."""
     if isinstance(decoder, str):
         return decoder in _MATCHING
@@ -98,7 +98,8 @@ def _correlated_matching(dem: stim.DetectorErrorModel) -> PackedDecode:
 
 
 def model_of_edges(edges: WeightedEdges) -> str:
-    lines = _declarations(edges.num_detectors, edges.num_observables)
+    lines = declarations(edges.num_detectors, edges.num_observables)
+    lines += [f"error(0.5) D{node}" for node in edges.boundary_nodes]
     # A finite weight must not underflow into an impossible error.
     weights = np.where(
         np.isfinite(edges.weight_db), edges.weight_db.clip(-150, 3000), edges.weight_db
@@ -112,6 +113,6 @@ def model_of_edges(edges: WeightedEdges) -> str:
     return str(stim.DetectorErrorModel("\n".join(lines)))
 
 
-def _declarations(num_detectors: int, num_observables: int) -> list[str]:
+def declarations(num_detectors: int, num_observables: int) -> list[str]:
     lines = [f"detector D{num_detectors - 1}"] if num_detectors else []
     return lines + [f"logical_observable L{num_observables - 1}"] * (num_observables > 0)

@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpudecode.applications.shot_length_matching import MatchingOnShotLengths
 from gpudecode.applications.strong_decoders import (
     CORRELATED,
     PackedDecode,
     batches,
     compile_strong,
+    is_matching,
     model_of_edges,
 )
 from gpudecode.backends.protocol import Request
 from gpudecode.constructors import Constructors
-from gpudecode.core import Source
+from gpudecode.core import Source, edges_of_source
 from gpudecode.decoder import Decoder
 from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.check_matrix import Columns, edges_of_columns
-from gpudecode.graph.stim_model import reports_erasure
+from gpudecode.graph.check_matrix import Columns
+from gpudecode.graph.stim_model import hearing_heralds
 from gpudecode.options import DecoderOptions
 from gpudecode.pymatching_names import either, refuse_unknown
 from gpudecode.shot_arrays import (
-    as_batch_of_one,
+    ShotShape,
     beside,
-    checked_shots,
     is_on_device,
     packed_rows,
     packed_width,
@@ -55,7 +56,7 @@ class SwitchingDecoder(Constructors):
         strong_decoder: "gpudecode-correlated", a `sinter.Decoder`, or the name of one that sinter
             has built in. By default correlated PyMatching, or plain PyMatching for a check matrix.
             With `correlated=True`, correlated PyMatching must confirm a change on the model as
-            Stim split it.
+            Stim split it. Where there are heralds, matching runs on each shot's own lengths.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
@@ -75,15 +76,17 @@ class SwitchingDecoder(Constructors):
         max_gap_db: float = 20.0,
         strong_decoder: Any = None,
     ) -> None:
-        repetitions, usual = 1, CORRELATED
+        repetitions, boundary_nodes, usual = 1, cast(tuple[int, ...], ()), CORRELATED
         if isinstance(source, Columns):
             # A matrix holds no correlations.
-            repetitions, usual = source.repetitions, "pymatching"
-            edges = edges_of_columns(source, ignore_hyperedges=options.ignore_hyperedges)
-            source = model_of_edges(edges)
-        elif reports_erasure(source):
-            # Blind to heralds, the gaps would call doubtful shots sure.
-            options = replace(options, use_heralds=True)
+            repetitions, boundary_nodes, usual = (
+                source.repetitions,
+                source.boundary_nodes,
+                "pymatching",
+            )
+            source = model_of_edges(edges_of_source(source, options))
+        else:
+            options = hearing_heralds(source, options)[0]
         self.__setstate__(
             {
                 "weak": Decoder._of_source(source, options, {}),
@@ -92,6 +95,7 @@ class SwitchingDecoder(Constructors):
                 "max_gap_db": max_gap_db,
                 "strong": usual if strong_decoder is None else strong_decoder,
                 "repetitions": repetitions,
+                "boundary_nodes": boundary_nodes,
             }
         )
 
@@ -114,7 +118,7 @@ class SwitchingDecoder(Constructors):
     def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
         """As `Decoder.decode`."""
         shot = either("decode()", "shot", shot, keywords, "z")
-        batch = as_batch_of_one(shot, self.num_detectors, self._state.get("repetitions", 1))
+        batch = self._shots.batch_of_one(shot)
         prediction: NDArray[np.uint8] = self.decode_batch(batch, **keywords)[0]
         return prediction
 
@@ -133,7 +137,7 @@ class SwitchingDecoder(Constructors):
             keywords,
             ["bit_packed_shots", "bit_packed_predictions", "enable_correlations"],
         )
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         predictions = self._decode_on_host(array, packed, enable_correlations).predictions
         if bit_packed_predictions:
             predictions = np.packbits(predictions, axis=1, bitorder="little")
@@ -142,7 +146,7 @@ class SwitchingDecoder(Constructors):
 
     def decode_soft(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> SwitchingResult:
         """Also gives the gaps, and tells which shots switched."""
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         result = self._decode_on_host(array, packed)
         return SwitchingResult(*(beside(array, part) for part in vars(result).values()))
 
@@ -160,6 +164,7 @@ class SwitchingDecoder(Constructors):
         # Rejoining helps correlated PyMatching on most models, and harms it on some. So it
         # overrules a decoder that is nearly its equal only if it does so on both forms.
         confirms = core.options.correlated and self._state["strong"] == CORRELATED
+        confirms &= not self._weak._core_for(None).has_heralds
         for batch in batches(len(doubtful), self.num_detectors):
             rows = doubtful[batch]
             events = packed_rows(shots[rows], self.num_detectors, packed=packed)
@@ -193,5 +198,13 @@ class SwitchingDecoder(Constructors):
         self._weak: Decoder = state["weak"]
         options = DecoderOptions(**self._weak.__getstate__()["options"])
         self._settings = GapSettings(state["gap"], state["max_gap_db"], float(options.step_db))
-        self._strong = compile_strong(state["strong"], str(state["dem"]), options)
+        core = self._weak._core_for(None)
+        if core.has_heralds and is_matching(state["strong"]):
+            correlated = options.correlated or state["strong"] == CORRELATED
+            self._strong: PackedDecode = MatchingOnShotLengths(core.variant(correlated=correlated))
+        else:
+            self._strong = compile_strong(state["strong"], str(state["dem"]), options)
         self._strong_lock = threading.Lock()
+        self._shots = ShotShape(
+            self.num_detectors, state.get("repetitions", 1), state.get("boundary_nodes", ())
+        )

@@ -160,7 +160,11 @@ class CpuBackend:
         weights = request.weights
         scratch = observables * repack + 64 * (corrections is not None)
         if weights is not None and weights.is_dense:
-            is_copied = weights.matrix.dtype != np.float64 or weights.twins is not None
+            is_copied = (
+                weights.matrix.dtype != np.float64
+                or weights.twins is not None
+                or weights.has_negatives
+            )
             scratch += 8 * len(weights.graph_edges) * is_copied
         for first, chunk in byte_chunks(
             shots, packed=request.packed_shots, extra_bytes_per_shot=scratch

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from gpudecode.cli import flags
 from gpudecode.files.models import blamed_on
 from gpudecode.files.streams import open_output, refuse_overwriting
+from gpudecode.printing import json_text
 
 EXAMPLE = "gpudecode estimate --circuits d=*.stim --out rates.json --plot rates.png"
 
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
             if not rows:
                 raise
             problem = error  # What is finished may have taken hours, so it is written first.
-        out.write(json.dumps(rows, indent=1).encode() + b"\n")
+        out.write(json_text(rows).encode())
     if args.plot:
         plots.save_figure([plots.rates_against_distance(rows)], args.plot)
     if problem:

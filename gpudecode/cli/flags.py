@@ -12,7 +12,7 @@ import stim
 
 from gpudecode.files.models import blamed_on, read_circuit, read_dem
 from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.options import BACKENDS, GAPS, DecoderOptions
+from gpudecode.options import BACKENDS, GAPS, HERALD_CHANCES, DecoderOptions
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,14 @@ def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
     add("--keep_unobserved", action="store_true", help="also decode parts that flip no observable")
     add("--ignore_hyperedges", action="store_true", help="leave them out, instead of refusing")
     add("--correlated", action="store_true", help="correlated Union-Find: about half the errors")
-    add("--use_heralds", action="store_true", help="let erasure heralds set each shot's lengths")
+    add(
+        "--use_heralds",
+        nargs="*",
+        type=int,
+        metavar="INDEX",
+        help="let erasure heralds set each shot's lengths (default: those found in the model)",
+    )
+    add("--herald_chances", choices=HERALD_CHANCES, default="auto", help="default: auto")
 
 
 def add_gap_flags(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +55,8 @@ def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
             ignore_hyperedges=args.ignore_hyperedges,
             device=args.device,
             correlated=args.correlated,
-            use_heralds=args.use_heralds,
+            use_heralds=tuple(args.use_heralds or ()) or args.use_heralds is not None,
+            herald_chances=args.herald_chances,
         )
     )
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from gpudecode.printing import print_table
+
 EXAMPLE = "gpudecode fpga --in stats.csv --clock_mhz 75 --multiplexing 5"
 
 _NOTES = """\
@@ -23,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from rich.console import Console
     from rich.table import Table
 
     from gpudecode.collecting.counts import settings_of
@@ -48,9 +49,7 @@ def run(args: argparse.Namespace) -> None:
         "Helios",
         "LUTs",
     )
-    table = Table(box=None, pad_edge=False)
-    for header in headers:
-        table.add_column(header, overflow="fold")
+    table = Table(*headers, box=None, pad_edge=False)
     for row, label in zip(rows, labels_of(rows), strict=True):
         settings = settings_of(row)
         assert settings is not None
@@ -64,5 +63,5 @@ def run(args: argparse.Namespace) -> None:
             cells.append(str(fpga.HELIOS_NS_PER_ROUND.get(distance, "")))
             cells.append(f"{fpga.fpga_luts(distance, multiplexing=args.multiplexing):.2g}")
         table.add_row(label, *cells)
-    Console(markup=False, highlight=False).print(table)
+    print_table(table)
     print(_NOTES.format(**model))

@@ -10,6 +10,7 @@ from gpudecode import _native
 from gpudecode.cli import flags
 from gpudecode.core import DecoderCore
 from gpudecode.graph.decoding_graph import BOUNDARY
+from gpudecode.graph.heralds import find_heralds
 from gpudecode.graph.stim_model import load_model
 
 EXAMPLE = "gpudecode inspect --circuit memory.stim"
@@ -29,9 +30,11 @@ def run(args: argparse.Namespace) -> None:
     lengths = graph.edges[:, 2] * graph.step_db
     print(f"detectors: {graph.num_detectors} ({graph.decoded.sum()} decoded)")
     print(f"observables: {graph.num_observables}")
-    if heralds := int((load_model(dem).heralds() > 0).sum()):
+    if heralds := find_heralds(load_model(dem), core.options):
         use = "used" if core.options.reads_heralds else "ignored without --use_heralds"
-        print(f"heralds: {heralds} ({use})")
+        print(f"heralds: {heralds.mask.sum()} ({use})")
+        if heralds.are_conditional:
+            print("herald chances: conditional on the herald")
     decoded = np.count_nonzero(np.bincount(graph.component[graph.decoded]))
     print(f"components: {graph.component.max(initial=-1) + 1} ({decoded} decoded)")
     print(

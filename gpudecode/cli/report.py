@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import platform
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +19,7 @@ from gpudecode.backends.protocol import Backend, Request
 from gpudecode.core import DecoderCore
 from gpudecode.graph.circuits import model_of_circuit
 from gpudecode.options import usable_cores
+from gpudecode.printing import json_text
 
 Maker = Callable[[CpuBackend], Backend]
 
@@ -57,7 +57,7 @@ def write_report(
         "checks": checks,
         "timings": list(_timings(backends, scale)),
     }
-    path.write_text(json.dumps(report, indent=1) + "\n", encoding="utf-8")
+    path.write_text(json_text(report), encoding="utf-8")
 
 
 def _timings(backends: dict[str, Maker], scale: int) -> Iterator[dict[str, Any]]:

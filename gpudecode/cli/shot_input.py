@@ -51,6 +51,9 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
     )
     add("--commit_rounds", type=int, help="decode in windows that each commit this many rounds")
     add("--buffer_rounds", type=int, help="the rounds that each window looks ahead")
+    add(
+        "--detector_rounds", type=int, metavar="INDEX", help="for windows: which coordinate is time"
+    )
     flags.add_gap_flags(parser)
     flags.add_decoder_flags(parser)
 
@@ -58,7 +61,9 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
 def load_decoder(args: argparse.Namespace) -> AnyDecoder:
     options = flags.decoder_options(args)
     bound_steps(args.max_gap_db, args.step_db)
-    windows = {"commit_rounds": args.commit_rounds, "buffer_rounds": args.buffer_rounds}
+    windows = {
+        name: getattr(args, name) for name in ("commit_rounds", "buffer_rounds", "detector_rounds")
+    }
     is_windowed = any(count is not None for count in windows.values())
     with flags.loaded_model(args, stays_folded=is_windowed) as dem:
         if is_windowed:

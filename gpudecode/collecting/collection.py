@@ -80,7 +80,7 @@ def collect(
         ignore_hyperedges=checked.ignore_hyperedges,
         seed=seed,
         correlated=checked.correlated,
-        use_heralds=checked.use_heralds and not checked.correlated,
+        use_heralds=bool(checked.use_heralds) and not checked.correlated,
     )
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
@@ -98,7 +98,7 @@ def collect(
         for task in tasks:
             name = task.name
             with blamed_on(name):
-                version, text, nothing = find_row(task, settings, totals)
+                version, text, nothing = find_row(task, settings, checked, totals)
             total = totals.get(nothing.strong_id, nothing)
             if limits.fraction_done(total) < 1:
                 if settings_of(Counts(total)) is None:

@@ -17,6 +17,7 @@ from gpudecode.results import STAT_NAMES
 FORMAT = "gpudecode-collect-"
 # Named in that column only when they are on.
 _METHODS = ("correlated", "use_heralds")
+_OPTIONAL = (*_METHODS, "heralds")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,7 @@ class RunSettings:
     seed: int
     correlated: bool = False
     use_heralds: bool = False
+    heralds: str = ""  # See Heralds.digest.
 
     def __post_init__(self) -> None:
         if self.gaps.bound_steps >= 1 << 28:
@@ -54,14 +56,14 @@ class RunSettings:
             name: int(values[name]) for name in ("skip_unobserved", "ignore_hyperedges", *_METHODS)
         }
         named = [
-            f"{name}={value}" for name, value in values.items() if value or name not in _METHODS
+            f"{name}={value}" for name, value in values.items() if value or name not in _OPTIONAL
         ]
         return " ".join([f"{FORMAT}{version}", *named])
 
     @staticmethod
     def from_decoder_name(name: str) -> RunSettings | None:
         pattern = f"{FORMAT}[12]" + "".join(
-            f"( {field.name}=1)?" if field.name in _METHODS else rf" {field.name}=(\S+)"
+            rf"(?: {field.name}=(\S+))?" if field.name in _OPTIONAL else rf" {field.name}=(\S+)"
             for field in fields(RunSettings)
         )
         if not (found := re.fullmatch(pattern, name)):
@@ -75,6 +77,7 @@ class RunSettings:
             seed=int(found[6]),
             correlated=bool(found[7]),
             use_heralds=bool(found[8]),
+            heralds=found[9] or "",
         )
 
 

@@ -10,6 +10,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -19,8 +20,9 @@ from gpudecode import _native
 from gpudecode.collecting.counts import RunSettings
 from gpudecode.collecting.tasks import Task
 from gpudecode.graph.circuits import decomposed_by_stim, exact_text, has_heralded_gates
+from gpudecode.graph.heralds import find_heralds, refuse_sampling_if_conditional
 from gpudecode.graph.stim_model import load_model
-from gpudecode.options import warn
+from gpudecode.options import DecoderOptions, warn
 
 VERSION = 2
 
@@ -47,12 +49,26 @@ def circuit_to_sample(task: Task, version: int = VERSION) -> str | None:
 
 
 def find_row(
-    task: Task, settings: RunSettings, stored: Mapping[str, sinter.TaskStats]
+    task: Task,
+    settings: RunSettings,
+    options: DecoderOptions,
+    stored: Mapping[str, sinter.TaskStats],
 ) -> tuple[int, str, sinter.TaskStats]:
     """The version to count in, the text of the model to count, and a row with no shots."""
     text = str(task.dem)
     sampled = with_digits(text + (circuit_to_sample(task) or ""), _ID_DIGITS)
     row = _empty_row(sampled, settings.decoder_name(VERSION), task.metadata)
+    refuse_sampling_if_conditional(text, options)
+    if options.reads_heralds:
+        model = load_model(text)
+        if digest := find_heralds(model, options).digest(model):
+            name = replace(settings, heralds=digest).decoder_name(VERSION)
+            unlike, row = row, _empty_row(sampled, name, task.metadata)
+            if unlike.strong_id in stored and row.strong_id not in stored:
+                warn(
+                    f"{task.name}: the file's row for these settings took other detectors for "
+                    "heralds, so its decoder is not this one. It is kept, and a new row is started."
+                )
     first_name = settings.decoder_name(1)
     alike = [
         one

@@ -24,6 +24,7 @@ from gpudecode.estimating.runs import Recipe, Splitter, added
 from gpudecode.estimating.splitting import Splitting
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.circuits import analyze, model_of_circuit
+from gpudecode.graph.heralds import refuse_sampling_if_conditional
 from gpudecode.graph.stim_model import text_of_model
 from gpudecode.options import check_count, warn
 
@@ -77,6 +78,7 @@ def estimate_rates(
     options = replace(options, backend="cpu", skip_unobserved=True)
     gaps = GapSettings(gap, max_gap_db, float(options.step_db))
     text, warnings = _model_text(circuit_or_model)
+    refuse_sampling_if_conditional(text, options)
     core = DecoderCore.build(text, options)
     if core.cpu.observable_plan.bare().min(initial=_native.FAR) == _native.FAR:
         raise ValueError(
@@ -99,10 +101,18 @@ def estimate_rates(
             by_gap = reduce(added, (run.by_gap for run in splitting.runs)) / len(splitting.runs)
     for name in counted:
         diagnostics[f"{name}_method"] = "counting" if rates[name] is counted[name] else "splitting"
+    if rare and (floors := splitting.floors):
+        diagnostics["floors"] = {name: floor.least for name, floor in floors.items()}
+        for name, floor in floors.items():
+            warnings += floor.warnings(name, rates[name])
+            rates[name] = floor.applied_to(rates[name])
     for message in warnings:
         warn(message, RuntimeWarning)
     diagnostics |= {"seconds": time.monotonic() - started, "warnings": warnings}
     tail = np.cumsum(added(by_gap, np.zeros(min(int(gaps.bound_db + 1e-9), 1000) + 1)))
+    if "floors" in diagnostics and rates["flagged"].value > tail[-1] * (1 + 1e-9):
+        at_bound = min(math.ceil(gaps.bound_db - 1e-9), len(tail) - 1)
+        tail[at_bound:] = np.maximum(tail[at_bound:], rates["flagged"].value)
     return RateEstimates(rates["flagged"], rates["errors"], tail, diagnostics)
 
 

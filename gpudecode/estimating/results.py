@@ -38,6 +38,31 @@ class RateEstimates:
     """How the figures came about, and any warnings. Plain values only."""
 
 
+@dataclass(frozen=True)
+class Floor:
+    """What the shots of one or two faults prove about a rate. See sampling/few_faults.h."""
+
+    least: float
+    most: float
+
+    def applied_to(self, rate: Rate) -> Rate:
+        if rate.high >= self.least and 2 * rate.low >= self.least:
+            return rate  # It agrees with them.
+        if rate.high >= self.least:
+            return Rate(max(rate.value, self.least), max(rate.low, self.least), rate.high)
+        # The estimate has missed these faults, so what it found comes on top of them.
+        value = min(1.0, self.least + rate.value)
+        return Rate(value, self.least, min(1.0, max(value, self.most + rate.high)))
+
+    def warnings(self, name: str, rate: Rate) -> list[str]:
+        if 2 * rate.high >= self.least:
+            return []
+        return [
+            f"One or two faults give `{name}` a rate of {self.least:.2g} that splitting missed. It "
+            "is included, but the model may have other such ways to fail."
+        ]
+
+
 def rate_of_count(count: int, shots: int) -> Rate:
     interval = stats.binomtest(count, shots).proportion_ci()
     return Rate(count / shots, float(interval.low), float(interval.high))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
 from gpudecode.core import DecoderCore
+from gpudecode.estimating.results import Floor
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.stim_model import load_model
 from gpudecode.options import DecoderOptions
@@ -23,6 +24,7 @@ _NO_LEVEL = _native.WRONG - 1
 _KEPT, _KEPT_AT_FIRST = 0.25, 0.05
 _ACCEPTANCE = 0.3
 _MOST_EFFORT = 64
+_MOST_PAIRS = 2_000_000  # About a second's work.
 _LARGE_RATE = 10  # Errors in a shot.
 
 
@@ -68,6 +70,15 @@ class Splitter:
         self._request = core.cpu.native_request(Request(gap=gaps.gap, bound_steps=gaps.bound_steps))
         self.process = _native.ErrorProcess(load_model(core.source), core.cpu.engine)
         self.stop = _native.StopSignal()
+
+    def find_floors(self) -> dict[str, Floor]:
+        # Within the bound the two gaps are one, and the bounded is far cheaper.
+        gap = "bounded" if self._gaps.gap == "cluster" else self._gaps.gap
+        request = self._cpu.native_request(Request(gap=gap, bound_steps=self._gaps.bound_steps))
+        flagged, errors = _native.decode_few_faults(
+            self._cpu.engine, self.process, request, self._gaps.bound_db, _MOST_PAIRS, self.stop
+        )
+        return {"flagged": Floor(*flagged), "errors": Floor(*errors)}
 
     def choose_stages(self) -> tuple[Stage, ...]:
         """They end at the mispredicted shots, or where the pilot finds no way further down."""

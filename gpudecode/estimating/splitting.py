@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from gpudecode import _native
-from gpudecode.estimating.results import Rate, rate_of_runs
+from gpudecode.estimating.results import Floor, Rate, rate_of_runs
 from gpudecode.estimating.runs import Recipe, Run, Splitter, Stage
 from gpudecode.progress import progress_bar
 
@@ -46,6 +46,7 @@ class Splitting:
         self._splitter, self._names, self._relative_error = splitter, names, relative_error
         self._stages: tuple[Stage, ...] = ()
         self.runs: list[Run] = []
+        self.floors: dict[str, Floor] = {}
 
     def make_runs(
         self, recipe: Recipe, client: Any, threads: int, deadline: float, show_progress: bool
@@ -64,7 +65,10 @@ class Splitting:
             pool = stack.enter_context(ThreadPoolExecutor(threads))
             stack.callback(self._splitter.stop.set)
             show(0, "choosing levels")
-            self._stages = stages = result_of(pool.submit(self._splitter.choose_stages))
+            floors = pool.submit(self._splitter.find_floors)
+            levels = pool.submit(self._splitter.choose_stages)
+            self.floors = result_of(floors)
+            self._stages = stages = result_of(levels)
             if client is None:
                 futures = _ahead(
                     lambda at: pool.submit(self._splitter.run, stages, at), lambda: threads + 1

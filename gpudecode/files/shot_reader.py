@@ -47,7 +47,10 @@ class ShotReader:
                 yield rows[first : first + MOST_ROWS]
 
     def _problem(self, place: str, cause: str) -> FileProblem:
-        hint = " If it holds observables too, add --in_includes_appended_observables."
+        hint = (
+            " If it holds observables too, add --in_includes_appended_observables. If it holds "
+            "measurements, convert it with `stim m2d`."
+        )
         return FileProblem(
             self.name,
             place,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.graph.decoding_graph import BOUNDARY, WeightedEdges
 from gpudecode.graph.stim_model import check_size, weights_db
-from gpudecode.options import check_count
+from gpudecode.options import check_count, warn
 
 DB_PER_NAT = 10 / math.log(10)
 
@@ -30,6 +30,7 @@ class Columns:
     weight_db: NDArray[np.float64]
     weights: NDArray[np.float64]  # The same in natural logs, exactly as the user gave them.
     repetitions: int = 1
+    boundary_nodes: tuple[int, ...] = ()  # Rows of a user's graph that stand for the boundary.
 
 
 def read_columns(
@@ -66,6 +67,12 @@ def read_columns(
         measurement_error_probabilities=measurement_error_probabilities,
     )
     if rounds > 1:
+        if weights is None and error_probabilities is not None:
+            other = timelike_weights, measurement_error_probabilities
+            spacelike = _beside(spacelike, "error_probabilities", *other)
+        if timelike_weights is None and measurement_error_probabilities is not None:
+            other = weights, error_probabilities
+            timelike = _beside(timelike, "measurement_error_probabilities", *other)
         links = rows * (rounds - 1)
         between = sparse.eye(rows * rounds, links) + sparse.eye(rows * rounds, links, -rows)
         within = sparse.kron(sparse.eye(rounds), checks, format="csc")
@@ -117,6 +124,7 @@ def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEd
         labels=tuple(labels),
         weight_db=np.array(list(merged.values()), dtype=np.float64),
         edge_of_column=edge_of_column,
+        boundary_nodes=columns.boundary_nodes,
     )
 
 
@@ -154,6 +162,23 @@ def _weights(count: int, items: str, **given: ArrayLike | None) -> NDArray[np.fl
         nats = _for_each(weights, weights_name, count, items)
         return np.stack([DB_PER_NAT * nats, nats])
     return np.stack([found, found / DB_PER_NAT])
+
+
+def _beside(
+    log_odds: NDArray[np.float64], name: str, weights: ArrayLike | None, chances: ArrayLike | None
+) -> NDArray[np.float64]:
+    """One kind of edge's weights, given the other kind's arguments.
+
+    Log-odds mean nothing beside PyMatching's default weight of 1, so there these are 1 as well.
+    """
+    if (chances is not None) if weights is None else (np.asarray(weights) != 1).any():
+        return log_odds
+    if (log_odds != log_odds[:, :1]).any():
+        warn(
+            f"{name} is not used, as in PyMatching, because the other edges have a weight of 1. "
+            "Give both error_probabilities and measurement_error_probabilities, or both weights."
+        )
+    return np.stack([np.full(log_odds.shape[1], DB_PER_NAT), np.ones(log_odds.shape[1])])
 
 
 def _for_each(values: ArrayLike, name: str, count: int, items: str) -> NDArray[np.float64]:

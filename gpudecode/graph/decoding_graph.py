@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.graph.heralds import Heralds
 from gpudecode.graph.rounding import lengths_in_steps
 
 BOUNDARY = -1
@@ -39,6 +40,8 @@ class WeightedEdges:
     probability: NDArray[np.float64] | None = None
     joint: PairChances | None = None
     heralded: PairChances | None = None
+    heralds: Heralds | None = None
+    boundary_nodes: tuple[int, ...] = ()  # Of a user's graph. Their events mean nothing.
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: boo
     # With no errors at all nothing is skipped, so that events are refused.
     if skip_unobserved and possible.any():
         decoded = observed_detectors(weighted, component)
+    decoded[list(weighted.boundary_nodes)] = False
     return restricted_graph(weighted, step_db, component, decoded)
 
 

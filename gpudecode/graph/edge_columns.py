@@ -21,7 +21,8 @@ class Twins(NamedTuple):
 
     group: NDArray[np.intp]  # By column, or -1.
     rank: NDArray[np.intp]  # By column: its place in its group.
-    usual: NDArray[np.float64]  # Weights, by group and rank. Infinite past a group's end.
+    members: NDArray[np.intp]  # Columns, by group and rank. -1 past a group's end.
+    usual: NDArray[np.float64]  # Weights' sizes, by group and rank. Infinite past a group's end.
 
     def merge(self, shots: Any, columns: Any, weights: Any) -> NDArray[np.float64]:
         """For each new weight of a twin, the weight that its edge then has in its shot."""
@@ -29,13 +30,18 @@ class Twins(NamedTuple):
         keys, row = np.unique(shots * count + self.group[columns], return_inverse=True)
         table = self.usual[keys % count]
         table[row, self.rank[columns]] = weights
+        return np.asarray(self.merged(table)[row])
+
+    @staticmethod
+    def merged(table: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each row of weights, that of the chance that an odd number of them happen."""
         merged = table[:, 0]
         for other in table.T[1:]:
             small, large = np.minimum(merged, other), np.maximum(merged, other)
             with np.errstate(invalid="ignore"):
                 shift = np.log1p(np.exp(-small - large)) - np.log1p(np.exp(small - large))
             merged = np.maximum(0, small + np.where(large < np.inf, shift, 0))
-        return np.asarray(merged[row])
+        return merged
 
 
 class EdgeColumns:
@@ -43,6 +49,7 @@ class EdgeColumns:
 
     def __init__(self, weighted: WeightedEdges, columns: Columns | None, step_db: float) -> None:
         self._num_edges = len(weighted.low)
+        self._is_likely = weighted.weight_db < 0
         if columns is None or weighted.edge_of_column is None:
             possible = weighted.weight_db < np.inf
             self.model_edge = np.flatnonzero(
@@ -67,8 +74,11 @@ class EdgeColumns:
 
     @cached_property
     def assumed(self) -> NDArray[np.intp]:
-        """The columns that are likelier than not, which a correction starts from."""
-        return np.flatnonzero((self.columns.weight_db < 0) & (self.model_edge >= 0))
+        """The columns that a correction starts from. One that is listed twice cancels."""
+        likely = np.flatnonzero((self.columns.weight_db < 0) & (self.model_edge >= 0))
+        # A twin with a weight of 0 leaves its edge unflipped, and so undoes the others for free.
+        is_odd = np.bincount(self.model_edge[likely], minlength=self._num_edges) % 2 == 1
+        return np.append(likely, self.column_of_edge[:-1][is_odd & ~self._is_likely])
 
     @cached_property
     def column_of_edge(self) -> NDArray[np.intp]:
@@ -97,9 +107,9 @@ class EdgeColumns:
         _, firsts, groups = np.unique(edge[columns], return_index=True, return_inverse=True)
         group, rank = np.full((2, len(edge)), -1)
         group[columns], rank[columns] = groups, np.arange(len(columns)) - firsts[groups]
-        usual = np.full((len(firsts), rank.max() + 1), np.inf)
-        usual[groups, rank[columns]] = self.weights[columns]
-        return Twins(group, rank, usual)
+        members = np.full((len(firsts), rank.max() + 1), -1)
+        members[groups, rank[columns]] = columns
+        return Twins(group, rank, members, np.abs(np.append(self.weights, np.inf))[members])
 
     def graph_edges(self, graph: DecodingGraph) -> NDArray[np.int32]:
         edge = np.append(graph.edge_at(self._num_edges), UNUSED)[self.model_edge]

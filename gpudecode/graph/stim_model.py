@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.graph.decoding_graph import PairChances, WeightedEdges
-from gpudecode.options import DecoderOptions
+from gpudecode.graph.heralds import Heralds, find_heralds, has_conditional_chances
+from gpudecode.options import DecoderOptions, warn
 
-_ERRORS_OF_A_HERALDED_GATE = 4
 MOST_NESTING = 200
 SIZE_LIMITS = {
     "detectors": 20_000_000,
@@ -49,21 +49,31 @@ def load_model(dem: stim.DetectorErrorModel | str) -> _native.Model:
     return model
 
 
-def reports_erasure(dem: stim.DetectorErrorModel | str) -> bool:
-    """Whether to use heralds unasked. A corner check of a short memory can pass for one.
+def hearing_heralds(text: str, options: DecoderOptions) -> tuple[DecoderOptions, Heralds]:
+    """Switching uses heralds unasked: blind to them, the gaps would call doubtful shots sure."""
+    heralds = find_heralds(load_model(text), options)
+    is_unasked = heralds and options.use_heralds is False
+    return replace(options, use_heralds=True) if is_unasked else options, heralds
 
-    A heralded gate has at most four errors, and such a check has those of several gates. Flags
-    with more, as of a pair of qubits, are told from such checks by their number.
-    """
-    errors = load_model(dem).heralds()
-    heralds = errors[errors > 0]
-    return bool((heralds <= _ERRORS_OF_A_HERALDED_GATE).any() or 2 * len(heralds) > len(errors))
+
+def warn_if_heralds_are_misread(text: str, edges: WeightedEdges, options: DecoderOptions) -> None:
+    if edges.heralds is not None:
+        edges.heralds.warn_if_doubtful()
+    elif has_conditional_chances(text, options):
+        warn(
+            "The model's chances are conditional on its heralds, as in Deltakit-Stim, and this "
+            "decoder takes them to hold in every shot. Pass use_heralds=True, or if they are as "
+            'in Stim, herald_chances="joint".'
+        )
 
 
 def edges_of_model(text: str, options: DecoderOptions) -> WeightedEdges:
     model = load_model(text)
     detectors, observables, _ = model.size()
-    edges = model.edges(bool(options.correlated), bool(options.reads_heralds))
+    heralds = find_heralds(model, options) if options.reads_heralds else Heralds(np.zeros(0, bool))
+    if heralds and (heralds.mask & ~model.detectors_apart()).any():
+        model = load_model(model.with_heralds_apart(heralds.mask))
+    edges = model.edges(bool(options.correlated), heralds.mask, heralds.are_conditional)
     if edges.first_hyperedge and not options.ignore_hyperedges:
         raise ValueError(
             f"The error '{edges.first_hyperedge}' has a part that flips more than two detectors, "
@@ -87,7 +97,9 @@ def edges_of_model(text: str, options: DecoderOptions) -> WeightedEdges:
         PairChances(pairs.keys()[0::3], pairs.keys()[1::3], pairs.chance())
         for pairs in (edges.joint, edges.heralded)
     )
-    return replace(found, probability=edges.probability(), joint=joint, heralded=heralded)
+    return replace(
+        found, probability=edges.probability(), joint=joint, heralded=heralded, heralds=heralds
+    )
 
 
 def weights_db(probability: NDArray[np.float64]) -> NDArray[np.float64]:

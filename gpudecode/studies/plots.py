@@ -76,14 +76,15 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def _literal(label: str) -> str:
+def as_text(label: str) -> str:
     """Matplotlib reads `$` as mathematics, and leaves out a label that starts with `_`."""
+    label = _printable(label)
     short = label if len(label) <= _LONGEST_LABEL else label[:_LONGEST_LABEL] + "..."
     return " " * short.startswith("_") + short.replace("$", r"\$")
 
 
 def _legend(rows: Rows, without: Sequence[str] = ()) -> list[str]:
-    return [_literal(label) for label in labels_of(rows, without)]
+    return [as_text(label) for label in labels_of(rows, without)]
 
 
 def distance_of(row: Counts) -> float | None:
@@ -108,7 +109,9 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[str, PostselectionCurve]]) ->
     for label, curve in curves:
         seen = curve.error_rate > 0
         x = curve.discard_rate[seen]
-        (line,) = axes.plot(x, curve.error_rate[seen], marker=".", markersize=3, label=label)
+        (line,) = axes.plot(
+            x, curve.error_rate[seen], marker=".", markersize=3, label=as_text(label)
+        )
         axes.fill_between(
             x, curve.low[seen], curve.high[seen], color=line.get_color(), alpha=0.15, linewidth=0
         )
@@ -120,7 +123,7 @@ def draw_curves(axes: Axes, curves: Sequence[tuple[str, PostselectionCurve]]) ->
 
 
 def draw_postselection(axes: Axes, rows: Rows) -> None:
-    draw_curves(axes, list(zip(_legend(rows), map(postselection_curve, rows), strict=True)))
+    draw_curves(axes, list(zip(labels_of(rows), map(postselection_curve, rows), strict=True)))
 
 
 def draw_calibration(axes: Axes, rows: Rows) -> None:
@@ -173,7 +176,7 @@ def draw_by_distance(
         ).T
         color = f"C{list(dict.fromkeys(families)).index(family)}"
         style = _LINE_STYLES[gaps.index(_settings(first).get("gap"))]
-        axes.plot(x, middle, style, marker="o", markersize=3, color=color, label=_literal(label))
+        axes.plot(x, middle, style, marker="o", markersize=3, color=color, label=as_text(label))
         axes.fill_between(x, low, high, color=color, alpha=0.15, linewidth=0)
     axes.set(xlabel="distance", **appearance)
     ticks = sorted({distance_of(row) or 0 for row in rows})
@@ -226,17 +229,25 @@ def draw_statistic(axes: Axes, rows: Rows, statistic: str) -> None:
 def rates_against_distance(rows: Sequence[dict[str, Any]]) -> Panel:
     """For the rows of `gpudecode estimate`. Those whose metadata differ only in d share a line."""
     lines = defaultdict(list)
-    for row in sorted(rows, key=lambda row: row["distance"]):
+    for row in sorted(rows, key=lambda row: row["distance"] or 0):
         others = [f"{k}={v}" for k, v in row["metadata"].items() if k not in ("d", "r", "path")]
-        lines[_printable(", ".join(others))].append(row)
+        lines[", ".join(others)].append(row)
 
     def draw(axes: Axes) -> None:
         for at, (label, line) in enumerate(lines.items()):
             for name, style in ("flagged", "o-"), ("errors", "s--"):
                 value, low, high = np.array([list(row[name].values()) for row in line]).T
-                distances, bars = [row["distance"] for row in line], [value - low, high - value]
+                distances, bars = (
+                    [row["distance"] or 0 for row in line],
+                    [value - low, high - value],
+                )
                 axes.errorbar(
-                    distances, value, bars, fmt=style, color=f"C{at}", label=f"{name} {label}"
+                    distances,
+                    value,
+                    bars,
+                    fmt=style,
+                    color=f"C{at}",
+                    label=as_text(f"{name} {label}"),
                 )
         axes.set(yscale="log", xlabel="graph-like distance", ylabel="rate, with its 95% interval")
 

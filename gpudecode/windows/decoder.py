@@ -13,17 +13,18 @@ from gpudecode import _native
 from gpudecode.applications.strong_decoders import CORRELATED, OUR_CORRELATED
 from gpudecode.backends.protocol import Request
 from gpudecode.constructors import Constructors
-from gpudecode.core import Source
+from gpudecode.core import Source, shape_of_shots
 from gpudecode.gap_bins import GapSettings
 from gpudecode.graph.check_matrix import Columns
 from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.graph.stim_model import reports_erasure
+from gpudecode.graph.stim_model import hearing_heralds
 from gpudecode.options import DecoderOptions, check_choice, check_count, usable_cores
 from gpudecode.pymatching_names import refuse_unknown
-from gpudecode.shot_arrays import as_batch_of_one, beside, byte_chunks, checked_shots, is_on_device
+from gpudecode.shot_arrays import beside, byte_chunks, is_on_device
+from gpudecode.windows.loops import shortened
 from gpudecode.windows.schedule import Scheduler
 from gpudecode.windows.stream import WindowedResult, WindowedStream, empty_result, failure
-from gpudecode.windows.timeline import probe_timeline, usual_window_size
+from gpudecode.windows.timeline import FEWEST_PASSES, TimedModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +53,10 @@ class WindowedDecoder(Constructors):
 
     It has `Decoder`'s constructors, with more options:
         commit_rounds: The rounds whose correction a window keeps.
-        buffer_rounds: The rounds that it looks ahead. Both default to the graph-like distance.
-        detector_rounds: Each detector's time. By default, its last coordinate.
+        buffer_rounds: The rounds that it looks ahead. Both default to the rounds that a path
+            as long as the graph-like distance can cross.
+        detector_rounds: Each detector's time, a coordinate's index, or a function of a detector's
+            coordinates. By default, time is found from the model.
         strong_decoder: "gpudecode-correlated" or "pymatching-correlated". It decodes again the
             windows that have a gap within the bound.
         gap: As in `Decoder.decode_soft`.
@@ -79,18 +82,26 @@ class WindowedDecoder(Constructors):
         given, commit, buffer = chosen.detector_rounds, chosen.commit_rounds, chosen.buffer_rounds
         if chosen.strong_decoder and isinstance(source, str):
             options = _hearing_heralds(source, chosen, options)
+        model = TimedModel(source, given, options)
         if commit is None or buffer is None:
-            distance = usual_window_size(source, given, options)
-            commit, buffer = (distance if count is None else count for count in (commit, buffer))
+            usual = model.usual_window_size()
+            commit, buffer = (usual if count is None else count for count in (commit, buffer))
+        if callable(given):  # It may not pickle, and its rounds do.
+            given = model.probe.rounds.clip(0)
         self._source, self._options = source, options
         self._chosen = replace(
             chosen,
             commit_rounds=int(commit),
             buffer_rounds=int(buffer),
-            detector_rounds=None if given is None else np.array(given),
+            detector_rounds=given if np.ndim(given) == 0 else np.array(given),
         )
         scheduler = Scheduler(options, int(commit), int(buffer), chosen.strong_decoder)
-        self._schedule = scheduler.build(source, given)
+        self._schedule = scheduler.build(model)
+        self._shots = shape_of_shots(source, self.num_detectors)
+        is_chosen = chosen.commit_rounds is not None or chosen.buffer_rounds is not None
+        model.warn_of_poor_windows(
+            int(commit + buffer), is_chosen=is_chosen, whole=self._schedule.only_window
+        )
 
     @property
     def num_detectors(self) -> int:
@@ -114,10 +125,7 @@ class WindowedDecoder(Constructors):
 
     def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
         """As `Decoder.decode`."""
-        repetitions = self._source.repetitions if isinstance(self._source, Columns) else 1
-        prediction: NDArray[np.uint8] = self.decode_batch(
-            as_batch_of_one(shot, self.num_detectors, repetitions)
-        )[0]
+        prediction: NDArray[np.uint8] = self.decode_batch(self._shots.batch_of_one(shot))[0]
         return prediction
 
     def decode_batch(
@@ -130,7 +138,7 @@ class WindowedDecoder(Constructors):
     ) -> NDArray[np.uint8]:
         """As `Decoder.decode_batch`, without `edge_weights`."""
         refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         predictions = np.zeros((len(array), self.num_observables), np.uint8)
         settings = self._settings if self._chosen.strong_decoder else None
         self._run(array, packed, settings, predictions, None, None, None)
@@ -149,7 +157,7 @@ class WindowedDecoder(Constructors):
     ) -> WindowedResult:
         """Also gives each window's gaps. `gap` and `max_gap_db` default to the decoder's own."""
         settings = self._settings_with(gap, max_gap_db)
-        array, packed = checked_shots(shots, self.num_detectors, packed=bit_packed_shots)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         predictions = np.zeros((len(array), self.num_observables), np.uint8)
         found = empty_result(predictions, self._schedule.rounds)
         self._run(
@@ -206,11 +214,10 @@ class WindowedDecoder(Constructors):
 
 
 def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) -> DecoderOptions:
-    """Blind to heralds, the gaps would call doubtful windows sure."""
-    hearing = replace(options, use_heralds=True)
-    if not reports_erasure(probe_timeline(text, chosen.detector_rounds, hearing).source):
-        return options
-    if chosen.strong_decoder == CORRELATED:
+    if not isinstance(options.use_heralds, tuple):
+        text = shortened(text, lambda _, count: min(count, FEWEST_PASSES))[0]
+    hearing, heralds = hearing_heralds(text, options)
+    if heralds and chosen.strong_decoder == CORRELATED:
         raise ValueError(
             "The model has heralds, which PyMatching cannot take in windows. "
             f'Use strong_decoder="{OUR_CORRELATED}".'

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from gpudecode import _native
 from gpudecode.applications.strong_decoders import CORRELATED
 from gpudecode.backends.cpu import make_engine
-from gpudecode.core import Source, edges_of_source
+from gpudecode.core import edges_of_source
+from gpudecode.graph.stim_model import warn_if_heralds_are_misread
 from gpudecode.options import DecoderOptions
+from gpudecode.windows.loops import Loop
 from gpudecode.windows.matching import WindowMatcher
 from gpudecode.windows.shapes import Cut, Cutter
-from gpudecode.windows.timeline import Loop, Timeline, make_timeline, probe_timeline
+from gpudecode.windows.timeline import TimedModel, Timeline
 
 _MOST_WINDOWS = 20_000_000
 # Columns of a window's row. The engine's Window has the first four, and then `forgets_below`.
@@ -32,6 +34,7 @@ class Schedule:
     num_detectors: int
     num_observables: int
     num_shapes: int
+    only_window: Timeline | None  # If there is just one.
 
 
 class Scheduler:
@@ -45,20 +48,16 @@ class Scheduler:
         self._shapes: list[_native.WindowShape] = []
         self._place_of: dict[tuple[bytes, bool], int] = {}
 
-    def build(self, source: Source, given_rounds: Any) -> Schedule:
-        probe = probe_timeline(source, given_rounds, self._options)
-        timeline = make_timeline(
-            source,
-            given_rounds,
-            self._options,
-            lambda place, count: self._passes_to_keep(probe, place, count),
-        )
-        weighted = edges_of_source(timeline.source, self._options)
+    def build(self, model: TimedModel) -> Schedule:
+        timeline = model.timeline(partial(self._passes_to_keep, model.probe), self._options)
+        source, weighted = timeline.layout.source, timeline.layout.edges
+        if isinstance(source, str):
+            warn_if_heralds_are_misread(source, weighted, self._options)
         weak, strong = Cutter(weighted, timeline.rounds, self._options), None
         if self._strong:
             options = replace(self._options, correlated=True)
             strong = Cutter(
-                edges_of_source(timeline.source, options), timeline.rounds, options, weak.decoded
+                edges_of_source(source, options), timeline.rounds, options, weak.decoded
             )
             if weak.assumes_flips or strong.assumes_flips:
                 raise ValueError(
@@ -73,14 +72,14 @@ class Scheduler:
         if count > 1 and span > self._buffer:
             raise ValueError(
                 f"An edge spans {span} rounds, which is longer than the buffer of "
-                f"{self._buffer}. Use buffer_rounds={span} or more, or check that the detectors' "
-                "last coordinate is their time. detector_rounds= overrides it."
+                f"{self._buffer}. Use buffer_rounds={span} or more, or say what time is with "
+                "detector_rounds=."
             )
         rows = np.array(
             [self._row(at, at + 1 == count, total, weak, strong) for at in range(count)]
         )
         detectors = weighted.num_detectors
-        for loop in reversed(timeline.loops.values()):
+        for loop in reversed(timeline.layout.loops.values()):
             rows = self._with_passes_put_back(rows, timeline, loop)
             total += loop.passes_left_out * loop.rounds_per_pass(timeline.rounds)
             detectors += loop.passes_left_out * loop.detectors_per_pass
@@ -91,7 +90,13 @@ class Scheduler:
         rounds.flags.writeable = False
         native = _native.Schedule(self._shapes, np.ascontiguousarray(rows[:, :_END]), self._redone)
         return Schedule(
-            native, needs, rounds, detectors, weighted.num_observables, len(self._shapes)
+            native,
+            needs,
+            rounds,
+            detectors,
+            weighted.num_observables,
+            len(self._shapes),
+            timeline if len(rows) == 1 else None,
         )
 
     def _period(self, rounds_per_pass: int) -> int:
@@ -99,7 +104,8 @@ class Scheduler:
         return self._commit // math.gcd(self._commit, rounds_per_pass)
 
     def _passes_to_keep(self, probe: Timeline, place: int, count: int) -> int:
-        rounds = probe.loops[place].rounds_per_pass(probe.rounds) if place in probe.loops else 0
+        loops = probe.layout.loops
+        rounds = loops[place].rounds_per_pass(probe.rounds) if place in loops else 0
         if rounds <= 0:
             return count
         # Two windows a period apart, clear of the block's ends.
@@ -120,8 +126,8 @@ class Scheduler:
         shift[_DETECTOR_COLUMNS] = period * loop.detectors_per_pass
         if rounds <= 0 or end >= len(rows) or (rows[end] != rows[first] + shift).any():
             raise ValueError(
-                "The windows inside a repeat block do not repeat with it. Check that the "
-                "detectors' last coordinate is their time, or flatten the model."
+                "The windows inside a repeat block do not repeat with it. Say what time is with "
+                "detector_rounds=, or flatten the model."
             )
         if len(rows) + copies * (end - first) > _MOST_WINDOWS:
             raise ValueError(

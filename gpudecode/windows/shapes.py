@@ -19,7 +19,7 @@ from gpudecode.graph.decoding_graph import (
 )
 from gpudecode.graph.reweighting import Reweighting, build_reweighting
 from gpudecode.options import DecoderOptions
-from gpudecode.windows.timeline import NO_ROUND
+from gpudecode.windows.loops import NO_ROUND
 
 NOT_KEPT = -1
 

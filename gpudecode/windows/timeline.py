@@ -1,153 +1,138 @@
-"""A model in rounds, with its long repeat blocks cut short."""
+"""A model in rounds, and the size of window that suits it."""
 
 from __future__ import annotations
 
-import re
-import textwrap
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import stim
 from numpy.typing import NDArray
 
-from gpudecode import _native
-from gpudecode.core import Source, edges_of_source
-from gpudecode.graph.check_matrix import Columns
+from gpudecode.core import Source
 from gpudecode.graph.distance import graphlike_distance
-from gpudecode.graph.stim_model import load_model
-from gpudecode.options import DecoderOptions
+from gpudecode.options import DecoderOptions, warn
+from gpudecode.windows.clocks import Layout, find_clock, given_clock
+from gpudecode.windows.loops import Keeper, shortened
 
-NO_ROUND = -1  # A herald's: each window hears those that speak of its edges.
-
-_BLOCK = re.compile(r"^repeat(?:\[.*\])? (\d+) \{\n(.*?)^\}$\n?", flags=re.M | re.S)
-# Its chance is summed over all the passes, so their number matters.
-_UNDETECTED = re.compile(r"^ *error\S*( L\d+| \^)+$", flags=re.M)
-_MOST_INLINED_CHARACTERS = 1 << 28
-_FEWEST_PASSES = 8
-
-
-class Loop(NamedTuple):
-    """A repeat block, as it stands in the short model."""
-
-    first_detector: int
-    detectors_per_pass: int
-    passes: int
-    passes_left_out: int
-
-    def first_round(self, rounds: NDArray[np.int64], of_pass: int) -> int:
-        first = self.first_detector + of_pass * self.detectors_per_pass
-        found = rounds[first : first + self.detectors_per_pass]
-        return int(found[found != NO_ROUND].min(initial=len(rounds)))
-
-    def rounds_per_pass(self, rounds: NDArray[np.int64]) -> int:
-        middle = self.passes // 2
-        return self.first_round(rounds, middle) - self.first_round(rounds, middle - 1)
-
-
-# Takes a block's place among the model's and its passes, and gives how many to keep.
-Keeper = Callable[[int, int], int]
+FEWEST_PASSES = 8
+_OVERRIDE = "Say what time is with detector_rounds=: a coordinate's index, a function or a list."
 
 
 @dataclass(frozen=True)
 class Timeline:
-    source: Source
+    layout: Layout
     rounds: NDArray[np.int64]  # By detector.
-    loops: dict[int, Loop]  # Those that were cut short, by their place among the blocks.
 
     @property
     def num_rounds(self) -> int:
         return max(1, int(self.rounds.max(initial=0)) + 1)
 
-
-def make_timeline(
-    source: Source, given_rounds: Any, options: DecoderOptions, keep: Keeper
-) -> Timeline:
-    """Given rounds have an entry for every detector, so with them nothing is cut."""
-    loops: dict[int, Loop] = {}
-    if isinstance(source, str) and given_rounds is None:
-        source = _shortened(source, keep, loops)
-    if isinstance(source, Columns):
-        count, is_herald = source.num_detectors, np.zeros(source.num_detectors, bool)
-    else:
-        heralds = load_model(source).heralds()
-        count, is_herald = len(heralds), heralds.astype(bool) & options.reads_heralds
-    if given_rounds is not None:
-        times = _checked_rounds(given_rounds, count)
-    elif isinstance(source, str):
-        found = stim.DetectorErrorModel(source).get_detector_coordinates()
-        times = np.array([found[k][-1] if found[k] else np.nan for k in range(count)])
-    elif source.repetitions > 1:
-        times = np.arange(count) // (count // source.repetitions)
-    else:
-        times = np.full(count, np.nan)
-    if (missing := np.flatnonzero(np.isnan(times) & ~is_herald)).size:
-        raise ValueError(
-            f"Detector {missing[0]} has no coordinates, so its round is unknown. Give each "
-            "detector its time as its last coordinate, or pass detector_rounds= with a round for "
-            "each."
-        )
-    rounds = np.full(count, NO_ROUND)
-    rounds[~is_herald] = np.unique(times[~is_herald], return_inverse=True)[1]
-    return Timeline(source, rounds, loops)
+    def furthest_reach(self, edges: int) -> int:
+        """The most rounds that a path of so many edges advances."""
+        low, high = self.layout.links
+        furthest = self.rounds.copy()
+        for _ in range(edges):
+            before = furthest.copy()
+            np.maximum.at(furthest, low, before[high])
+            np.maximum.at(furthest, high, before[low])
+        return int((furthest - self.rounds).max(initial=0))
 
 
-def probe_timeline(
-    source: Source, given_rounds: Any, options: DecoderOptions, passes: int = _FEWEST_PASSES
-) -> Timeline:
-    """A few passes of each block, which are enough to show their rounds."""
-    return make_timeline(source, given_rounds, options, lambda _, count: min(count, passes))
+class TimedModel:
+    """Settles what time is, and then makes timelines with any number of passes of each loop."""
+
+    def __init__(self, source: Source, detector_rounds: Any, options: DecoderOptions) -> None:
+        self._source = source
+        # Correlations change no edge's ends, and cost time to find.
+        heard = options.reads_heralds if options.use_heralds is False else options.use_heralds
+        self._probing = replace(options, correlated=False, use_heralds=heard)
+        given = None if detector_rounds is None else given_clock(detector_rounds)
+        has_indices = isinstance(heard, tuple) and len(heard) > 0
+        self._cuts = (given is None or given.allows_cutting) and not has_indices
+        layout = self._layout(lambda _, count: min(count, FEWEST_PASSES), self._probing)
+        self._clock = given or find_clock(layout)
+        self.probe = self._timed(layout)  # A few passes are enough to show a loop's rounds.
+
+    def timeline(self, keep: Keeper, options: DecoderOptions) -> Timeline:
+        return self._timed(self._layout(keep, options))
+
+    def usual_window_size(self) -> int:
+        """The rounds that as many edges as the distance can cross."""
+        distance, probe = self._distance, self.probe
+        if probe.layout.loops and distance:
+            longer = self._with_passes(FEWEST_PASSES + 4)
+            distance = distance if graphlike_distance(longer.layout.edges) == distance else None
+        if distance is None:
+            raise ValueError(
+                "The model has no logical error, or its shortest runs through all its rounds, so "
+                "its distance is no guide to a window's size. Give both commit_rounds and "
+                "buffer_rounds."
+            )
+        span = probe.furthest_reach(1)
+        if span <= 1:
+            return distance
+        steps = [loop.rounds_per_pass(probe.rounds) for loop in probe.layout.loops.values()]
+        passes = max((math.ceil(distance * span / max(1, step)) for step in steps), default=0)
+        return max(distance, self._with_passes(passes + 4).furthest_reach(distance))
+
+    def warn_of_poor_windows(
+        self, window_rounds: int, *, is_chosen: bool, whole: Timeline | None
+    ) -> None:
+        """`whole` is the timeline, if it became one window."""
+        if whole is not None and self._distance:
+            depth = _depth(whole.layout)
+            if depth > 4 * self._distance and not (is_chosen and window_rounds >= depth):
+                warn(
+                    f"The model is {depth} edges long, but has only {whole.num_rounds} rounds for "
+                    f"windows of {window_rounds}, so it is decoded as one window. {_OVERRIDE}"
+                )
+        elif self._clock.is_guess and self._distance:
+            stretches = self.probe.rounds // window_rounds
+            if not self.probe.layout.has_logical_loop_within(stretches):
+                warn(
+                    "No window holds a logical loop, so their gaps will flag nothing. They may be "
+                    f"cut in space, and not in time. Use larger windows. {_OVERRIDE}"
+                )
+
+    @cached_property
+    def _distance(self) -> int | None:
+        return graphlike_distance(self.probe.layout.edges)
+
+    def _with_passes(self, passes: int) -> Timeline:
+        if not self.probe.layout.loops:
+            return self.probe
+        return self.timeline(lambda _, count: min(count, passes), self._probing)
+
+    def _layout(self, keep: Keeper, options: DecoderOptions) -> Layout:
+        if self._cuts and isinstance(self._source, str):
+            return Layout(*shortened(self._source, keep), options)
+        return Layout(self._source, {}, options)
+
+    def _timed(self, layout: Layout) -> Timeline:
+        times = self._clock.read(layout)
+        if (missing := np.flatnonzero(np.isnan(times) & layout.needs_time)).size:
+            at = layout.coordinates[missing[0]]
+            has = f"only the coordinates {at}" if at else "no coordinates"
+            raise ValueError(
+                f"Detector {missing[0]} has {has}, so its round is unknown. {_OVERRIDE}"
+            )
+        return Timeline(layout, layout.rounds_of(times))
 
 
-def usual_window_size(source: Source, given_rounds: Any, options: DecoderOptions) -> int:
-    options = replace(options, correlated=False)
-    probe = probe_timeline(source, given_rounds, options)
-    distance = graphlike_distance(edges_of_source(probe.source, options))
-    if probe.loops and distance:
-        longer = probe_timeline(source, given_rounds, options, _FEWEST_PASSES + 4)
-        if graphlike_distance(edges_of_source(longer.source, options)) != distance:
-            distance = None
-    if distance is None:
-        raise ValueError(
-            "The model has no logical error, or its shortest runs through all its rounds, so its "
-            "distance is no guide to a window's size. Give both commit_rounds and buffer_rounds."
-        )
-    return distance
+def _depth(layout: Layout) -> int:
+    """About the most edges between two detectors: from the first of a component, and back."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import connected_components, dijkstra
 
-
-def _checked_rounds(given: Any, count: int) -> NDArray[Any]:
-    times = np.asarray(given)
-    if times.shape != (count,) or times.dtype.kind not in "iuf" or not np.isfinite(times).all():
-        raise ValueError(
-            f"detector_rounds must hold a finite number for each of the {count} detectors. It has "
-            f"shape {times.shape} and type {times.dtype}."
-        )
-    return times
-
-
-def _shortened(text: str, keep: Keeper, loops: dict[int, Loop]) -> str:
-    text, parts, done, shift = _without_outer_blocks(text + "\n"), [], 0, 0
-    for place, block in enumerate(_BLOCK.finditer(text)):
-        before, count, body = text[done : block.start()], int(block[1]), block[2]
-        shift += int(_native.Model(before).shift())
-        per_pass = int(_native.Model(body).shift())
-        kept = count if not per_pass or _UNDETECTED.search(body) else keep(place, count)
-        if kept < count:
-            loops[place] = Loop(shift, per_pass, kept, count - kept)
-        parts += [before, f"repeat {kept} {{\n{body}}}\n"]
-        done, shift = block.end(), shift + kept * per_pass
-    return "".join([*parts, text[done:]])
-
-
-def _without_outer_blocks(text: str) -> str:
-    """Only the outermost blocks are cut, so one that holds a longer one is written out."""
-
-    def inlined(block: re.Match[str]) -> str:
-        count, body = int(block[1]), textwrap.dedent(block[2])
-        longest = max(map(int, re.findall(r"^ *repeat\S* (\d+) \{", body, flags=re.M)), default=0)
-        if longest <= count or count * len(body) > _MOST_INLINED_CHARACTERS:
-            return block[0]
-        return count * _without_outer_blocks(body)
-
-    return _BLOCK.sub(inlined, text)
+    count, (low, high) = layout.edges.num_detectors, layout.links
+    if not len(low):
+        return 0
+    links = csr_matrix((np.ones(len(low)), (low, high)), (count, count))
+    starts = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+    for _ in range(2):
+        hops = dijkstra(links, directed=False, indices=starts, unweighted=True, min_only=True)
+        hops[np.isinf(hops)] = 0
+        starts = hops.argmax(keepdims=True)
+    return int(hops.max())

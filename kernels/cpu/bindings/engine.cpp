@@ -135,6 +135,17 @@ auto count(Engine& engine, const Sampler& sampler, const Request& request, uint6
                     to_numpy<uint64_t>(tally.round_counts));
 }
 
+// For packed shots that have a correction: rows of a shot, an edge, and its length in that shot.
+nb::object changed_lengths(Engine& engine, Array<const uint8_t, 2> shots) {
+  std::vector<int32_t> rows;
+  if (engine.reweighting()) {
+    const nb::gil_scoped_release no_gil;
+    rows = list_changed_lengths(engine.graph(), engine.changeable(), *engine.reweighting(),
+                                {shots.data(), shots.shape(0), shots.shape(1), true});
+  }
+  return to_numpy<int32_t>(rows);
+}
+
 // For the GPU: first arcs, arcs, and if the graph fits narrow blocks, first blocks and blocks.
 auto layout(const Engine& engine, bool of_first_pass) {
   const Graph& graph = of_first_pass ? engine.reweighting()->first : engine.graph();
@@ -163,6 +174,7 @@ void bind_engine(nb::module_& module) {
   nb::class_<Engine>(module, "Engine")
       .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), NoGil())
       .def("count", count)
+      .def("changed_lengths", changed_lengths)
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a,
            "with_corrections"_a, "weights"_a.noconvert().none())

@@ -35,6 +35,7 @@ void bind_sampler(nb::module_& module) {
 }  // namespace
 
 void bind_model(nb::module_& module) {
+  using Mask = Array<const bool, 1>;
   nb::class_<Model>(module, "Model")
       .def(nb::init<std::string>(), NoGil())
       .def("size",
@@ -53,14 +54,28 @@ void bind_model(nb::module_& module) {
             return prepare_for_matching(model.instructions, rejoins);
           },
           "rejoins"_a = true, NoGil())
-      .def("heralds",
-           [](const Model& model) { return to_numpy<uint8_t>(find_heralds(model.instructions)); })
+      .def("detectors_apart",
+           [](const Model& model) {
+             return to_numpy<bool>(find_detectors_apart(model.instructions));
+           })
+      .def("find_heralds",
+           [](const Model& model) { return to_numpy<bool>(find_heralds(model.instructions)); })
+      .def("herald_chances",
+           [](const Model& model, Mask heralds) {
+             return to_numpy<double>(
+                 sum_herald_chances(model.instructions, to_vector<uint8_t>(heralds)));
+           })
+      .def("with_heralds_apart",
+           [](const Model& model, Mask heralds) {
+             return set_heralds_apart(model.instructions, to_vector<uint8_t>(heralds));
+           })
       .def(
           "edges",
-          [](const Model& model, bool correlated, bool use_heralds) {
-            return merge_edges(model.instructions, correlated, use_heralds);
+          [](const Model& model, bool correlated, const Mask& heralds, bool are_conditional) {
+            return merge_edges(model.instructions, correlated, to_vector<uint8_t>(heralds),
+                               are_conditional);
           },
-          "correlated"_a = false, "use_heralds"_a = false, NoGil());
+          NoGil());
   nb::class_<MatchingModel>(module, "MatchingModel")
       .def_ro("text", &MatchingModel::text)
       .def("flipped_detectors",

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "bindings/convert.h"
+#include "sampling/few_faults.h"
 
 namespace gpudecode {
 namespace {
@@ -10,6 +11,10 @@ namespace {
 // Ends the stages that other threads are running.
 struct StopSignal {
   std::atomic<bool> is_set{false};
+
+  void operator()() const {
+    if (is_set) throw std::runtime_error("The run was stopped.");
+  }
 };
 
 }  // namespace
@@ -28,6 +33,16 @@ void bind_splitting(nb::module_& module) {
           NoGil())
       .def_prop_ro("power", &ErrorProcess::power)
       .def_prop_ro("total_rate", &ErrorProcess::total_rate);
+  module.def(
+      "decode_few_faults",
+      [](Engine& engine, const ErrorProcess& process, const Request& request, double bound_db,
+         size_t most_pairs, const StopSignal& stop) {
+        const auto [flagged, wrong] =
+            decode_few_faults(engine, process, request, bound_db, most_pairs, std::cref(stop));
+        return std::tuple(std::pair(flagged.least, flagged.most),
+                          std::pair(wrong.least, wrong.most));
+      },
+      NoGil());
   using Of = const StageTally&;
   nb::class_<StageTally>(module, "StageTally")
       .def_ro("tried", &StageTally::tried)
@@ -45,9 +60,8 @@ void bind_splitting(nb::module_& module) {
           "advance",
           [](Particles& particles, Steps level, Steps next_level, size_t chains, size_t moves,
              double refresh, bool surveys, const StopSignal& stop) {
-            return particles.advance({level, next_level, chains, moves, refresh, surveys}, [&] {
-              if (stop.is_set) throw std::runtime_error("The run was stopped.");
-            });
+            return particles.advance({level, next_level, chains, moves, refresh, surveys},
+                                     std::cref(stop));
           },
           NoGil());
 }

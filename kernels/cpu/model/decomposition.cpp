@@ -1,7 +1,9 @@
 #include "model/decomposition.h"
 
 #include <numeric>
+#include <stdexcept>
 
+#include "model/error_parts.h"
 #include "model/model_writer.h"
 #include "platform.h"
 
@@ -13,13 +15,19 @@ constexpr size_t kMostDetectors = 12;
 // Stands for the chance of a new part, which any split without one must beat.
 constexpr double kNewPartChance = 1e-150;
 
+ErrorPart without(const DetectorMask& left_out, ErrorPart part, uint64_t shift) {
+  if (left_out.empty()) return part;
+  std::erase_if(part.detectors, [&](uint64_t detector) { return left_out[detector + shift]; });
+  return part;
+}
+
 class Splitter {
  public:
   LabelTable labels;
 
-  explicit Splitter(const std::vector<Instruction>& model) {
+  explicit Splitter(const std::vector<Instruction>& model, const DetectorMask& left_out = {}) {
     for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
-      const ErrorPart whole = whole_error(error);
+      const ErrorPart whole = without(left_out, whole_error(error), shift);
       if (whole.detectors.empty() || whole.detectors.size() > 2) return;
       edges_.add(labels.key_of(whole, shift), error.probability);
     });
@@ -130,6 +138,47 @@ std::string decompose(const std::vector<Instruction>& model) {
     } else {
       write_error(error.arguments, parts, splitter.labels, shift, text);
     }
+  });
+}
+
+std::string set_heralds_apart(const std::vector<Instruction>& model,
+                              const DetectorMask& is_herald) {
+  Splitter splitter(model, is_herald);
+  PartReader reader;
+  reader.rejoin_within(model);
+  return rewrite_model(model, [&](const Instruction& error, uint64_t shift, std::string& text) {
+    Instruction rest = error;
+    bool is_joined = false, is_wide = false;
+    for (ErrorPart& part : rest.parts) {
+      const size_t size = part.detectors.size();
+      part = without(is_herald, part, shift);
+      is_joined |= part.detectors.size() < size && (size > 1 || !part.observables.empty());
+      is_wide |= part.detectors.size() > 2;
+    }
+    if (!is_joined) return void(text.append(error.text).append("\n"));
+    const ErrorPart whole = whole_error(rest);
+    if (whole.detectors.empty() && !whole.observables.empty()) {
+      throw std::invalid_argument("The error '" + std::string(error.text) +
+                                  "' flips an observable and only heralds, so it has no edge for "
+                                  "them to speak of. Leave its detectors out of use_heralds.");
+    }
+    // Stim may have left an observable on the herald's part.
+    is_wide |= std::ranges::any_of(rest.parts, [](const ErrorPart& part) {
+      return part.detectors.empty() && !part.observables.empty();
+    });
+    std::vector<EdgeKey> parts;
+    if (is_wide) {
+      parts = splitter.split(whole, shift);
+      if (parts.empty() && whole.detectors.size() > 2)
+        return void(text.append(error.text).append("\n"));
+      if (parts.empty()) parts.push_back(splitter.labels.key_of(whole, shift));
+    } else if (!whole.detectors.empty()) {
+      parts = reader.edges_of(rest, shift);
+    }
+    for (const uint64_t detector : whole_error(error).detectors) {
+      if (is_herald[detector + shift]) parts.push_back({-1, int32_t(detector + shift), 0});
+    }
+    write_error(error.arguments, parts, is_wide ? splitter.labels : reader.labels, shift, text);
   });
 }
 

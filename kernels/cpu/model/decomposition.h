@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "model/model_text.h"
+#include "model/heralds.h"
 
 namespace gpudecode {
 
@@ -11,5 +11,8 @@ namespace gpudecode {
 // decompose. The edges are the model's own errors of up to two detectors, and the likeliest split
 // wins. Failing that, one part may be new. Errors that still cannot be split are kept whole.
 std::string decompose(const std::vector<Instruction>& model);
+
+// Makes each herald a part of its own, where Stim has left it joined to an edge.
+std::string set_heralds_apart(const std::vector<Instruction>& model, const DetectorMask& is_herald);
 
 }  // namespace gpudecode

@@ -8,12 +8,15 @@ namespace {
 // Keeps an edge that only a herald ever speaks of, and that no two of its errors leave behind.
 constexpr double kLeastSilentChance = 1e-15;
 
-// The errors of one herald exclude each other, so their chances add.
+// The errors of one herald exclude each other, so their chances add. Conditional ones are
+// independent, and happen only if it fires.
 class HeraldSums {
  public:
+  explicit HeraldSums(bool are_conditional) : are_conditional_(are_conditional) {}
+
   void add(uint32_t herald, uint32_t edge, double p) {
-    const uint32_t at = pairs_.add({int32_t(herald), int32_t(edge), 0}, 0);
-    pairs_.probability[at] += p;
+    const uint32_t at = pairs_.add({int32_t(herald), int32_t(edge), 0}, are_conditional_ ? p : 0);
+    if (!are_conditional_) pairs_.probability[at] += p;
   }
 
   // Also adds to each edge the chance that two of a herald's errors cancel and leave it behind.
@@ -22,9 +25,11 @@ class HeraldSums {
     for (size_t at = 0; at < pairs_.keys.size(); at++) {
       const EdgeKey& key = pairs_.keys[at];
       if (key.low == key.high) continue;
-      const double with = pairs_.probability[at], total = pairs_.chance_of({key.low, key.low, 0});
+      const double with = pairs_.probability[at],
+                   total = are_conditional_ ? 1 : pairs_.chance_of({key.low, key.low, 0});
+      const double cancelling = are_conditional_ ? 0 : with * (total - with);
       double& silent = edges.probability[key.high];
-      silent = odd_chance(silent, std::clamp(with * (total - with), kLeastSilentChance, 0.25));
+      silent = odd_chance(silent, std::clamp(cancelling, kLeastSilentChance, 0.25));
       given.keys.push_back(key);
       given.chance.push_back(std::min(1.0, with / total));
     }
@@ -32,45 +37,25 @@ class HeraldSums {
   }
 
  private:
+  bool are_conditional_;
   EdgeTable pairs_;  // A herald paired with itself holds its total.
 };
 
 }  // namespace
 
-std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model) {
-  constexpr uint8_t kBesideOthers = 1, kNotAlone = 2;
-  std::vector<uint8_t> seen(size_t(measure_model(model).detectors)), errors(seen.size());
-  for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
-    if (error.probability == 0) return;
-    const auto& parts = error.parts;
-    const bool several = std::count_if(parts.begin(), parts.end(), [](const ErrorPart& part) {
-                           return !part.detectors.empty();
-                         }) > 1;
-    for (const ErrorPart& part : parts) {
-      const bool alone = part.detectors.size() == 1 && part.observables.empty();
-      for (uint64_t detector : part.detectors) {
-        seen[detector + shift] |= alone ? several * kBesideOthers : kNotAlone;
-        errors[detector + shift] += errors[detector + shift] < UINT8_MAX;
-      }
-    }
-  });
-  for (size_t at = 0; at < seen.size(); at++) errors[at] *= seen[at] == kBesideOthers;
-  return errors;
-}
-
-ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated, bool use_heralds) {
+ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated,
+                       const DetectorMask& is_herald, bool are_conditional) {
   PartReader reader;
   if (correlated) reader.rejoin_within(model);
-  const auto is_herald = use_heralds ? find_heralds(model) : std::vector<uint8_t>();
   EdgeTable table, joint;
-  HeraldSums sums;
+  HeraldSums sums{are_conditional};
   std::vector<uint32_t> heralds, others;
   for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
     const double p = error.probability;
     heralds.clear();
     others.clear();
     for (const EdgeKey& key : reader.edges_of(error, shift)) {
-      const bool heralding = use_heralds && p > 0 && key.high >= 0 && is_herald[key.high];
+      const bool heralding = !is_herald.empty() && p > 0 && key.high >= 0 && is_herald[key.high];
       (heralding ? heralds : others).push_back(table.add(key, 0));
     }
     for (uint32_t edge : heralds.empty() ? others : heralds) {
@@ -88,7 +73,8 @@ ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated, b
     }
   });
   // With no correlations to use, rejoining would only tip Union-Find's near ties at random.
-  if (correlated && joint.keys.empty()) return merge_edges(model, false, use_heralds);
+  if (correlated && joint.keys.empty())
+    return merge_edges(model, false, is_herald, are_conditional);
   PairChances heralded = sums.finish(table);
   return {std::move(table.keys),
           std::move(table.probability),

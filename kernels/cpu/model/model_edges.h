@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model/edge_table.h"
+#include "model/heralds.h"
 
 namespace gpudecode {
 
@@ -23,13 +24,9 @@ struct ModelEdges {
   PairChances heralded;  // That `high` happens, given the herald whose own edge is `low`.
 };
 
-// By detector: the number of its errors, up to 255, if it is a herald, and otherwise 0. A herald
-// only ever stands as a part of its own, with no observable, and does so beside other parts.
-std::vector<uint8_t> find_heralds(const std::vector<Instruction>& model);
-
 // Leaves hyperedges out. The model must be within the size limits. With `correlated`, parts are
-// rejoined, unless that leaves no two edges in one error.
+// rejoined, unless that leaves no two edges in one error. Each herald must stand apart.
 ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated = false,
-                       bool use_heralds = false);
+                       const DetectorMask& is_herald = {}, bool are_conditional = false);
 
 }  // namespace gpudecode

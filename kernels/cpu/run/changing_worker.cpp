@@ -87,4 +87,20 @@ std::unique_ptr<Worker> make_changing_worker(const Graph& graph, const Changeabl
   return std::make_unique<ChangingWorker>(graph, table, reweighting);
 }
 
+std::vector<int32_t> list_changed_lengths(const Graph& graph, const ChangeableTable& table,
+                                          const Reweighting& reweighting, const Shots& shots) {
+  EventScanner scanner(graph, reweighting.scanned_mask);
+  ShotLengths lengths(graph, table);
+  Reweighter reweighter(reweighting);
+  std::vector<int32_t> rows;
+  for (size_t shot = 0; shot < shots.count; shot++) {
+    scanner.scan(shots, shot, 1, false);
+    lengths.restore();
+    reweighter.run(scanner.events_of(0), lengths, true);
+    for (const EdgeId edge : lengths.changed())
+      rows.insert(rows.end(), {int32_t(shot), int32_t(edge), lengths.of(edge)});
+  }
+  return rows;
+}
+
 }  // namespace gpudecode

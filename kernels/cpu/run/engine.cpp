@@ -36,8 +36,12 @@ std::unique_ptr<Worker> Engine::make_worker(bool changes_lengths) {
     return std::visit([&](const auto& blocks) { return make_fixed_worker(graph_, blocks); },
                       blocks_);
   }
+  return make_changing_worker(graph_, changeable(), reweighting());
+}
+
+const ChangeableTable& Engine::changeable() {
   std::call_once(changeable_made_, [&] { changeable_.emplace(graph_); });
-  return make_changing_worker(graph_, *changeable_, reweighting());
+  return *changeable_;
 }
 
 Engine::Loan::Loan(Engine& engine, const Request& request)

@@ -37,6 +37,7 @@ class Engine {
     return reweighting_ ? reweighting_->scanned_mask : graph_.decoded_mask;
   }
   size_t shots_per_piece() const;
+  const ChangeableTable& changeable();  // Made on first use.
 
   Failure decode(const Request& request, const Shots& shots, const Results& results,
                  unsigned threads, const InterruptCheck& check_interrupt);

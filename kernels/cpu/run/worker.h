@@ -35,4 +35,8 @@ std::unique_ptr<Worker> make_fixed_worker(const Graph& graph, const NeighborTabl
 std::unique_ptr<Worker> make_changing_worker(const Graph& graph, const ChangeableTable& table,
                                              const Reweighting* reweighting);
 
+// Rows of a shot, an edge, and the length that heralds and a first pass give it in that shot.
+std::vector<int32_t> list_changed_lengths(const Graph& graph, const ChangeableTable& table,
+                                          const Reweighting& reweighting, const Shots& shots);
+
 }  // namespace gpudecode

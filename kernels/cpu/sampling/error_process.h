@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <random>
 #include <span>
 
@@ -13,6 +14,7 @@ namespace gpudecode {
 using Random = std::mt19937_64;
 
 inline double uniform(Random& random) { return double(random() >> 11) * 0x1p-53; }
+inline double exponential(Random& random) { return -std::log(1 - uniform(random)); }
 
 // A model's errors as Poisson processes, as in Sampler. A target is a detector that the engine
 // scans, or past the last detector an observable. Errors with no target are left out.
@@ -25,6 +27,8 @@ class ErrorProcess {
   ErrorProcess(const std::vector<Instruction>& model, const Engine& engine);
 
   double power() const { return power_; }
+  size_t num_errors() const { return rates_.size(); }
+  double true_rate(uint32_t error) const { return rates_[error]; }
   double total_rate() const { return total_rate_; }
   std::span<const Node> always_flipped() const { return always_flipped_; }
   std::span<const Node> targets_of(uint32_t error) const {

@@ -8,8 +8,6 @@ namespace {
 // Where a shot has few errors, a refresh hardly ever drops one and adds another together.
 constexpr double kMostRateForSwaps = 10;
 
-double exponential(Random& random) { return -std::log(1 - uniform(random)); }
-
 }  // namespace
 
 StageTally Particles::advance(const Stage& stage, const Checkpoint& checkpoint) {
