@@ -7,21 +7,29 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from gpudecode import Decoder
+from gpudecode.graph.stim_model import load_model
 from tests import reference
 from tests.cases import GAPS
+from tests.reference_heralds import find_heralds, standing_apart
 from tests.reference_reweighting import Model
 
 
 def assert_matches_reference(
     dem, shots, max_gap_db=20.0, step_db=0.1, skip_unobserved=True, **method
 ):
+    if method:
+        # The reference reads heralds that stand apart. A random model's joined ones are left out.
+        errors = [(p, parts) for p, parts in reference.errors_of(dem) if p]
+        found = find_heralds(errors, dem.num_detectors)
+        assert set(np.flatnonzero(load_model(dem).find_heralds())) == found
+        heralds = found & standing_apart(errors)
+        method |= {} if heralds == found else {"use_heralds": heralds}
+        solve = Model(dem, step_db, skip_unobserved, "correlated" in method, heralds).shot
+    else:
+        solve = functools.partial(reference.Shot, reference.Graph(dem, step_db, skip_unobserved))
     decoder = Decoder(
         dem, backend="cpu", step_db=step_db, skip_unobserved=skip_unobserved, **method
     )
-    if method:
-        solve = Model(dem, step_db, skip_unobserved, "correlated" in method).shot
-    else:
-        solve = functools.partial(reference.Shot, reference.Graph(dem, step_db, skip_unobserved))
     expected = [solve(np.flatnonzero(shot).tolist()) for shot in shots]
     bound = math.floor(max_gap_db / step_db + 1e-9)
     predictions = [shot.prediction for shot in expected]

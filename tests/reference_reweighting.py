@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from tests import reference
 from tests.reference import BOUNDARY, key_of, odd_chance, odd_ones
+from tests.reference_heralds import are_conditional, find_heralds
 
 
 def rejoined(parts, known):
@@ -16,22 +17,12 @@ def rejoined(parts, known):
     return parts
 
 
-def find_heralds(errors):
-    candidates, others = set(), set()
-    for p, parts in errors:
-        for ends, flips in parts if p else ():
-            if len(ends) != 1 or flips:
-                others.update(ends)
-            elif sum(bool(part[0]) for part in parts) > 1:
-                candidates.update(ends)
-    return candidates - others
-
-
 class Model:
-    def __init__(self, dem, step_db=0.1, skip_unobserved=True, correlated=True):
+    def __init__(self, dem, step_db=0.1, skip_unobserved=True, correlated=True, heralds=None):
         self.step_db = step_db
         errors = list(reference.errors_of(dem))
-        self.heralds = find_heralds(errors)
+        self.heralds = find_heralds(errors, dem.num_detectors) if heralds is None else set(heralds)
+        conditional = are_conditional(errors, self.heralds)
         known = {key for p, parts in errors if p for key in reference.edges_of(parts)}
         self.p, self.joint = defaultdict(float), defaultdict(float)
         self.total, self.with_herald = defaultdict(float), defaultdict(lambda: defaultdict(float))
@@ -43,18 +34,23 @@ class Model:
             for key in heralds or keys:
                 self.p[key] = odd_chance(self.p[key], p)
             for _, herald, _ in heralds:
-                self.total[herald] += p
+                self.total[herald] = 1 if conditional else self.total[herald] + p
                 for key in (key for key in keys if key not in heralds):
-                    self.with_herald[herald][key] += p
+                    so_far = self.with_herald[herald][key]
+                    self.with_herald[herald][key] = (
+                        odd_chance(so_far, p) if conditional else so_far + p
+                    )
             for a, b in itertools.permutations(keys, 2) if correlated and p and not heralds else ():
                 if a != b:
                     self.joint[a, b] = odd_chance(self.joint[a, b], p)
         if correlated and not self.joint:
-            self.__init__(dem, step_db, skip_unobserved, correlated=False)
+            self.__init__(dem, step_db, skip_unobserved, False, self.heralds)
             return
         for herald, chances in self.with_herald.items():
             for key, p in chances.items():
-                cancelling = min(max(p * (self.total[herald] - p), 1e-15), 0.25)
+                cancelling = min(
+                    max(0 if conditional else p * (self.total[herald] - p), 1e-15), 0.25
+                )
                 self.p[key] = odd_chance(self.p[key], cancelling)
 
         self.graph = reference.Graph(dem, step_db, skip_unobserved, self.p)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
@@ -24,7 +25,7 @@ def assert_equals_rebuilt(dem, seed, count, max_gap_db=20, faults_matrix=None, *
     decoder, rng = Decoder(dem, faults_matrix=faults_matrix, **options), np.random.default_rng(seed)
     checks, faults, usual = decoder.check_matrix, decoder.faults_matrix, decoder.weights
     shape = count, len(usual)
-    choices = [0, 0.3, 2, 9, *[np.inf] * (seed % 2)]
+    choices = [0, 0.3, 2, 9, -1, *[np.inf] * (seed % 2)]
     values = np.where(rng.random(shape) < 0.5, rng.choice(choices, shape), rng.uniform(0, 8, shape))
     stored = rng.random(shape) < rng.choice([0.02, 0.3])
     overrides = sparse.coo_matrix((values[stored], np.nonzero(stored)), shape)
@@ -72,12 +73,11 @@ def test_any_layout_and_one_shot():
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
-@pytest.mark.parametrize("value", [np.nan, -1, -np.inf])
-def test_bad_weights_are_named(form, value):
+def test_bad_weights_are_named(form):
     weights = np.ones((len(SHOTS), EDGES))
     with pytest.raises(ValueError, match=rf"must have shape \(39, {EDGES}\)"):
         DECODER.decode_batch(SHOTS[1:], edge_weights=form(weights))
-    weights[7, 3] = value
+    weights[7, 3] = np.nan
     with pytest.raises(ValueError, match="for shot 7, edge 3"):
         DECODER.decode_soft(SHOTS, edge_weights=form(weights))
 
@@ -117,3 +117,52 @@ def test_equal_columns_need_no_graph_of_their_own(seed, monkeypatch):
     monkeypatch.setattr(DecoderCore, "_of_weights", None)
     for form in weights, sparse.csr_matrix(weights):
         assert not decoder.decode_batch(np.zeros((2, 12), bool), edge_weights=form).any()
+
+
+@st.composite
+def matrices_with_twins(draw):
+    """Checks, faults, the decoder's own weights, rows of weights, and which of those are stored."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    distinct = np.zeros((6, 5), int)
+    for column in distinct.T:
+        column[rng.choice(4, rng.choice(3, p=[0.1, 0.3, 0.6]), replace=False)] = 1
+        column[4:] = rng.random(2) < 0.4
+    columns = distinct[:, rng.integers(5, size=rng.integers(2, 10))]
+    special = draw(
+        st.lists(st.sampled_from([0, -0.0, -1, -3, 1, 1e-20, np.inf, -np.inf]), min_size=1)
+    )
+    shape = 7, columns.shape[1]
+    weights = np.where(
+        rng.random(shape) < 0.5, rng.choice(special, shape), rng.uniform(-1, 5, shape)
+    )
+    usual = weights[0] if draw(st.booleans()) else rng.uniform(1, 5, shape[1])
+    return columns[:4], columns[4:], usual, weights[1:], rng
+
+
+@pytest.mark.filterwarnings("ignore:.*step_db")
+@settings(max_examples=250)
+@given(case=matrices_with_twins(), is_packed=st.booleans())
+def test_corrections_with_twins_and_any_weights_are_those_of_the_row(case, is_packed):
+    checks, faults, usual, values, rng = case
+    decoder, stored = Decoder(checks, usual, faults_matrix=faults), rng.random(values.shape) < 0.4
+    overrides = sparse.coo_matrix((values[stored], np.nonzero(stored)), values.shape)
+    for given_weights, rows in [
+        (None, np.broadcast_to(usual, values.shape)),
+        (values, values),
+        (overrides, np.where(stored, values, usual)),
+    ]:
+        errors = ((rng.random(rows.shape) < 0.4) & (rows < np.inf)) | (rows == -np.inf)
+        shots = errors @ checks.T % 2
+        passed = np.packbits(shots, 1, "little") if is_packed else shots
+        options = {"edge_weights": given_weights, "bit_packed_shots": is_packed}
+        corrections = decoder.decode_to_correction(passed, **options).toarray()
+        predictions, totals = decoder.decode_batch(passed, return_weights=True, **options)
+        assert_array_equal(corrections @ checks.T % 2, shots)
+        assert_array_equal(corrections @ faults.T % 2, predictions)
+        for at, row in enumerate(rows):
+            alone = Decoder(checks, row, faults_matrix=faults)
+            assert_array_equal(
+                alone.decode_to_correction(shots[[at]]).toarray()[0], corrections[at]
+            )
+            assert totals[at] == pytest.approx(alone.decode(shots[at], return_weight=True)[1])
+            assert totals[at] == pytest.approx(row[corrections[at] == 1].sum())

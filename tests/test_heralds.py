@@ -1,5 +1,7 @@
 """Erasure heralds, from the circuit to the counts."""
 
+import itertools
+
 import numpy as np
 import pymatching
 import pytest
@@ -13,7 +15,7 @@ from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.cli.main import main
 from gpudecode.graph.circuits import exact_text, model_of_circuit
 from gpudecode.graph.stim_model import load_model
-from tests.checks import assert_matches_reference
+from tests.checks import assert_corrections_explain, assert_matches_reference
 
 SMALL = with_erasure(surface_circuit(3, 0.001), 0.02)
 
@@ -29,7 +31,7 @@ def test_both_gates_match_the_reference(gate, method):
     dem = model_of_circuit(circuit)
     assert_matches_reference(dem, sample(circuit, 12)[0], **{method: True})
     coordinates = dem.get_detector_coordinates()
-    assert all(len(coordinates[at]) == 1 for at in np.flatnonzero(load_model(dem).heralds()))
+    assert all(len(coordinates[at]) == 1 for at in np.flatnonzero(load_model(dem).find_heralds()))
 
 
 def test_as_accurate_as_rebuilding_and_as_correlated_matching():
@@ -45,7 +47,7 @@ def test_as_accurate_as_rebuilding_and_as_correlated_matching():
     assert blind > 20 * heralds
 
     # The circuit without erasure, with a weight of 0 for each edge that a fired herald names.
-    is_herald, usual = load_model(dem).heralds().astype(bool), Decoder(plain)
+    is_herald, usual = load_model(dem).find_heralds().astype(bool), Decoder(plain)
     place, checks = np.cumsum(~is_herald) - 1, usual.check_matrix.tocsc()
     edge_of = {tuple(checks[:, at].indices): at for at in range(checks.shape[1])}
     names = np.zeros((dem.num_detectors, checks.shape[1]), np.float32)
@@ -64,18 +66,129 @@ def test_switching_sees_the_heralds():
     assert_array_equal(SwitchingDecoder(SMALL).decode_soft(shots).gaps_db, expected)
 
 
-@pytest.mark.parametrize("distance", [2, 3, 5])
-def test_switching_takes_no_corner_check_for_a_herald(distance):
-    circuit = stim.Circuit.generated(
-        "surface_code:rotated_memory_z",
-        distance=distance,
-        rounds=2,
-        after_clifford_depolarization=0.02,
+@pytest.mark.parametrize("code", ["rotated_memory_x", "rotated_memory_z", "unrotated_memory_z"])
+@pytest.mark.parametrize(("distance", "rounds"), [(2, 2), (2, 9), (3, 2), (5, 2)])
+def test_no_corner_check_is_taken_for_a_herald(code, distance, rounds):
+    kinds = "after_clifford_depolarization", "before_round_data_depolarization"
+    for kind, flips in itertools.product(kinds, [0, 0.01]):
+        noise = {kind: 0.02, "before_measure_flip_probability": flips}
+        circuit = stim.Circuit.generated(
+            f"surface_code:{code}", distance=distance, rounds=rounds, **noise
+        )
+        shots = sample(circuit, 200)[0]
+        expected = Decoder(circuit).decode_soft(shots).gaps_db
+        assert not load_model(model_of_circuit(circuit)).find_heralds().any()
+        for decoder in SwitchingDecoder(circuit), Decoder(circuit, use_heralds=True):
+            assert_array_equal(decoder.decode_soft(shots).gaps_db, expected)
+
+
+def with_flags(circuit, paulis, chance):
+    """After each CX, one of these Paulis happens to its pair, and a qubit of its own flags that."""
+    lines, flag = [], 100
+    for gate in circuit.flattened():
+        lines.append(str(gate))
+        for pair in gate.target_groups() if gate.name == "CX" else ():
+            flag += 1
+            for at, pauli in enumerate(paulis):
+                hit = [
+                    f"{p}{qubit.value}" for p, qubit in zip(pauli, pair, strict=True) if p != "I"
+                ]
+                name = "ELSE_CORRELATED_ERROR" if at else "E"
+                lines.append(f"{name}({chance / (1 - at * chance)}) X{flag} {' '.join(hit)}")
+    lines += [f"M {qubit}\nDETECTOR rec[-1]" for qubit in range(101, flag + 1)]
+    return stim.Circuit("\n".join(lines))
+
+
+@pytest.mark.parametrize("letters", ["IXYZ", "IX"])
+@pytest.mark.parametrize("p", [0, 0.001])
+def test_flags_that_stim_leaves_joined_to_edges_are_found(letters, p):
+    plain = surface_circuit(3, p)
+    circuit = with_flags(
+        plain, list(itertools.product(letters, repeat=2)), 0.01 / len(letters) ** 2
     )
-    assert load_model(model_of_circuit(circuit)).heralds().any()
-    shots = sample(circuit, 500)[0]
-    expected = Decoder(circuit).decode_soft(shots).gaps_db
-    assert_array_equal(SwitchingDecoder(circuit).decode_soft(shots).gaps_db, expected)
+    model = load_model(model_of_circuit(circuit))
+    assert np.flatnonzero(model.find_heralds()).tolist() == list(range(24, 96))
+    assert model.detectors_apart().sum() < 72
+    shots, flips = sample(circuit, 10_000)
+    found = Decoder(circuit, use_heralds=True).decode_batch(shots)
+    assert_array_equal(Decoder(circuit, use_heralds=range(24, 96)).decode_batch(shots), found)
+    blind = Decoder(circuit, ignore_hyperedges=True).decode_batch(shots)
+    assert (found != flips).sum() < 0.6 * (blind != flips).sum()
+    assert_corrections_explain(Decoder(circuit, correlated=True), shots[:300])
+
+
+def test_a_joined_herald_is_read_as_one_that_stands_apart():
+    rest = "error(0.01) D0 L0\nerror(0.01) D0 D1\nerror(0.01) D1\nerror(0.1) D2\nerror(0.1) D3\n"
+    joined = stim.DetectorErrorModel(rest + "error(0.1) D0 D2 L0\nerror(0.1) D0 D1 D3")
+    apart = stim.DetectorErrorModel(rest + "error(0.1) D0 L0 ^ D2\nerror(0.1) D0 D1 ^ D3")
+    shots = np.array(list(itertools.product([0, 1], repeat=4)))
+    assert_matches_reference(apart, shots, use_heralds=True)
+    found, expected = (
+        Decoder(dem, use_heralds=[2, 3]).decode_soft(shots, gap="cluster")
+        for dem in (joined, apart)
+    )
+    assert_array_equal(found.predictions, expected.predictions)
+    assert_array_equal(found.gaps_db, expected.gaps_db)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [([999], "only 168"), ([-1], "indices"), ([True, False], "flatnonzero"), ("yes", "True or")],
+)
+def test_bad_heralds_are_refused(given, message):
+    with pytest.raises(ValueError, match=message):
+        Decoder(SMALL, use_heralds=given)
+
+
+def test_an_empty_list_means_no_heralds():
+    shots = sample(SMALL, 300)[0]
+    expected = Decoder(SMALL).decode_soft(shots).gaps_db
+    assert_array_equal(SwitchingDecoder(SMALL, use_heralds=[]).decode_soft(shots).gaps_db, expected)
+
+
+LEAKY = stim.DetectorErrorModel("""
+    error(0.001) D0 L0
+    error(0.001) D0 D1
+    error(0.001) D1
+    error(0.5) D0 D1 ^ D2
+    error(0.25) D1 ^ D2
+    error(0.5) D1 ^ D3
+    error(0.002) D3
+""")
+
+
+def test_conditional_chances_hold_only_when_the_herald_fires():
+    shots = [[1, 0, 0, 0], [1, 0, 1, 0]]
+    for kind in Decoder, SwitchingDecoder:
+        found = kind(LEAKY, use_heralds=True).decode_batch(shots)
+        assert found.tolist() == [[1], [0]]
+    gaps = Decoder(LEAKY, use_heralds=True).decode_soft(shots, gap="cluster").gaps_db
+    assert gaps[:, 0] == pytest.approx([30, 25], abs=0.21)  # Two edges less one; 30 less 4.8 dB.
+    assert Decoder(LEAKY, use_heralds=True, herald_chances="joint").decode(shots[0]) == 0
+    assert_matches_reference(LEAKY, list(itertools.product([0, 1], repeat=4)), use_heralds=True)
+
+
+def test_conditional_chances_are_never_misread_in_silence():
+    with pytest.warns(UserWarning, match="conditional.*use_heralds=True"):
+        Decoder(LEAKY)
+    with pytest.warns(UserWarning, match="may be conditional"):
+        Decoder(LEAKY + stim.DetectorErrorModel("error(0.6) D0 L0 ^ D4"), use_heralds=True)
+    with pytest.raises(ValueError, match="cannot be sampled"):
+        gpudecode.collect(LEAKY, max_shots=10, use_heralds=True)
+    with pytest.raises(ValueError, match="cannot be sampled"):
+        gpudecode.estimate_rates(LEAKY, use_heralds=True)
+
+
+@pytest.mark.parametrize("strong", [None, "pymatching", "fusion_blossom"])
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("chances", ["0.002, 0.018, 0, 0", "0.005, 0.005, 0.005, 0.005"])
+def test_switching_is_no_worse_than_what_it_switches_from(chances, correlated, strong):
+    text = str(with_erasure(surface_circuit(3, 0.003), 0.02))
+    circuit = stim.Circuit(text.replace("ERASE(0.02)", f"PAULI_CHANNEL_1({chances})"))
+    shots, flips = sample(circuit, 10_000)
+    alone = Decoder(circuit, use_heralds=True, correlated=correlated).decode_batch(shots)
+    switching = SwitchingDecoder(circuit, correlated=correlated, strong_decoder=strong)
+    assert 0 < (switching.decode_batch(shots) != flips).sum() <= 1.05 * (alone != flips).sum()
 
 
 def test_switching_sees_heralds_of_many_errors_where_they_are_many():

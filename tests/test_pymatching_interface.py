@@ -2,6 +2,7 @@
 
 import pickle
 
+import networkx
 import numpy as np
 import pandas as pd
 import pymatching
@@ -49,8 +50,8 @@ def test_a_toric_code_with_noisy_measurements(kind):
     [
         ({"timelike_weights": 0.5}, False),
         ({"timelike_weights": [9, 9, 9, 0.5]}, True),
-        ({"measurement_error_probabilities": 1e-4}, True),
-        ({"measurement_error_probability": 0.4}, False),
+        ({"measurement_error_probabilities": 1e-4, "error_probabilities": 1 / (1 + np.e)}, True),
+        ({"measurement_error_probability": 0.4, "error_probabilities": 1 / (1 + np.e)}, False),
     ],
 )
 def test_timelike_edges(options, reaches_the_boundary):
@@ -86,7 +87,13 @@ def test_every_way_in_gives_one_decoder(kind, tmp_path):
     ("call", "message"),
     [
         (lambda kind: kind(), "check matrix"),
-        (lambda kind: kind(pymatching.Matching(CHAIN).to_networkx()), "from_check_matrix"),
+        (lambda kind: kind(type("PyGraph", (), {"__module__": "rustworkx"})()), "from_networkx"),
+        (lambda kind: kind.load_from_rustworkx, "from_networkx"),
+        (lambda kind: kind.from_networkx(CHAIN), "networkx.Graph"),
+        (lambda kind: kind(networkx.Graph([("a", "b")])), "Number the nodes"),
+        (lambda kind: kind(networkx.Graph([(0, 1, {"fault_ids": "x"})])), "set of indices"),
+        (lambda kind: kind(networkx.Graph([(0, 1, {"weight": np.nan})])), "Give a number"),
+        (lambda kind: kind(CHAIN).decode_batch([[0] * 9]), "compile_m2d_converter"),
         (lambda kind: kind.from_check_matrix(CHAIN, merge_strategy="replace"), "independent"),
         (lambda kind: kind(CHAIN, stepdb=1), r"Decoder\(\).*Did you mean step_db"),
         (lambda kind: kind(cases.chain(3), repetitions=2), "only with a check matrix"),
@@ -126,3 +133,50 @@ def test_sparse_shots(kind, form):
 def test_shots_that_are_not_bits_name_the_cause(shots, message):
     with pytest.raises(ValueError, match=message):
         Decoder(CHAIN).decode_batch(shots)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, (1, 1)),
+        ({"error_probabilities": 0.1}, (1, 1)),
+        ({"measurement_error_probabilities": 0.1}, (1, 1)),
+        ({"error_probabilities": 0.1, "timelike_weights": 1}, (1, 1)),
+        ({"weights": 1, "measurement_error_probabilities": 0.1}, (1, 1)),
+        ({"weights": 3, "error_probabilities": 0.1}, (3, 1)),
+        ({"timelike_weights": 3, "measurement_error_probabilities": 0.1}, (1, 3)),
+        ({"weights": 3, "measurement_error_probabilities": 0.1}, (3, np.log(9))),
+        ({"error_probabilities": 0.2, "measurement_error_probabilities": 0.1}, np.log([4, 9])),
+    ],
+)
+def test_log_odds_never_meet_a_weight_of_one(options, expected):
+    weights = Decoder(CHAIN, repetitions=2, **options).weights
+    assert weights == pytest.approx(np.repeat(expected, [10, 4]))
+
+
+def test_uneven_chances_are_not_dropped_in_silence():
+    with pytest.warns(UserWarning, match="error_probabilities is not used"):
+        Decoder(CHAIN, repetitions=2, error_probabilities=[0.1, 0.2, 0.1, 0.1, 0.1])
+
+
+@pytest.mark.parametrize("kind", [Decoder, SwitchingDecoder])
+@pytest.mark.parametrize("boundary", [(0, 5), (5,), (2, 4, 5)])
+def test_a_networkx_graph_decodes_as_in_pymatching(kind, boundary):
+    graph = networkx.Graph()
+    for k, weight in enumerate([1.0, 2.3, 4.9, 9.7, 20]):
+        graph.add_edge(k, k + 1, fault_ids={k, 5} if k % 2 else k, weight=weight)
+    networkx.set_node_attributes(graph, dict.fromkeys(boundary, True), "is_boundary")
+    matcher = pymatching.Matching.from_networkx(graph, min_num_fault_ids=8)
+    decoder = kind.from_networkx(graph, min_num_fault_ids=8, skip_unobserved=False)
+    decoder = pickle.loads(pickle.dumps(decoder))
+    shots = np.vstack([np.eye(6, dtype=np.uint8), np.zeros(6, np.uint8)])
+    expected = [matcher.decode(shot) for shot in shots]
+    assert_array_equal(decoder.decode_batch(shots), expected)
+    assert_array_equal(decoder.decode_batch(shots[:, :5]), expected)
+    assert_array_equal(kind(graph).decode(shots[1, :5]), expected[1][:6])
+
+
+def test_a_graphs_chances_give_its_weights_only_if_all_edges_have_them_alone():
+    edges = [(0, 1, {"error_probability": 0.1}), (1, 2, {"error_probability": 0.2})]
+    assert Decoder(networkx.Graph(edges)).weights == pytest.approx(np.log([9, 4]))
+    assert Decoder(networkx.Graph([*edges, (2, 3)])).weights.tolist() == [1, 1, 1]

@@ -183,7 +183,7 @@ def test_switching_does_no_harm_on_stims_codes(code, d):
         pytest.skip("Stim makes no such colour code")
     noise = {"after_clifford_depolarization": 0.004, "before_measure_flip_probability": 0.004}
     dem = model_of_circuit(stim.Circuit.generated(code, distance=d, rounds=d, **noise))
-    if load_model(dem).edges().first_hyperedge:
+    if load_model(dem).edges(False, np.zeros(0, bool), False).first_hyperedge:
         pytest.skip("not graph-like")
     assert_switching_does_no_harm(dem, 40_000)
 

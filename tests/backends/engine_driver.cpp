@@ -14,6 +14,7 @@
 #include "graph/shot_lengths.cpp"
 #include "growth/event_scan.cpp"
 #include "model/decomposition.cpp"
+#include "model/heralds.cpp"
 #include "model/matching_model.cpp"
 #include "model/model_edges.cpp"
 #include "model/model_text.cpp"
@@ -74,7 +75,8 @@ void run_case() {
   const auto text = read_array<char>();
   const auto model = parse_model({text.data(), text.size()});
   for (bool correlated : {false, true})
-    write_array(merge_edges(model, correlated, correlated).probability);
+    write_array(merge_edges(model, correlated, find_detectors_apart(model)).probability);
+  write_array(find_heralds(model));
   for (const std::string& made : {prepare_for_matching(model).text, decompose(model)}) {
     write_array(std::vector(made.begin(), made.end()));
   }

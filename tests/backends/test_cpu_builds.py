@@ -52,7 +52,10 @@ def input_and_output(dem, shots, step_db, is_packed, method):
         np.zeros(0) if weights is None else weights / step_db,
         columns.graph_edges(core.graph),
     ]
-    expected = [load_model(dem).edges(both, both).probability() for both in (False, True)]
+    model = load_model(dem)
+    apart = model.detectors_apart()
+    expected = [model.edges(both, apart, False).probability() for both in (False, True)]
+    expected.append(model.find_heralds())
     for text in load_model(dem).for_matching().text, load_model(dem).decomposed():
         expected.append(np.frombuffer(text.encode(), np.uint8))
     for gap in cases.GAPS:

@@ -1,6 +1,7 @@
 """Estimated rates hold the truth, and depend only on their seed."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -131,3 +132,23 @@ def test_the_command_keeps_what_it_has_finished(tmp_path, monkeypatch, capsys):
     assert [row["distance"] for row in rows] == [3, 5]
     assert rows[1]["errors"] == vars(estimate_rates(RARE, max_gap_db=40).errors)
     assert (tmp_path / "rates.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize(("distance", "p"), [(5, 1e-6), (7, 0.001)])
+def test_no_interval_lies_below_a_fault_that_always_fools_the_decoder(distance, p):
+    floor = 1e-11 if p < 1e-5 else 3e-4
+    dem = cases.surface_model(distance, p) + stim.DetectorErrorModel(f"error({floor}) L0")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rates = gpudecode.estimate_rates(
+            dem, seed=1, relative_error=0.3 if p < 1e-5 else 0.05, max_seconds=3
+        )
+    assert 0.9 * floor < rates.diagnostics["floors"]["errors"] < 1.1 * floor
+    assert 0.9 * floor < rates.errors.low
+    assert floor <= rates.errors.high < 2 * floor
+
+
+def test_pairs_of_faults_give_a_floor():
+    rates = gpudecode.estimate_rates(cases.chain(2, 1e-7), seed=1)
+    assert rates.diagnostics["floors"]["errors"] == pytest.approx(3e-14, rel=1e-4, abs=0)
+    assert rates.errors.high >= rates.diagnostics["floors"]["errors"]

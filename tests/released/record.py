@@ -93,7 +93,7 @@ def answers(made):
     return found
 
 
-def surface():
+def surface(commands=COMMANDS):
     """Each public name's members, each call's parameters in order, and each command's flags."""
     found = {}
     for name in gpudecode.__all__:
@@ -111,7 +111,7 @@ def surface():
                     [one.name, one.kind.name, repr(one.default)]
                     for one in inspect.signature(function).parameters.values()
                 ]
-    for command in COMMANDS:
+    for command in commands:
         with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
             main([command, "--help"])
         found[f"{command} flags"] = sorted(set(re.findall(r"--\w+", text.getvalue())))

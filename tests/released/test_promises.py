@@ -1,4 +1,4 @@
-"""Programs written against commit 4549283 keep working, and what it stored still opens."""
+"""Programs for commits 4549283 and 511f3da keep working, and what those stored still opens."""
 
 import json
 import pickle
@@ -9,10 +9,12 @@ import pytest
 import sinter
 
 import gpudecode
-from tests.released import record
+from tests.released import record, record_windows
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
+SECOND = STORED / "511f3da"
+SECOND_EXPECTED = json.loads((SECOND / "expected.json").read_text())
 
 
 def test_the_same_calls_give_the_same_bits():
@@ -28,9 +30,10 @@ def test_pickles_open_whole():
     assert stored["adapters"]["gpudecode-gap"].compiled_sampler_for_task(task).sample(9).shots == 9
 
 
-def test_every_name_parameter_and_flag_remains():
-    now = record.surface()
-    for name, before in EXPECTED["surface"].items():
+@pytest.mark.parametrize("expected", [EXPECTED, SECOND_EXPECTED], ids=["4549283", "511f3da"])
+def test_every_name_parameter_and_flag_remains(expected):
+    now = record.surface(record_windows.COMMANDS)
+    for name, before in expected["surface"].items():
         if " " in name:
             assert set(before) <= set(now[name]), name
             continue
@@ -53,10 +56,11 @@ def test_released_options_are_taken_with_the_same_defaults(kind):
     assert pickle.dumps(make(dem=dem, **options)) == pickle.dumps(make(dem))
 
 
-def test_counts_resume_in_the_same_rows_with_the_same_numbers(tmp_path):
-    def essence(rows):
-        return [(row.task_stats.with_edits(seconds=0)) for row in rows]
+def essence(rows):
+    return [(row.task_stats.with_edits(seconds=0)) for row in rows]
 
+
+def test_counts_resume_in_the_same_rows_with_the_same_numbers(tmp_path):
     shutil.copy(STORED / "begun.csv", tmp_path)
     expected = essence(gpudecode.read_counts(STORED / "finished.csv"))
     assert essence(record.collect(tmp_path, "begun.csv", 3000)) == expected
@@ -68,3 +72,37 @@ def test_rows_from_another_platform_are_not_restarted_silently(tmp_path):
     (tmp_path / "mac.csv").write_text((STORED / "begun.csv").read_text().replace(first, "ab"))
     with pytest.warns(UserWarning, match="surface.stim.*another platform"):
         record.collect(tmp_path, "mac.csv", 1000)
+
+
+def test_the_second_releases_calls_and_pickles_give_its_bits():
+    made, stored = record_windows.objects(), pickle.loads((SECOND / "objects.pickle").read_bytes())
+    for objects in made, stored, pickle.loads(pickle.dumps(stored)):
+        assert record_windows.answers(objects) == SECOND_EXPECTED["answers"]
+    assert repr(stored["results"]) == repr(made["results"])
+
+
+@pytest.mark.parametrize("name", ["plain", "correlated", "heralds"])
+def test_the_second_releases_counts_resume(name, tmp_path):
+    path = shutil.copy(SECOND / f"{name}-begun.csv", tmp_path)
+    expected = essence(gpudecode.read_counts(SECOND / f"{name}-finished.csv"))
+    assert essence(record_windows.collect(name, path, 3000)) == expected
+    assert essence(gpudecode.read_counts(path)) == expected
+
+
+def test_counts_whose_decoder_has_changed_are_kept_apart(tmp_path):
+    path = shutil.copy(SECOND / "short-begun.csv", tmp_path)
+    (before,) = essence(gpudecode.read_counts(path))
+    with pytest.warns(UserWarning, match="other detectors for heralds.*new row"):
+        record_windows.collect("short", path, 2000)
+    old, new = gpudecode.read_counts(path)
+    assert (essence([old]), new.shots) == ([before], 2000)
+    assert new.task_stats.decoder.startswith(f"{before.decoder} heralds=")
+    assert new.mean("growth_rounds") > 0
+
+
+def test_the_json_of_estimate_keeps_its_fields_and_values(tmp_path):
+    (before,) = json.loads((SECOND / "estimate.json").read_text())
+    (now,) = json.loads(record_windows.estimate_json(tmp_path))
+    assert set(before["diagnostics"]) <= set(now["diagnostics"])
+    for name in set(before) - {"circuit", "diagnostics"}:
+        assert now[name] in (before[name], pytest.approx(before[name], abs=0)), name

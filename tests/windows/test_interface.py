@@ -54,7 +54,7 @@ def test_a_check_matrix_has_its_repetitions_as_rounds():
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ("error(0.1) D0 L0\nerror(0.1) D0", {}, "no coordinates.*detector_rounds="),
+        (ROUND + END, {"detector_rounds": 2}, r"only the coordinates \[0.0\].*detector_rounds="),
         (ROUND * 5 + END, {"buffer_rounds": 0}, "spans 1 rounds.*buffer_rounds=1"),
         (ROUND.replace(" L0", "") + END, {}, "no logical error.*Give both"),
         (ROUND + END, {"detector_rounds": [0, 1]}, "each of the 4 detectors"),
