@@ -8,8 +8,17 @@ find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*/*.cpp)
-nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} ${ENGINE_SOURCES})
+# Headers cost more to parse than most files do to compile, so the files compile in three units:
+# the workers, which every shot runs through; the bindings, which need no speed; and the rest.
+file(GLOB_RECURSE ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*.cpp)
+file(GLOB_RECURSE WORKERS kernels/cpu/*_worker.cpp)
+file(GLOB BINDINGS kernels/cpu/bindings/*.cpp)
+nanobind_add_module(_native NOMINSIZE ${ENGINE_SOURCES})
+set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${ENGINE_SOURCES} PROPERTIES UNITY_GROUP engine)
+set_source_files_properties(${WORKERS} PROPERTIES UNITY_GROUP workers)
+set_source_files_properties(${BINDINGS} PROPERTIES UNITY_GROUP bindings)
+set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(_native PRIVATE kernels/cpu)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would round merged probabilities differently from one processor to another.
@@ -17,6 +26,10 @@ if(MSVC)
   target_compile_options(_native PRIVATE /W3 /fp:precise /utf-8 /permissive-)
 else()
   target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+  set_source_files_properties(
+    ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_native.dir/Unity/unity_bindings_cxx.cxx
+    PROPERTIES COMPILE_OPTIONS -Os)
+  target_compile_options(nanobind-static PRIVATE -Os)
 endif()
 # On Skylake and its successors, a jump that crosses 32 bytes keeps its loop out of the µop cache.
 include(CheckCXXCompilerFlag)

@@ -11,6 +11,7 @@ import stim
 from matplotlib.axes import Axes
 
 from bench import contenders, workloads
+from bench.size import sized
 from bench.timing import Contender, against, race
 from gpudecode import SwitchingDecoder
 from gpudecode.studies import plots
@@ -94,7 +95,9 @@ def cases() -> Iterator[tuple[workloads.Workload, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--errors", type=int, default=500, help="for correlated PyMatching to make")
+    parser.add_argument(
+        "--errors", type=int, default=sized(500, 1), help="for correlated PyMatching to make"
+    )
     args = parser.parse_args()
     if args.folder:
         panels = [panel(workloads.surface(7, 0.003), 20), panel(workloads.surface(11, 0.005), 6)]

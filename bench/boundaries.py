@@ -9,9 +9,10 @@ import pymatching
 import stim
 
 from bench import contenders, workloads
+from bench.size import sized
 from bench.timing import Contender, race
 from gpudecode import Decoder
-from gpudecode.options import GAPS
+from gpudecode.common.options import GAPS
 
 
 def pair_gaps(decoder: Decoder, gap: str) -> Contender:
@@ -48,7 +49,7 @@ if __name__ == "__main__":
     print("Microseconds a shot, on a 40 by 40 grid at p = 1%.\n")
     print(f"| Boundaries | Pairs | {' | '.join(GAPS)} | complementary |\n|{'---|' * 7}")
     for count in 2, 4, 8, 16:
-        workload = workloads.from_model("", workloads.many_boundaries(count, 40, 0.01))
+        workload = workloads.from_model("", workloads.many_boundaries(count, sized(40, 16), 0.01))
         decoder = contenders.one_thread(workload.dem)
         entrants = {gap: pair_gaps(decoder, gap) for gap in GAPS}
         timings = race(

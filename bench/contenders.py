@@ -11,8 +11,8 @@ import stim
 from bench.timing import Contender
 from bench.workloads import Packed
 from gpudecode import Decoder
-from gpudecode.core import DecoderCore
-from gpudecode.graph.decoding_graph import DecodingGraph
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.decoding_graph import DecodingGraph
 
 
 def soft_decoding(decoder: Decoder, gap: str = "bounded", max_gap_db: float = 20) -> Contender:

@@ -15,13 +15,14 @@ import numpy as np
 from bench import workloads
 from bench.gpu_model.devices import DEVICES
 from bench.gpu_model.runtime import ModelledRuntime
+from bench.size import sized
 from bench.timing import against
 from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
+from gpudecode.decoders.core import DecoderCore
 
-_INPUT_BYTES = 1 << 27
+_INPUT_BYTES = sized(1 << 27, 1 << 20)
 
 
 def fastest(*runs: Callable[[], Any]) -> list[float]:
@@ -73,7 +74,7 @@ class _Stream:
     __init__ = __enter__ = __exit__ = synchronize = wait_event = record = _nothing
 
 
-def report_python(chunks: int = 2000) -> None:
+def report_python(chunks: int = sized(2000, 5)) -> None:
     """Every call into CuPy does nothing, and chunks are too small for staging to count."""
     cuda = SimpleNamespace(
         Stream=_Stream,
@@ -87,7 +88,10 @@ def report_python(chunks: int = 2000) -> None:
         "cupyx": SimpleNamespace(empty_pinned=np.zeros),
     }
     cpu = DecoderCore.of_model(workloads.surface(5, 0.001).dem, backend="cpu").cpu
-    request, shots = Request(gap="bounded", bound_steps=200), np.zeros((4 * chunks, 120), bool)
+    request, shots = (
+        Request(gap="bounded", bound_steps=200),
+        np.zeros((4 * chunks, cpu.graph.num_detectors), bool),
+    )
     with mock.patch.dict(sys.modules, modules), mock.patch.object(pipeline, "MOST_CHUNK_ROWS", 4):
         runner = pipeline.Pipeline(DeviceTables(cpu, _IdleRuntime(DEVICES["RTX 4090"])))
         job = jobs.StagedDecoding(shots, request, cpu.allocate(len(shots), request), 1)

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 import gpudecode
 from bench import workloads
-from gpudecode.options import GAPS
+from bench.size import sized
+from gpudecode.common.options import GAPS
 from gpudecode.studies import plots
 
 
@@ -49,7 +50,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    panels = [panel(workloads.surface(5, 0.003), 2_000_000, [0, 0.01, 0.03, 0.06])]
+    panels = [panel(workloads.surface(5, 0.003), sized(2_000_000, 5000), [0, 0.01, 0.03, 0.06])]
     if workloads.CORPUS.exists():
-        panels.append(panel(workloads.corpus("sycamore_d5_r05"), 50_000, [0, 0.1, 0.3, 0.5]))
+        panels.append(
+            panel(workloads.corpus("sycamore_d5_r05"), sized(50_000, 500), [0, 0.1, 0.3, 0.5])
+        )
     plots.save_figure(panels, folder / "postselection.png")

@@ -11,6 +11,7 @@ import stim
 
 import gpudecode
 from bench import workloads
+from bench.size import sized
 from gpudecode.estimating import estimate, runs
 from gpudecode.estimating.results import Rate, rate_of_count
 from gpudecode.studies.paper import STEP_DB
@@ -81,7 +82,7 @@ def shown(rate: Rate) -> str:
 
 def coverage(_: argparse.Namespace) -> None:
     for name in EXACT_CASES:
-        truth, covered = exact_rates(name), times_covered(name, range(100))
+        truth, covered = exact_rates(name), times_covered(name, range(sized(100, 1)))
         listed = (f"{kind} {truth[kind]:.2g}, held in {covered[kind]} of 100" for kind in truth)
         print(f"{name}: {'; '.join(listed)}", flush=True)
 
@@ -110,8 +111,11 @@ def counts(_: argparse.Namespace) -> None:
         cases["lattice surgery"] = workloads.corpus("deltakit_surgery_5x5").dem, 10**6, {}
         cases["torus"] = workloads.corpus("pm_toric_d5").dem, 10**5, {}
     for name, (source, shots, options) in cases.items():
+        shots = sized(shots, 1000)
         (counted,) = gpudecode.collect(source, max_shots=shots, **options)
-        found = gpudecode.estimate_rates(source, relative_error=0.1, **options)
+        found = gpudecode.estimate_rates(
+            source, relative_error=0.1, max_seconds=sized(None, 0.2), **options
+        )
         for kind in "flagged", "errors":
             direct = rate_of_count(getattr(counted, kind), shots)
             print(

@@ -7,9 +7,9 @@ import statistics
 from bench import contenders, workloads
 from bench.timing import timed
 from gpudecode.collecting.shot_counter import ShotCounter
-from gpudecode.collecting.versions import make_sampler
-from gpudecode.core import DecoderCore
-from gpudecode.gap_bins import GapSettings
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.sampler import make_sampler
 
 TARGET = 8
 

@@ -12,9 +12,10 @@ import numpy as np
 import pymatching
 
 from bench import contenders, workloads
+from bench.size import sized
 from bench.timing import Contender, race, timed
 from gpudecode import Decoder
-from gpudecode.options import GAPS
+from gpudecode.common.options import GAPS
 
 P = 0.001
 
@@ -74,9 +75,9 @@ def graph_memory(distance: int, rounds: int) -> str:
 
 
 def memory() -> None:
-    jobs = [(decoding_memory, count) for count in (20_000, 200_000)]
+    jobs = [(decoding_memory, count) for count in sized((20_000, 200_000), (1000,))]
     sizes = [(graph_memory, 51, 51), (graph_memory, 11, 1000), (graph_memory, 11, 10_000)]
-    for measure, *arguments in [*jobs, *sizes]:
+    for measure, *arguments in sized([*jobs, *sizes], [jobs[0], sizes[0]]):
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh_process:
             print(fresh_process.submit(measure, *arguments).result(), flush=True)
 

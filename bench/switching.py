@@ -7,6 +7,7 @@ import pymatching
 import stim
 
 from bench import contenders, workloads
+from bench.size import sized
 from bench.timing import Contender, race
 from gpudecode import SwitchingDecoder, backlog_check
 
@@ -63,7 +64,9 @@ if __name__ == "__main__":
         compare(workloads.corpus("sycamore_d5_r15"), runs=5, shots=5000)
         print("\nMistakes, beside those of the published predictions.\n")
         print("| Case | Union-Find | Switching | PyMatching | Correlated | Switched |")
-        for case in "sycamore_d3_r01", "sycamore_d5_r05", "sycamore_d5_r15":
+        for case in sized(
+            ("sycamore_d3_r01", "sycamore_d5_r05", "sycamore_d5_r15"), ("sycamore_d3_r01",)
+        ):
             print_published_mistakes(case)
     for scenario, (rate, weak_us) in PAPER_SCENARIOS.items():
         print(scenario, backlog_check(rate, round_us=1, weak_us=weak_us, strong_us=10))

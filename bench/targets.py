@@ -21,9 +21,7 @@ TARGETS: dict[tuple[float, int], dict[str, float]] = {
     (0.005, 25): {"bounded": 11},
 }
 CORPUS_TARGETS = {"bounded": 1.5, "extra": 1, "extra_graph": 1}
-_LEAST_DETECTORS = 100
 _SURGERY = "deltakit_surgery_5x5", "tqec_cnot", "tqec_steane_encoding"
-_HYPEREDGES = "tess_bb_72", "tess_colour_d5"
 
 
 def report(workload: workloads.Workload, targets: dict[str, float], runs: int) -> None:
@@ -46,11 +44,8 @@ def surface(runs: int) -> None:
 
 
 def corpus(runs: int) -> None:
-    for path in sorted(workloads.CORPUS.glob("*/")):
-        if path.name not in _HYPEREDGES and [*path.glob("*.stim"), *path.glob("*.dem")]:
-            workload = workloads.corpus(path.name)
-            if workload.dem.num_detectors >= _LEAST_DETECTORS:
-                report(workload, CORPUS_TARGETS, runs)
+    for workload in workloads.graphlike_corpus():
+        report(workload, CORPUS_TARGETS, runs)
     for name in _SURGERY:
         report(workloads.noisier(name, 0.003), CORPUS_TARGETS, runs)
 

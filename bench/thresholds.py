@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import curve_fit
 from scipy.stats import norm
 
+from bench.size import sized
 from gpudecode import Decoder
 
 _BATCH_WEIGHTS = 1 << 23
@@ -93,14 +94,16 @@ def threshold(
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shots", type=int, default=20_000, help="for each point")
+    parser.add_argument("--shots", type=int, default=sized(20_000, 3000), help="for each point")
     count = parser.parse_args().shots
     for name, measure, sizes, published in [
         ("Erasure", under_erasure, (11, 15, 19, 23), 0.5),
         ("Hard readout", partial(under_analog_readout, soft=False), (11, 15, 19), 0.02637),
         ("Soft readout", partial(under_analog_readout, soft=True), (11, 15, 19), 0.03665),
     ]:
-        found, error = threshold(measure, sizes, published * np.linspace(0.94, 1.06, 5), count)
+        found, error = threshold(
+            measure, sized(sizes, (3, 5, 7)), published * np.linspace(0.94, 1.06, 5), count
+        )
         print(
             f"{name}: {100 * found:.3f} ± {100 * error:.3f}% (published: {100 * published:g}%)",
             flush=True,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.size import sized
 from bench.workloads import Packed, Workload
 
 _MOST_BATCH_BYTES = 1 << 27
@@ -67,6 +68,7 @@ def race(
         slowest = max(slowest, timed(contender.run, contender.prepare(trial))[0] / len(trial))
     most = _MOST_BATCH_BYTES // max(1, trial.shape[1])
     count = shots or min(max(64, int(seconds / slowest)), most, 500_000)
+    count, runs = sized((count, runs), (min(count, 2000), 1))
 
     timings = {name: Timing() for name in contenders}
     for _ in range(runs):

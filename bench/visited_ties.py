@@ -8,12 +8,13 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 import gpudecode
 from bench.contenders import graph_of
-from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.graph.decoding_graph import DecodingGraph
+from bench.size import sized
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.decoding_graph import DecodingGraph
 from gpudecode.studies import paper
 from gpudecode.studies.fits import fit_power_law
 
-P, SHOTS, DISTANCES = 0.01, 1500, (7, 9, 11, 13, 15)
+P, SHOTS, DISTANCES = 0.01, sized(1500, 20), sized((7, 9, 11, 13, 15), (3, 5, 7))
 
 
 def distances_from_b1(

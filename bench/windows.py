@@ -12,22 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from bench import contenders, workloads
+from bench.size import sized
 from bench.timing import Contender, against, race
 from gpudecode import Decoder, WindowedDecoder
 
 
-def memory(distance: int, p: float, rounds: int) -> workloads.Workload:
-    name = f"d={distance} p={100 * p:g}%, {rounds:,} rounds"
-    return workloads.from_circuit(name, workloads.surface_circuit(distance, p, rounds))
-
-
 def report_accuracy(
-    workload: workloads.Workload, least_errors: int = 4000, **options: bool
+    workload: workloads.Workload, least_errors: int = sized(4000, 1), **options: bool
 ) -> None:
     whole, windowed = Decoder(workload.dem, **options), WindowedDecoder(workload.dem, **options)
     shots, counts, flagged_windows = 0, np.zeros(5, int), 0.0
     while counts[0] < least_errors:
-        batch, actual = workload.draw(20_000)
+        batch, actual = workload.draw(sized(20_000, 3000))
         ours, theirs = (one.decode_soft(batch, bit_packed_shots=True) for one in (windowed, whole))
         wrong = [
             (np.packbits(one.predictions, 1, "little") != actual).any(1) for one in (theirs, ours)
@@ -49,9 +45,9 @@ def accuracy() -> None:
         "| Workload | Windows | Whole-shot errors | Windows' errors, over those | Flagged shots "
         "with a flagged window | Shots flagged, over whole | Windows flagged |"
     )
-    report_accuracy(memory(5, 0.003, 50))
-    report_accuracy(memory(7, 0.003, 50))
-    report_accuracy(memory(7, 0.003, 50), correlated=True)
+    report_accuracy(workloads.long_memory(5, 0.003, 50))
+    report_accuracy(workloads.long_memory(7, 0.003, 50))
+    report_accuracy(workloads.long_memory(7, 0.003, 50), correlated=True)
     for name in (
         ("willow_d7_r30", "tqec_cnot", "deltakit_surgery_5x5") if workloads.CORPUS.exists() else ()
     ):
@@ -59,13 +55,13 @@ def accuracy() -> None:
 
 
 def switching() -> None:
-    workload = memory(7, 0.003, 1000)
+    workload = workloads.long_memory(7, 0.003, 1000)
     entrants = {"peer": contenders.matching(workload.dem, correlated=True)}
     for strong in "gpudecode-correlated", "pymatching-correlated":
         entrants[strong] = contenders.predicting(
             WindowedDecoder(workload.dem, threads=1, strong_decoder=strong)
         )
-    timings = race(workload, entrants, runs=9, shots=1500)
+    timings = race(workload, entrants, runs=9, shots=sized(1500, 2000))
     peer = timings.pop("peer")
     for name, timing in timings.items():
         print(
@@ -83,7 +79,7 @@ def cost() -> None:
         (7, 0.003, 1000),
         (17, 0.001, 300),
     ):
-        workload = memory(distance, p, rounds)
+        workload = workloads.long_memory(distance, p, rounds)
         whole, windowed = (
             contenders.one_thread(workload.dem),
             WindowedDecoder(workload.dem, threads=1),
@@ -102,9 +98,9 @@ def cost() -> None:
         )
 
 
-def latency(rounds: int = 20_000) -> None:
+def latency(rounds: int = sized(20_000, 40)) -> None:
     print("| d | µs a round | Median µs a window | 99.9th percentile |")
-    for distance in 11, 17, 21, 23, 25, 27:
+    for distance in sized((11, 17, 21, 23, 25, 27), (3,)):
         circuit = workloads.surface_circuit(distance, 0.001, rounds)
         decoder = WindowedDecoder(circuit, threads=1)
         shot = circuit.compile_detector_sampler(seed=1).sample(1)
@@ -131,11 +127,11 @@ def million() -> None:
     piece = (
         workloads.surface_circuit(11, 0.001, 1002)
         .compile_detector_sampler(seed=1)
-        .sample(1)[:, 180:-60]
+        .sample(1)[:, sized(180, 12) : -sized(60, 4)]
     )
     stream = decoder.stream(1)
-    stream.push(np.zeros(60, bool))
-    for first in range(60, decoder.num_detectors, piece.shape[1]):
+    stream.push(np.zeros(sized(60, 4), bool))
+    for first in range(sized(60, 4), decoder.num_detectors, piece.shape[1]):
         stream.push(piece[:, : decoder.num_detectors - first])
     stream.finish()
     peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())

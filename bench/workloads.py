@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +11,9 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from gpudecode.graph.circuits import model_of_circuit
+from bench.size import sized
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.stim_model import load_model
 
 Packed = NDArray[np.uint8]
 
@@ -28,8 +30,8 @@ class Workload:
 def surface_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
     return stim.Circuit.generated(
         "surface_code:rotated_memory_z",
-        distance=distance,
-        rounds=rounds or distance,
+        distance=sized(distance, 3),
+        rounds=sized(rounds or distance, min(rounds or 3, 40)),
         after_clifford_depolarization=p,
         before_round_data_depolarization=p,
         before_measure_flip_probability=p,
@@ -78,6 +80,21 @@ def from_model(name: str, dem: stim.DetectorErrorModel, seed: int = 1) -> Worklo
 
 def surface(distance: int, p: float, seed: int = 1) -> Workload:
     return from_circuit(f"d={distance} p={100 * p:g}%", surface_circuit(distance, p), seed)
+
+
+def long_memory(distance: int, p: float, rounds: int) -> Workload:
+    name = f"d={distance} p={100 * p:g}%, {rounds:,} rounds"
+    return from_circuit(name, surface_circuit(distance, p, rounds))
+
+
+def graphlike_corpus() -> Iterator[Workload]:
+    """Every case of 100 detectors or more that has no hyperedge."""
+    for path in sorted(CORPUS.glob("*/")):
+        if [*path.glob("*.stim"), *path.glob("*.dem")]:
+            workload = corpus(path.name)
+            edges = load_model(workload.dem).edges(False, np.zeros(0, bool), False)
+            if workload.dem.num_detectors >= 100 and not edges.first_hyperedge:
+                yield workload
 
 
 def corpus(name: str) -> Workload:

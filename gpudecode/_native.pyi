@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 FAR: int
+GAPS: dict[str, bool]  # In order. True if the GPU's kernels know the gap.
+SHORTCUTS: list[str]
 WRONG: int
 
 def cpu_has_avx2() -> bool: ...
@@ -55,31 +57,30 @@ class Sampler:
     def targets(self) -> NDArray[np.uint32]: ...
     def sample(self, seed: int, first_shot: int, num_shots: int, /) -> NDArray[np.uint8]: ...
 
-class Question:
-    asks_loop: bool
+class LogicalLoops:
+    in_bulk: bool
     num_potentials: int
     num_boundaries: int
     def bare(self) -> NDArray[np.int32]: ...
     def potentials(self) -> NDArray[np.int32]: ...
     def boundary_of_edge(self) -> NDArray[np.int32]: ...
 
-class GapPlan:
-    num_answers: int
-    num_questions: int
+class Survey:
+    num_gaps: int
+    num_loop_sets: int
     has_bulk_loops: bool
     def bare(self) -> NDArray[np.int32]: ...
-    def question(self, at: int, /) -> Question: ...
+    def loops(self, at: int, /) -> LogicalLoops: ...
     def boundary_distance(self) -> NDArray[np.int32]: ...
 
 class Request:
     def __init__(
         self,
         gap: int,
-        plan: GapPlan | None,
+        survey: Survey | None,
         bound_steps: int,
         step_db: float,
-        use_shortcuts: bool,
-        use_vectors: bool,
+        shortcuts: int = ...,
     ) -> None: ...
 
 _Lists = tuple[NDArray[np.int32], NDArray[np.int32]]
@@ -138,10 +139,10 @@ class Engine:
         /,
     ) -> tuple[int, NDArray[np.uint64], NDArray[np.uint64], NDArray[np.uint64]]: ...
     def changed_lengths(self, shots: NDArray[np.uint8], /) -> NDArray[np.int32]: ...
-    def plan_observable_gaps(self) -> GapPlan: ...
-    def plan_pair_gaps(
+    def survey_observables(self) -> Survey: ...
+    def survey_pairs(
         self, boundary_of_edge: NDArray[np.int32], num_boundaries: int, /
-    ) -> GapPlan: ...
+    ) -> Survey: ...
     def layout(
         self, of_first_pass: bool, /
     ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.uint32], NDArray[np.uint8]]: ...

@@ -13,7 +13,7 @@ from pathlib import Path
 from rich.table import Table
 
 from gpudecode import Counts
-from gpudecode.printing import print_table
+from gpudecode.common.printing import print_table
 from gpudecode.studies import paper
 from gpudecode.studies.fits import Line
 

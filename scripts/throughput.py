@@ -29,8 +29,8 @@ from bench.throughput import (
     backends_present,
     measure,
 )
-from gpudecode.options import GAPS
-from gpudecode.printing import json_text, print_table
+from gpudecode.common.options import GAPS
+from gpudecode.common.printing import json_text, print_table
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -11,8 +11,8 @@ import stim
 from hypothesis import strategies as st
 
 from bench.workloads import surface_circuit
-from gpudecode.collecting.versions import make_sampler
-from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.sampler import make_sampler
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"

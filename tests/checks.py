@@ -7,11 +7,11 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from gpudecode import Decoder
-from gpudecode.graph.stim_model import load_model
-from tests import reference
+from gpudecode.model.stim_model import load_model
 from tests.cases import GAPS
-from tests.reference_heralds import find_heralds, standing_apart
-from tests.reference_reweighting import Model
+from tests.reference import union_find as reference
+from tests.reference.heralds import find_heralds, standing_apart
+from tests.reference.reweighting import Model
 
 
 def assert_matches_reference(

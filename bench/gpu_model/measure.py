@@ -16,7 +16,7 @@ from gpudecode.backends.cuda.chunk import Chunk, Status
 from gpudecode.backends.cuda.jobs import stage
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
+from gpudecode.decoders.core import DecoderCore
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from gpudecode.backends.cuda.devices import CudaUnavailable
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
 from gpudecode.backends.cuda.tables import exceeded_limit
 from gpudecode.backends.protocol import Backend, CountRequest, Decoded, Request
-from gpudecode.options import DecoderOptions
-from gpudecode.shot_arrays import ShotError, is_on_device
+from gpudecode.common.options import DecoderOptions
+from gpudecode.shots.arrays import ShotError, is_on_device
 
 # Smaller batches never open a CUDA context, which takes a second and hundreds of megabytes.
 LEAST_GPU_SHOTS = 4096
@@ -97,7 +97,7 @@ class AutoBackend:
         kind, gpu = (request.gap, request.stats, request.pairs), self._gpu
         if gpu is None or kind in self._checked:
             return gpu
-        if gaps_need_host(self._cpu.plan_for(request)):
+        if gaps_need_host(self._cpu.survey_for(request), request.gap):
             return None
         if wrong := differences(gpu, self._cpu, request):
             problem = f"gave different {', '.join(wrong)} from the CPU on a trial batch"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,13 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
-from gpudecode.graph.boundaries import Boundary, find_boundaries
-from gpudecode.graph.decoding_graph import DecodingGraph
-from gpudecode.graph.reweighting import Reweighting
-from gpudecode.options import usable_cores
-from gpudecode.results import STAT_NAMES
-from gpudecode.shot_arrays import (
+from gpudecode.common.options import usable_cores
+from gpudecode.common.results import STAT_NAMES
+from gpudecode.model.boundaries import Boundary, find_boundaries
+from gpudecode.model.decoding_graph import DecodingGraph
+from gpudecode.model.engine import make_engine
+from gpudecode.model.reweighting import Reweighting
+from gpudecode.shots.arrays import (
     bad_value,
     beside,
     byte_chunks,
@@ -30,37 +32,12 @@ NOT_A_BIT = 1  # A cause of failure, as in run/request.h.
 Edges = NDArray[np.int32]
 
 
-def make_engine(
-    graph: DecodingGraph, tables: Reweighting | None, open_label: int = -1
-) -> _native.Engine:
-    reweighting = None
-    if tables is not None:
-        reweighting = _native.Reweighting(
-            _native_graph(tables.first),
-            tables.partners,
-            tables.heralds,
-            tables.herald_offers,
-            tables.herald_first_offers,
-            tables.herald_flips,
-        )
-    return _native.Engine(_native_graph(graph, open_label), reweighting)
-
-
-def _native_graph(graph: DecodingGraph, open_label: int = -1) -> _native.Graph:
-    flipped = np.packbits(graph.flipped_detectors, bitorder="little")
-    return _native.Graph(
-        graph.num_detectors,
-        graph.edges,
-        graph.labels,
-        np.packbits(graph.decoded, bitorder="little"),
-        flipped if flipped.any() else flipped[:0],
-        graph.flipped_observables,
-        open_label,
-    )
+def shortcut_bits(without: Collection[str]) -> int:
+    return 0xFFFFFFFF - sum(1 << _native.SHORTCUTS.index(name) for name in without)
 
 
 class CpuBackend:
-    """The two switches change speed only. They let tests show that."""
+    """`without` names shortcuts to leave out, which changes speed only. Tests show that."""
 
     name = "cpu"
 
@@ -70,54 +47,53 @@ class CpuBackend:
         reweighting: Reweighting | None = None,
         *,
         threads: int | None = None,
-        use_shortcuts: bool = True,
-        use_vectors: bool = True,
+        without: Collection[str] = (),
     ) -> None:
         self.graph = graph
         self._threads = threads
-        self._switches = (use_shortcuts, use_vectors)
+        self._shortcuts = shortcut_bits(without)
         self.reweighting = reweighting
         self.engine = make_engine(graph, reweighting)
 
     @cached_property
-    def observable_plan(self) -> _native.GapPlan:
-        return self.engine.plan_observable_gaps()
+    def observable_survey(self) -> _native.Survey:
+        return self.engine.survey_observables()
 
     @cached_property
     def boundaries(self) -> tuple[tuple[Boundary, ...], NDArray[np.int32]]:
-        return find_boundaries(self.graph, self.observable_plan)
+        return find_boundaries(self.graph, self.observable_survey)
 
     @cached_property
-    def pair_plan(self) -> _native.GapPlan:
+    def pair_survey(self) -> _native.Survey:
         boundaries, boundary_of_edge = self.boundaries
-        return self.engine.plan_pair_gaps(boundary_of_edge, len(boundaries))
+        return self.engine.survey_pairs(boundary_of_edge, len(boundaries))
 
     @property
     def threads(self) -> int:
         return min(int(self._threads), 1024) if self._threads else usable_cores()
 
-    def plan_for(self, request: Request) -> _native.GapPlan | None:
+    def survey_for(self, request: Request) -> _native.Survey | None:
         if request.gap is None:
             return None
-        return self.pair_plan if request.pairs else self.observable_plan
+        return self.pair_survey if request.pairs else self.observable_survey
 
     def native_request(self, request: Request) -> _native.Request:
         return _native.Request(
             request.gap_code,
-            self.plan_for(request),
+            self.survey_for(request),
             request.bound_steps,
             self.graph.step_db,
-            *self._switches,
+            self._shortcuts,
         )
 
     def allocate(self, count: int, request: Request, arrays: Any = np) -> Decoded:
         """Room for the results of `count` shots. `arrays` is NumPy or CuPy."""
-        width, plan = self.graph.num_observables, self.plan_for(request)
+        width, survey = self.graph.num_observables, self.survey_for(request)
         if request.packed_predictions:
             width = packed_width(width)
         return Decoded(
             arrays.empty((count, width), dtype=np.uint8),
-            None if plan is None else arrays.empty((count, plan.num_answers), dtype=np.float64),
+            None if survey is None else arrays.empty((count, survey.num_gaps), dtype=np.float64),
             arrays.empty((count, len(STAT_NAMES)), dtype=np.int64) if request.stats else None,
         )
 

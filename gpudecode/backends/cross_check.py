@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Backend, Request
-from gpudecode.graph.decoding_graph import DecodingGraph
+from gpudecode.model.decoding_graph import DecodingGraph
 
 
 def probe_shots(graph: DecodingGraph, count: int) -> NDArray[np.uint8]:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.gap_bins import GapSettings
-from gpudecode.options import GAPS
-from gpudecode.results import STAT_NAMES
-from gpudecode.shot_weights import ShotWeights
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import GAPS
+from gpudecode.common.results import STAT_NAMES
+from gpudecode.shots.weights import ShotWeights
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.cli.shot_input import add_input_flags, decode_input, load_decoder
-from gpudecode.files.shot_reader import FORMATS, ShotReader
-from gpudecode.files.streams import open_input, open_output, refuse_overwriting
-from gpudecode.files.text import FileProblem
-from gpudecode.shot_arrays import packed_width
+from gpudecode.common.streams import open_input, open_output, refuse_overwriting
+from gpudecode.common.text_files import FileProblem
+from gpudecode.shots.arrays import packed_width
+from gpudecode.shots.reader import FORMATS, ShotReader
 
 EXAMPLE = "gpudecode count_mistakes --dem model.dem --in dets.b8 --in_format b8 --obs_in obs.01"
 

@@ -8,9 +8,9 @@ from dataclasses import asdict
 from typing import Any
 
 from gpudecode.cli import flags
-from gpudecode.files.models import blamed_on
-from gpudecode.files.streams import open_output, refuse_overwriting
-from gpudecode.printing import json_text
+from gpudecode.common.printing import json_text
+from gpudecode.common.streams import open_output, refuse_overwriting
+from gpudecode.model.files import blamed_on
 
 EXAMPLE = "gpudecode estimate --circuits d=*.stim --out rates.json --plot rates.png"
 
@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from gpudecode.collecting.tasks import load_tasks
-    from gpudecode.core import edges_of_source
+    from gpudecode.common.options import DecoderOptions
+    from gpudecode.decoders.core import edges_of_source
     from gpudecode.estimating.estimate import estimate_rates
-    from gpudecode.graph.distance import graphlike_distance
-    from gpudecode.options import DecoderOptions
+    from gpudecode.model.engine import graphlike_distance
     from gpudecode.studies import plots
 
     refuse_overwriting(args.circuits, [args.out, args.plot])

@@ -10,9 +10,9 @@ from typing import Any
 
 import stim
 
-from gpudecode.files.models import blamed_on, read_circuit, read_dem
-from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.options import BACKENDS, GAPS, HERALD_CHANCES, DecoderOptions
+from gpudecode.common.options import BACKENDS, GAPS, HERALD_CHANCES, DecoderOptions
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.files import blamed_on, read_circuit, read_dem
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:

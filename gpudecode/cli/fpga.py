@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from gpudecode.printing import print_table
+from gpudecode.common.printing import print_table
 
 EXAMPLE = "gpudecode fpga --in stats.csv --clock_mhz 75 --multiplexing 5"
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from gpudecode import _native
 from gpudecode.cli import flags
-from gpudecode.core import DecoderCore
-from gpudecode.graph.decoding_graph import BOUNDARY
-from gpudecode.graph.heralds import find_heralds
-from gpudecode.graph.stim_model import load_model
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.decoding_graph import BOUNDARY
+from gpudecode.model.heralds import find_heralds
+from gpudecode.model.stim_model import load_model
 
 EXAMPLE = "gpudecode inspect --circuit memory.stim"
 
@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
     options["backend"] = "cpu"
     with flags.loaded_model(args) as dem:
         core = DecoderCore.of_model(dem, **options)
-    graph, plan = core.graph, core.cpu.observable_plan
+    graph, survey = core.graph, core.cpu.observable_survey
     lengths = graph.edges[:, 2] * graph.step_db
     print(f"detectors: {graph.num_detectors} ({graph.decoded.sum()} decoded)")
     print(f"observables: {graph.num_observables}")
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     )
     if len(lengths):
         print(f"weights: {lengths.min():g} to {lengths.max():g} dB, median {np.median(lengths):g}")
-    if plan.has_bulk_loops:
+    if survey.has_bulk_loops:
         print("boundaries: not distinct, because logical loops exist in the bulk")
     else:
         boundaries = core.cpu.boundaries[0]
@@ -51,6 +51,6 @@ def run(args: argparse.Namespace) -> None:
             flips = " ".join(f"L{k}" for k in boundary.observables) or "nothing"
             touches = f"touches {len(boundary.detectors)} detectors"
             print(f"  {at}: flips {flips}, {touches} of component {boundary.component}")
-    for k, steps in enumerate(plan.bare().tolist()):
+    for k, steps in enumerate(survey.bare().tolist()):
         length = f"{steps * graph.step_db:g} dB" if steps < _native.FAR else "none"
         print(f"shortest logical loop for L{k}: {length}")

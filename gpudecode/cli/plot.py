@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gpudecode.files.streams import refuse_overwriting
+from gpudecode.common.streams import refuse_overwriting
 
 if TYPE_CHECKING:
     from gpudecode.studies.plots import Panel, Rows

@@ -6,9 +6,9 @@ import argparse
 from contextlib import ExitStack, closing
 
 from gpudecode.cli.shot_input import add_input_flags, decode_input, load_decoder
-from gpudecode.files.shot_reader import FORMATS
-from gpudecode.files.shot_writer import GapWriter, PredictionWriter
-from gpudecode.files.streams import open_output, refuse_overwriting
+from gpudecode.common.streams import open_output, refuse_overwriting
+from gpudecode.shots.reader import FORMATS
+from gpudecode.shots.writer import GapWriter, PredictionWriter
 
 EXAMPLE = "gpudecode predict --dem model.dem --in dets.b8 --out predicted.01 --gaps_out gaps.csv"
 

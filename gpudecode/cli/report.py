@@ -16,10 +16,10 @@ import stim
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.protocol import Backend, Request
-from gpudecode.core import DecoderCore
-from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.options import usable_cores
-from gpudecode.printing import json_text
+from gpudecode.common.options import usable_cores
+from gpudecode.common.printing import json_text
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.circuits import model_of_circuit
 
 Maker = Callable[[CpuBackend], Backend]
 

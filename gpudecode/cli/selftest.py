@@ -13,9 +13,9 @@ from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
 from gpudecode.backends.protocol import Request
 from gpudecode.cli.report import Maker, memory_circuit, write_report
-from gpudecode.core import DecoderCore
-from gpudecode.graph.circuits import model_of_circuit
-from gpudecode.options import GAPS, bound_steps
+from gpudecode.common.options import GAPS, bound_steps
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.circuits import model_of_circuit
 
 EXAMPLE = "gpudecode selftest --report"
 
@@ -74,9 +74,7 @@ def _find_problem(make: Maker, scale: int) -> str | None:
     for distance, step_db, count, correlated in _CASES:
         options = {"backend": "cpu", "step_db": step_db, "correlated": correlated}
         cpu = DecoderCore.of_model(model_of_circuit(memory_circuit(distance, 0.005)), **options).cpu
-        plain = CpuBackend(
-            cpu.graph, cpu.reweighting, threads=1, use_shortcuts=False, use_vectors=False
-        )
+        plain = CpuBackend(cpu.graph, cpu.reweighting, threads=1, without=_native.SHORTCUTS)
         try:
             backend = make(cpu)
             # Statistics switch some shortcuts off.

@@ -12,14 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode import Decoder, SwitchingDecoder, WindowedDecoder
-from gpudecode.applications.strong_decoders import CORRELATED
 from gpudecode.cli import flags
-from gpudecode.files.shot_reader import FORMATS, ShotReader
-from gpudecode.files.streams import open_input
-from gpudecode.options import bound_steps
-from gpudecode.progress import progress_bar
-from gpudecode.shot_arrays import ShotError, packed_width
+from gpudecode.common.options import bound_steps
+from gpudecode.common.progress import progress_bar
+from gpudecode.common.streams import open_input
+from gpudecode.decoders.switching.decoder import SwitchingDecoder
+from gpudecode.decoders.switching.strong_decoders import CORRELATED
+from gpudecode.decoders.union_find import Decoder
+from gpudecode.decoders.windows.decoder import WindowedDecoder
+from gpudecode.shots.arrays import ShotError, packed_width
+from gpudecode.shots.reader import FORMATS, ShotReader
 
 AnyDecoder = Decoder | SwitchingDecoder | WindowedDecoder
 

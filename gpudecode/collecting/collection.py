@@ -17,9 +17,9 @@ from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
 from gpudecode.collecting.tasks import TaskSource, load_tasks
 from gpudecode.collecting.versions import circuit_to_sample, find_row
-from gpudecode.files.models import blamed_on
-from gpudecode.options import DecoderOptions, check_count
-from gpudecode.progress import progress_bar
+from gpudecode.common.options import DecoderOptions, check_count
+from gpudecode.common.progress import progress_bar
+from gpudecode.model.files import blamed_on
 
 _MOST_UNSAVED_SECONDS = 60
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import sinter
 
-from gpudecode.gap_bins import GapSettings
-from gpudecode.options import check_choice, check_count
-from gpudecode.results import STAT_NAMES
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import check_choice, check_count
+from gpudecode.common.results import STAT_NAMES
 
 # Starts the `decoder` column, followed by the version of the rows' format and of the sampler.
 FORMAT = "gpudecode-collect-"

@@ -15,8 +15,8 @@ import sinter
 
 from gpudecode.collecting.counts import Counts
 from gpudecode.collecting.counts_table import Layout, parse_table
-from gpudecode.files.text import decoded, encoding_of
-from gpudecode.options import warn
+from gpudecode.common.options import warn
+from gpudecode.common.text_files import decoded, encoding_of
 
 
 def read_counts(*paths: str | PathLike[str]) -> list[Counts]:

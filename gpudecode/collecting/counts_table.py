@@ -14,7 +14,7 @@ from typing import Any
 import sinter
 
 from gpudecode.collecting.counts import Counts, RunSettings, settings_of
-from gpudecode.files.text import FileProblem, excerpt
+from gpudecode.common.text_files import FileProblem, excerpt
 
 _COLUMNS = tuple(sinter.CSV_HEADER.replace(" ", "").split(","))
 _NEEDED = tuple(column for column in _COLUMNS if column != "custom_counts")

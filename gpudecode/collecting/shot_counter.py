@@ -12,10 +12,10 @@ import stim
 
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest, Request
-from gpudecode.core import DecoderCore
-from gpudecode.gap_bins import GapSettings
-from gpudecode.results import STAT_NAMES
-from gpudecode.shot_arrays import numbered_from
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.results import STAT_NAMES
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.shots.arrays import numbered_from
 
 
 class ShotCounter:

@@ -14,10 +14,10 @@ import sinter
 import stim
 
 from gpudecode.collecting.shot_counter import CircuitCounter, ShotCounter
-from gpudecode.collecting.versions import make_sampler
-from gpudecode.core import DecoderCore
-from gpudecode.gap_bins import GapSettings
-from gpudecode.options import DecoderOptions
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.sampler import make_sampler
 
 _LEAST_RANGE, _MOST_RANGE = 1 << 10, 1 << 22
 

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import sinter
 import stim
 
-from gpudecode.files.models import blamed_on, read_circuit, read_dem
-from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.files import blamed_on, read_circuit, read_dem
 
 TaskSource: TypeAlias = str | PathLike[str] | stim.Circuit | stim.DetectorErrorModel | sinter.Task
 

@@ -8,37 +8,24 @@ from __future__ import annotations
 
 import hashlib
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import sinter
 
-from gpudecode import _native
 from gpudecode.collecting.counts import RunSettings
 from gpudecode.collecting.tasks import Task
-from gpudecode.graph.circuits import decomposed_by_stim, exact_text, has_heralded_gates
-from gpudecode.graph.heralds import find_heralds, refuse_sampling_if_conditional
-from gpudecode.graph.stim_model import load_model
-from gpudecode.options import DecoderOptions, warn
+from gpudecode.common.options import DecoderOptions, warn
+from gpudecode.model.circuits import decomposed_by_stim, exact_text, has_heralded_gates
+from gpudecode.model.heralds import find_heralds, refuse_sampling_if_conditional
+from gpudecode.model.sampler import with_digits
+from gpudecode.model.stim_model import load_model
 
 VERSION = 2
 
-_NUMBER = re.compile(r"(?<=[( ])-?\d[\d.]*(?:e[-+]?\d+)?(?=[,)])")
 # Far fewer than any platform prints, so that an error in the last bit hardly ever carries over.
-_ID_DIGITS, _SAMPLER_DIGITS = 8, 12
-
-
-def with_digits(model: str, digits: int) -> str:
-    rounded = cache(lambda number: f"{float(number):.{digits}g}")
-    return _NUMBER.sub(lambda found: rounded(found[0]), model)
-
-
-def make_sampler(model: str, version: int = VERSION) -> _native.Sampler:
-    text = model if version == 1 else with_digits(model, _SAMPLER_DIGITS)
-    return _native.Sampler(load_model(text), version)
+_ID_DIGITS = 8
 
 
 def circuit_to_sample(task: Task, version: int = VERSION) -> str | None:

@@ -16,17 +16,17 @@ import stim
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.collecting.versions import make_sampler
-from gpudecode.core import DecoderCore
-from gpudecode.decoder import Decoder
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import check_count, warn
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.decoders.union_find import Decoder
 from gpudecode.estimating.results import Rate, RateEstimates, rate_of_count
 from gpudecode.estimating.runs import Recipe, Splitter, added
 from gpudecode.estimating.splitting import Splitting
-from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.circuits import analyze, model_of_circuit
-from gpudecode.graph.heralds import refuse_sampling_if_conditional
-from gpudecode.graph.stim_model import text_of_model
-from gpudecode.options import check_count, warn
+from gpudecode.model.circuits import analyze, model_of_circuit
+from gpudecode.model.heralds import refuse_sampling_if_conditional
+from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import text_of_model
 
 # In detectors sampled: a fraction of a second.
 COUNTING_BUDGET = 200_000_000
@@ -80,7 +80,7 @@ def estimate_rates(
     text, warnings = _model_text(circuit_or_model)
     refuse_sampling_if_conditional(text, options)
     core = DecoderCore.build(text, options)
-    if core.cpu.observable_plan.bare().min(initial=_native.FAR) == _native.FAR:
+    if core.cpu.observable_survey.bare().min(initial=_native.FAR) == _native.FAR:
         raise ValueError(
             "The model has no logical loop: no errors flip an observable and leave no event. So no "
             "shot has a gap to guide by. Check its noise and its OBSERVABLE_INCLUDE."

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions
+from gpudecode.decoders.core import DecoderCore
 from gpudecode.estimating.results import Floor
-from gpudecode.gap_bins import GapSettings
-from gpudecode.graph.stim_model import load_model
-from gpudecode.options import DecoderOptions
+from gpudecode.model.stim_model import load_model
 
 CHAINS, MOVES = 64, 150
 _NO_LEVEL = _native.WRONG - 1
@@ -119,7 +119,7 @@ class Splitter:
         """On a large model, high levels mix sooner than low ones, and their searches cost more."""
         if self.process.total_rate < _LARGE_RATE or level == _native.WRONG:
             return MOVES
-        bare = int(self._cpu.observable_plan.bare().min())
+        bare = int(self._cpu.observable_survey.bare().min())
         return max(1, int(MOVES * min(3, max(0.25, 0.2 * bare / max(1, level)))))
 
     def _choose_next(self, particles: _native.Particles, stage: Stage) -> Stage | None:

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from gpudecode import _native
+from gpudecode.common.progress import progress_bar
 from gpudecode.estimating.results import Floor, Rate, rate_of_runs
 from gpudecode.estimating.runs import Recipe, Run, Splitter, Stage
-from gpudecode.progress import progress_bar
 
 # Fewer runs would too often agree by luck.
 LEAST_RUNS = 24

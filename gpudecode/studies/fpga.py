@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudecode.options import check_count
+from gpudecode.common.options import check_count
 from gpudecode.studies.fits import fit_power_law
 
 # Helios, by Liyanage et al., arXiv:2406.08491, at p = 0.1%. The times are read off its plot.

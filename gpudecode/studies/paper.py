@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 
 from gpudecode.collecting.collection import collect
 from gpudecode.collecting.counts import Counts, settings_of
-from gpudecode.decoder import Decoder
-from gpudecode.options import GAPS
+from gpudecode.common.options import GAPS
+from gpudecode.decoders.union_find import Decoder
 from gpudecode.studies import plots
 from gpudecode.studies.fits import Line, fit_exponential, fit_power_law
 from gpudecode.studies.six_layer import six_layer_circuit

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpudecode.collecting.counts import Counts, settings_of
-from gpudecode.files.streams import open_output
+from gpudecode.common.streams import open_output
 from gpudecode.studies.postselection import PostselectionCurve, calibrate_gaps, postselection_curve
 
 Rows = Sequence[Counts]

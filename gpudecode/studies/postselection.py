@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.collecting.counts import Counts, settings_of
-from gpudecode.gap_bins import nearest_db
+from gpudecode.common.gap_bins import nearest_db
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import stim
 
-from gpudecode.options import check_count
+from gpudecode.common.options import check_count
 
 # Where each kind of ancilla finds its data qubit in the four CX layers.
 _X_ORDER = (1 - 1j, 1 + 1j, -1 - 1j, -1 + 1j)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 
 #include "platform.h"
 
@@ -14,6 +15,9 @@ using EdgeId = uint32_t;
 using Steps = int32_t;
 // One bit for each of the first 64 observables. Models with more are peeled instead.
 using FlipMask = uint64_t;
+
+// Called between pieces of work. It throws to abandon the batch.
+using Checkpoint = std::function<void()>;
 
 constexpr Steps kFar = 1 << 29;
 constexpr Node kNoNode = UINT32_MAX;

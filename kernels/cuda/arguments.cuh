@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gap_kinds.cuh"
 #include "warp.cuh"
 
 // Each kernel takes one of these structs. The host reads this file to learn their fields, so keep
@@ -10,7 +11,6 @@
 enum Status { kNumForHost, kNoCorrection, kBadValue };
 // Places in a pass's `counters`, which start at zero too.
 enum Counter { kNumPending, kNextPending, kNumSpilled, kNextSpilled };
-enum GapKind { kNoGap, kCluster, kBounded, kExtra, kExtraGraph };
 enum Stat { kGrowthRounds, kClusterNodes, kExtraRounds, kExtraNodes, kVisitedNodes, kNumStats };
 
 constexpr int kFar = 1 << 29;
@@ -47,7 +47,7 @@ struct FlipArguments {
 };
 
 // For one pass over a chunk's shots. The boundary is node `num_detectors`. A terminal is one
-// boundary of one question: each observable has two. Tables that a pass does without are null.
+// boundary of one loop set: each observable has two. Tables that a pass does without are null.
 struct DecodeArguments {
   int num_detectors;
   int num_boundary_edges;
@@ -67,19 +67,19 @@ struct DecodeArguments {
   int gap;
   int limit;  // The least gap that is out of bounds.
   int num_terminals;
-  int num_answers;
+  int num_gaps;
   const int* potentials;           // By detector, then terminal: the distance before any growth.
-  const int* sorted_potentials;    // By question, from its first terminal.
-  const int* answer_of;            // By two terminals. -1 unless they are a pair in one question.
-  const int* bare;                 // By answer.
+  const int* sorted_potentials;    // By loop set, from its first terminal.
+  const int* gap_of_pair;            // By two terminals. -1 unless they are a pair in one loop set.
+  const int* bare;                 // By gap.
   const unsigned* edge_terminals;  // By boundary edge.
   const int* edge_potentials;  // By edge: how far its nearer end is from where any search starts.
-  int first_answer;
-  int end_answer;
+  int first_gap;
+  int end_gap;
   int bucket_width;
-  int slab_shift;
-  int slabs_needed;  // Negative if slabs cannot tell.
-  unsigned long long all_slabs;
+  int layer_shift;
+  int layers_needed;  // Negative if layers cannot tell.
+  unsigned long long all_layers;
 
   const int* boundary_distance;
   int extra_reach;  // For the statistics: extra growth engulfs what is nearer than this.
@@ -145,8 +145,8 @@ struct FinishArguments {
   int flip_words;
   int packs_predictions;
   int num_terminals;  // Zero unless there are third boundaries.
-  int num_answers;
-  const int* answer_of;
+  int num_gaps;
+  const int* gap_of_pair;
   int gap;
   int limit;
   long long bound_steps;
@@ -169,7 +169,7 @@ struct HostArguments {
   int num_host_shots;
   int words_per_shot;
   int prediction_bytes;
-  int num_answers;
+  int num_gaps;
   const int* host_shot_numbers;
   const unsigned* shots;
   unsigned* host_shots;
@@ -204,7 +204,7 @@ struct SampleArguments {
 // For count_shots. Tally in the CPU engine describes the counts.
 struct CountArguments {
   int num_shots;
-  int num_answers;
+  int num_gaps;
   int flip_words;
   int prediction_bytes;
   int bins_every_gap;

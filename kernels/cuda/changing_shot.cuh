@@ -79,7 +79,7 @@ struct ChangingShot {
   DEVICE int meet(bool asks, int detector) { return asks ? space.find(detector) : kNoSlot; }
   template <class Pick>
   DEVICE void reveal_where(Pick) {}
-  DEVICE bool slabs_rule_out_gaps() const { return args.slabs_needed == 0; }
+  DEVICE bool bound_rules_out_gaps() const { return args.layers_needed == 0; }
 
  private:
   DEVICE void change_lengths(long long number, const unsigned* events) {

@@ -38,7 +38,7 @@ DEVICE void decode_shot(Shot& shot, long long number) {
   if (args.gap == kNoGap) return;
 
   long long* stats = args.stats ? args.stats + number * kNumStats : nullptr;
-  const bool is_done = find_gaps(shot, args.gap_steps + number * args.num_answers, stats);
+  const bool is_done = find_gaps(shot, args.gap_steps + number * args.num_gaps, stats);
   if (space.spilled) return;
   if (!is_done && lane_id() == 0) args.needs_host[number] = 1;
   if (!stats) return;

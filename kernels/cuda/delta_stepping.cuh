@@ -4,7 +4,7 @@
 
 // What a search finds.
 enum class Measure {
-  kDistance,  // The cluster gap from one terminal to the later ones of its question.
+  kDistance,  // The cluster gap from one terminal to the later ones of its loop set.
   kHops,      // The same, but distances start again at each source. Only "within the bound" counts.
   kNearness,  // The nodes near any source or the boundary.
 };
@@ -30,7 +30,7 @@ struct DeltaStepping {
   const int stride = is_nearness ? 1 : args.num_terminals;
   const int width = measure == Measure::kDistance ? args.bucket_width : kFar;
   const int answer = !is_nearness && lane_id() > from&& lane_id() < args.num_terminals
-                         ? args.answer_of[from * args.num_terminals + lane_id()]
+                         ? args.gap_of_pair[from * args.num_terminals + lane_id()]
                          : -1;
   int best = answer >= 0 ? min(args.bare[answer], args.limit) : 0;
   int reach = 0;  // In the end, every node nearer than this is final.

@@ -20,13 +20,13 @@ DEVICE void go_through_third_boundaries(const FinishArguments& args, int* gaps) 
   const int count = args.num_terminals;
   const bool adds = args.gap == kCluster || args.gap == kBounded;
   for (int via = 0; via < count; via++) {
-    const int* answers = args.answer_of + via * count;
+    const int* answers = args.gap_of_pair + via * count;
     for (int a = 0; a < count; a++) {
       if (answers[a] < 0 || gaps[answers[a]] >= args.limit) continue;
       for (int b = a + 1; b < count; b++) {
         if (answers[b] < 0) continue;
         const int first = gaps[answers[a]], second = gaps[answers[b]];
-        int& gap = gaps[args.answer_of[a * count + b]];
+        int& gap = gaps[args.gap_of_pair[a * count + b]];
         gap = min(gap, adds ? first + second : max(first, second));
       }
     }
@@ -34,12 +34,12 @@ DEVICE void go_through_third_boundaries(const FinishArguments& args, int* gaps) 
 }
 
 DEVICE void write_gaps(const FinishArguments& args, long long shot) {
-  int* gaps = args.gap_steps + shot * args.num_answers;
+  int* gaps = args.gap_steps + shot * args.num_gaps;
   go_through_third_boundaries(args, gaps);
-  int largest = args.num_answers > 0 ? 0 : kFar;
-  for (int at = 0; at < args.num_answers; at++) {
+  int largest = args.num_gaps > 0 ? 0 : kFar;
+  for (int at = 0; at < args.num_gaps; at++) {
     largest = max(largest, gaps[at]);
-    args.gaps_db[shot * args.num_answers + at] =
+    args.gaps_db[shot * args.num_gaps + at] =
         gaps[at] < args.limit ? gaps[at] * args.step_db : __longlong_as_double(0x7ffLL << 52);
   }
   if (args.stats) {
@@ -76,7 +76,7 @@ extern "C" __global__ void insert_host_results(const HostArguments args) {
   for (long long place = thread_id(); place < args.num_host_shots; place += thread_count()) {
     const int shot = args.host_shot_numbers[place];
     copy_row(args.predictions, shot, args.host_predictions, place, args.prediction_bytes);
-    copy_row(args.gaps_db, shot, args.host_gaps_db, place, args.num_answers);
+    copy_row(args.gaps_db, shot, args.host_gaps_db, place, args.num_gaps);
     if (args.stats) copy_row(args.stats, shot, args.host_stats, place, kNumStats);
   }
 }

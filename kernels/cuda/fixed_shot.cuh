@@ -1,7 +1,7 @@
 #pragma once
 
 #include "isolated.cuh"
-#include "slabs.cuh"
+#include "lower_bound.cuh"
 #include "workspace.cuh"
 
 // A shot on the graph's own lengths, read from the shared neighbor blocks.
@@ -17,7 +17,7 @@ struct FixedShot {
   // What this lane has settled.
   unsigned flips;
   int rounds;
-  Slabs slabs;
+  LowerBound lower_bound;
 
   // One arc for each lane of half a warp. A negative node has none.
   struct Arcs {
@@ -58,7 +58,7 @@ struct FixedShot {
   DEVICE bool start(long long number, unsigned* correction) {
     events = args.events + number * args.words_per_shot;
     flips = rounds = 0;
-    slabs = {};
+    lower_bound = {};
     BitDealer dealer{events, args.decoded_mask, args.words_per_shot, space.queue};
     for (int node, count; (count = dealer.deal(node));) {
       const Isolation found = isolate(args, events, node);
@@ -66,7 +66,7 @@ struct FixedShot {
       if (is_dealt && !grows) {
         settle(args, node, found, flips, correction);
         rounds = max(rounds, found.radius);
-        slabs.add_ball(args, node, found.radius);
+        lower_bound.add_ball(args, node, found.radius);
       }
       if (votes(grows)) space.touch(grows, node, kActive | kOdd, 0);
     }
@@ -97,13 +97,13 @@ struct FixedShot {
     }
   }
 
-  DEVICE bool slabs_rule_out_gaps() {
-    if (args.slabs_needed <= 0) return args.slabs_needed == 0;
+  DEVICE bool bound_rules_out_gaps() {
+    if (args.layers_needed <= 0) return args.layers_needed == 0;
     FOR_LANES (slot, 1, space.size) {
-      slabs.add_ball(args, space.node(slot), base_of(space[slot].state));
+      lower_bound.add_ball(args, space.node(slot), base_of(space[slot].state));
     }
-    slabs.gather_from_lanes();
-    return slabs.rule_out_gaps(args);
+    lower_bound.gather_from_lanes();
+    return lower_bound.rules_out_gaps(args);
   }
 
  private:

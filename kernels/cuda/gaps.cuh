@@ -21,7 +21,7 @@ struct Searched {
   int visited_nodes, extra_nodes;
 };
 
-// Searches from each terminal but the last of its question, and then once more for the statistics.
+// Searches from each terminal but the last of its loop set, and then once more for the statistics.
 // For the extra gaps this only tells whether the shot is flagged.
 template <class Shot>
 DEVICE Searched search_gaps(Shot& shot, int* gap_steps) {
@@ -31,7 +31,7 @@ DEVICE Searched search_gaps(Shot& shot, int* gap_steps) {
   for (int from = 0; from < args.num_terminals + (args.stats != nullptr); from++) {
     const bool for_stats = from == args.num_terminals;
     if (from + 1 == args.num_terminals || shot.space.spilled) continue;
-    if (!for_stats && args.answer_of[from * args.num_terminals + from + 1] < 0) continue;
+    if (!for_stats && args.gap_of_pair[from * args.num_terminals + from + 1] < 0) continue;
     const Measure measure = for_stats           ? Measure::kNearness
                             : args.gap < kExtra ? Measure::kDistance
                                                 : Measure::kHops;
@@ -58,7 +58,7 @@ DEVICE void grow_extra(Shot& shot, int* gap_steps) {
   const DecodeArguments& args = shot.args;
   auto& space = shot.space;
   __syncwarp();
-  FOR_LANES (at, args.first_answer, args.end_answer) {
+  FOR_LANES (at, args.first_gap, args.end_gap) {
     gap_steps[at] = args.bare[at];
   }
   FOR_LANES (slot, 0, space.size) {
@@ -78,8 +78,8 @@ DEVICE void grow_extra(Shot& shot, int* gap_steps) {
 template <class Shot>
 DEVICE bool find_gaps(Shot& shot, int* gap_steps, long long* stats) {
   const DecodeArguments& args = shot.args;
-  if (!stats && shot.slabs_rule_out_gaps()) {
-    FOR_LANES (at, args.first_answer, args.end_answer) {
+  if (!stats && shot.bound_rules_out_gaps()) {
+    FOR_LANES (at, args.first_gap, args.end_gap) {
       gap_steps[at] = args.limit;
     }
     return true;
@@ -89,7 +89,7 @@ DEVICE bool find_gaps(Shot& shot, int* gap_steps, long long* stats) {
     shot.reveal_where([&](int node, int most_radius) {
       bool is_near = wants_all;
       const int* potentials = args.potentials + (long long)node * args.num_terminals;
-      const int step = args.slabs_needed > 0 ? 2 : 1;
+      const int step = args.layers_needed > 0 ? 2 : 1;
 #pragma unroll 1
       for (int from = 0; from + 1 < args.num_terminals; from += step) {
         is_near |= potentials[from] - most_radius < args.limit;

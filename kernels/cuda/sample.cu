@@ -66,8 +66,8 @@ extern "C" __global__ void count_shots(const CountArguments args) {
   const double infinity = __longlong_as_double(0x7ffLL << 52);
   for (long long shot = thread_id(); shot < args.num_shots; shot += thread_count()) {
     double smallest = infinity;
-    for (int at = 0; at < args.num_answers; at++) {
-      const double gap = args.gaps_db[shot * args.num_answers + at];
+    for (int at = 0; at < args.num_gaps; at++) {
+      const double gap = args.gaps_db[shot * args.num_gaps + at];
       if (gap < smallest) smallest = gap;
     }
     const bool flagged = smallest <= args.bound_db;

@@ -2,7 +2,7 @@
 // thread takes a shot. It answers those, and lists the others for decode.cu.
 
 #include "isolated.cuh"
-#include "slabs.cuh"
+#include "lower_bound.cuh"
 
 DEVICE bool changes_lengths(const DecodeArguments& args, long long shot, const unsigned* events) {
   unsigned any = args.overrides && args.override_starts[shot] != args.override_starts[shot + 1];
@@ -22,7 +22,7 @@ DEVICE bool settle_shot(const DecodeArguments& args, long long shot, bool is_ope
       args.corrections ? args.corrections + shot * args.correction_words : nullptr;
   for (int at = 0; is_open && correction && at < args.correction_words; at++) correction[at] = 0;
   is_open = is_open && !changes_lengths(args, shot, events);
-  Slabs slabs;
+  LowerBound lower_bound;
   unsigned word = 0, flips = 0;
   for (int at = -1;; word &= word - 1) {
     while (is_open && !word && at + 1 < args.words_per_shot) {
@@ -36,12 +36,12 @@ DEVICE bool settle_shot(const DecodeArguments& args, long long shot, bool is_ope
     is_open = found.partner >= 0;
     if (!is_open) continue;
     settle(args, node, found, flips, correction);
-    slabs.add_ball(args, node, found.radius);
+    lower_bound.add_ball(args, node, found.radius);
   }
-  if (!is_open || !slabs.rule_out_gaps(args)) return false;
+  if (!is_open || !lower_bound.rules_out_gaps(args)) return false;
   if (!correction) args.flips[shot * args.flip_words] = flips;
-  for (int at = args.first_answer; at < args.end_answer; at++) {
-    args.gap_steps[shot * args.num_answers + at] = args.limit;
+  for (int at = args.first_gap; at < args.end_gap; at++) {
+    args.gap_steps[shot * args.num_gaps + at] = args.limit;
   }
   return true;
 }

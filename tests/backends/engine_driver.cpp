@@ -6,25 +6,7 @@
 #include <io.h>
 #endif
 
-#include "gaps/joint_table.cpp"
-#include "gaps/lane_sweeps.cpp"
-#include "gaps/question.cpp"
-#include "graph/graph.cpp"
-#include "graph/neighbor_blocks.cpp"
-#include "graph/shot_lengths.cpp"
-#include "growth/event_scan.cpp"
-#include "model/decomposition.cpp"
-#include "model/heralds.cpp"
-#include "model/matching_model.cpp"
-#include "model/model_edges.cpp"
-#include "model/model_text.cpp"
-#include "platform.h"
-#include "run/changing_worker.cpp"
-#include "run/engine.cpp"
-#include "run/fixed_worker.cpp"
-#include "run/share_out.cpp"
-#include "sampling/counting.cpp"
-#include "sampling/sampler.cpp"
+#include "engine_sources.h"  // Every file but the bindings. The test writes it.
 
 using namespace gpudecode;
 
@@ -93,15 +75,13 @@ void run_case() {
   const EdgeWeights weights{values.data(), nullptr, nullptr, edge_of_column,
                             needs_rebuilding.data()};
 
-  const auto plan = plan_observable_gaps(engine.graph());
+  const auto survey = survey_observables(engine.graph());
   for (int gap = 1; gap <= 4; gap++) {
     for (bool fast : {false, true}) {
       std::vector<uint8_t> predictions(num_shots * width);
       std::vector<double> gaps(num_shots * width);
       std::vector<ShotStats> stats(num_shots);
-      const Request request{{GapKind(gap), plan.get(), bound, fast},
-                            1,
-                            fast && cpu_has_avx2(),
+      const Request request{{GapKind(gap), survey.get(), bound, Shortcuts(fast ? UINT32_MAX : 0)}, 1,
                             values.empty() ? nullptr : &weights};
       engine.decode(request, {shots.data(), num_shots, shots.size() / num_shots, bool(packed)},
                     {predictions.data(), gaps.data(), packed ? stats.data() : nullptr}, 2, [] {});
@@ -109,7 +89,7 @@ void run_case() {
       write_array(gaps);
     }
   }
-  const Request bounded{{GapKind::kBounded, plan.get(), bound}};
+  const Request bounded{{kBounded, survey.get(), bound, Shortcuts()}};
   const CountRequest counting{0, 0, num_shots, true, 0, 1};
   write_array(count_shots(engine, Sampler(model, 2), bounded, counting, 2, [] {}).totals);
 }

@@ -9,10 +9,10 @@ import pytest
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
-from gpudecode.graph.stim_model import load_model
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.stim_model import load_model
 from tests import cases
-from tests.native_build import ADDRESS_AND_UNDEFINED, compile_once
+from tests.native_build import ADDRESS_AND_UNDEFINED, BUILD, compile_once
 
 
 def packed(bits):
@@ -89,9 +89,13 @@ def test_build_gives_the_same_bits(build):
     if missing := [tool for tool in (compiler, *runner) if not shutil.which(tool)]:
         assert build not in os.environ.get("REQUIRED_BUILDS", "").split()
         pytest.skip(f"{missing[0]} is not installed")
+    sources = sorted((cases.ROOT / "kernels" / "cpu").rglob("*.cpp"))
+    listed = "".join(f'#include "{path}"\n' for path in sources if path.parent.name != "bindings")
+    (BUILD / build).mkdir(parents=True, exist_ok=True)
+    (BUILD / build / "engine_sources.h").write_text(listed)
     driver = compile_once(
         f"engine-{build}",
-        *("-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu", *flags),
+        *("-Wno-psabi", "-ffp-contract=off", "-Ikernels/cpu", f"-I{BUILD / build}", *flags),
         "tests/backends/engine_driver.cpp",
         watch=("kernels/cpu", "tests/backends"),
         compiler=compiler,

@@ -9,8 +9,9 @@ import stim
 from hypothesis import given, settings
 
 from gpudecode import Decoder
-from tests import cases, reference
+from tests import cases
 from tests.checks import assert_matches_authors, assert_matches_reference, assert_theorems_hold
+from tests.reference import union_find as reference
 
 
 @pytest.mark.parametrize("name", cases.PAPER_CASES)

@@ -7,19 +7,22 @@ import numpy as np
 import pytest
 import stim
 
+from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
+from gpudecode.decoders.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
+
+SCALAR_SHORTCUTS = set(_native.SHORTCUTS) - {"vectors"}
 
 
 def assert_paths_agree(dem, shots, *, packed, step_db=0.1, correlated=False):
     cpu = DecoderCore.of_model(dem, step_db=step_db, correlated=correlated).cpu
     make = partial(CpuBackend, cpu.graph, cpu.reweighting)
-    plain = make(threads=1, use_shortcuts=False, use_vectors=False)
-    vectors = make(threads=2, use_shortcuts=False)
-    fast = [make(threads=1, use_vectors=False), make(threads=2)]
+    plain = make(threads=1, without=_native.SHORTCUTS)
+    vectors = make(threads=2, without=SCALAR_SHORTCUTS)
+    fast = [make(threads=1, without=["vectors"]), make(threads=2)]
     for gap in cases.GAPS:
         # The bounded gap sees every shot. The others are slow without shortcuts.
         some = shots if gap == "bounded" else shots[: len(shots) // 20]
@@ -78,7 +81,10 @@ def test_long_shots_that_are_searched_a_stretch_at_a_time(d, p, rounds):
     dem = cases.surface_model(d, p, rounds)
     shots = cases.sample(dem, 200, bit_packed=True)
     graph = DecoderCore.of_model(dem).graph
-    plain, fast = CpuBackend(graph, threads=2, use_shortcuts=False), CpuBackend(graph, threads=2)
+    plain, fast = (
+        CpuBackend(graph, threads=2, without=SCALAR_SHORTCUTS),
+        CpuBackend(graph, threads=2),
+    )
     flagged = []
     for gap, bound_steps in [
         ("bounded", 100),
@@ -130,7 +136,7 @@ def test_observables_that_are_searched_together(seeds):
         dem, step_db = random_lattice(rng, count), rng.choice([0.1, 4.0])
         graph = DecoderCore.of_model(dem, step_db=step_db).graph
         plain, fast = (
-            CpuBackend(graph, threads=1, use_shortcuts=False),
+            CpuBackend(graph, threads=1, without=SCALAR_SHORTCUTS),
             CpuBackend(graph, threads=1),
         )
         shots = cases.sample(dem, 10 if count > 64 else 60, seed)

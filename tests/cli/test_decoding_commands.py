@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose
 
 from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.cli.main import COMMANDS, main
-from gpudecode.files import shot_reader
-from gpudecode.files.shot_reader import FORMATS
+from gpudecode.shots import reader as shot_reader
+from gpudecode.shots.reader import FORMATS
 from tests import cases
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))

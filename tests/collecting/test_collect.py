@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster
 import gpudecode
 from gpudecode.cli.main import main
 from gpudecode.collecting.counts_file import open_counts_file
-from gpudecode.gap_bins import GapSettings
+from gpudecode.common.gap_bins import GapSettings
 from tests import cases
 
 NAME = "d=5,p=0.005.stim"

@@ -37,7 +37,7 @@ def test_each_file_compiles_alone_with_nvcc(tmp_path):
     ("blocks", "change", "message"),
     [
         (0, {}, "at least one block"),
-        (1, {"num_answers": 1.5}, "num_answers to be int32"),
+        (1, {"num_gaps": 1.5}, "num_gaps to be int32"),
         (1, {"gaps_db": np.zeros(2, np.float32)}, "array of float64"),
         (1, {"gaps_db": np.zeros(4)[::2]}, "contiguous"),
     ],

@@ -10,7 +10,7 @@ from gpudecode.backends.cuda import sizing
 from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
+from gpudecode.decoders.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
 from tests.cuda.emulator.runtime import EmulatedRuntime
@@ -29,7 +29,7 @@ def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, si
             expected = cpu.decode(shots, request)
             assert_same_decoding(found, expected)
             # Or the CPU would be compared with itself.
-            if not gaps_need_host(cpu.plan_for(request)):
+            if not gaps_need_host(cpu.survey_for(request), request.gap):
                 is_shared = gap == "extra_graph" or (gap == "extra" and cpu.reweighting)
                 flagged = np.isfinite(expected.gaps_db).any(axis=1).sum() if is_shared else 0
                 assert statuses[gap][Status.NUM_FOR_HOST] <= flagged

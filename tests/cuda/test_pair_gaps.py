@@ -6,13 +6,14 @@ from hypothesis import assume, given, settings
 from numpy.testing import assert_array_equal
 
 from bench.workloads import many_boundaries
-from gpudecode import Decoder
+from gpudecode import Decoder, _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.protocol import Request
-from tests import cases, reference
+from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
+from tests.reference import union_find as reference
 
 EIGHT = many_boundaries(8, 9, 0.06)
 
@@ -22,7 +23,7 @@ def assert_pair_gaps_match(runtime, dem, shots, max_gap_db=20, step_db=0.1, skip
     decoder = Decoder.from_detector_error_model(dem, backend="cpu", **options)
     graph, bound = reference.Graph(dem, **options), int(max_gap_db / step_db + 1e-9)
     grown = [reference.Shot(graph, np.flatnonzero(shot).tolist()) for shot in shots]
-    plain = CpuBackend(decoder._core.graph, use_shortcuts=False)
+    plain = CpuBackend(decoder._core.graph, without=_native.SHORTCUTS)
     for gap in cases.GAPS:
         expected = np.array([shot.pair_gaps(gap, bound) for shot in grown]) * step_db
         request = Request(gap=gap, bound_steps=bound, pairs=True)

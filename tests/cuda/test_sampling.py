@@ -10,9 +10,9 @@ import gpudecode
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.counting import ChunkCounter
 from gpudecode.backends.protocol import CountRequest
-from gpudecode.collecting.versions import make_sampler
-from gpudecode.core import DecoderCore
-from gpudecode.gap_bins import GapSettings
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.sampler import make_sampler
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import make_chunk, run_chunk

@@ -13,8 +13,8 @@ from gpudecode import Decoder
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.protocol import Request
-from gpudecode.core import DecoderCore
-from gpudecode.graph.circuits import model_of_circuit
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.circuits import model_of_circuit
 from tests import cases
 from tests.checks import assert_same_decoding
 from tests.cuda.emulator.runtime import EmulatedRuntime

@@ -15,7 +15,7 @@ from gpudecode.backends.cuda.pipeline import Pipeline
 from gpudecode.backends.cuda.runtime import CupyRuntime
 from gpudecode.backends.cuda.tables import DeviceTables, exceeded_limit
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
-from gpudecode.shot_arrays import is_on_device, numbered_from
+from gpudecode.shots.arrays import is_on_device, numbered_from
 
 
 class CudaBackend:

@@ -15,8 +15,8 @@ from gpudecode.backends.cuda.sizing import MOST_WARPS, PassSizes
 from gpudecode.backends.cuda.source import MOST_BLOCK_WARPS
 from gpudecode.backends.cuda.tables import DeviceTables, Pass
 from gpudecode.backends.protocol import Request
-from gpudecode.shot_arrays import ShotError, bad_value, no_correction, packed_width
-from gpudecode.shot_weights import ShotWeights
+from gpudecode.shots.arrays import ShotError, bad_value, no_correction, packed_width
+from gpudecode.shots.weights import ShotWeights
 
 _GLOBAL_WARPS = 16  # On a multiprocessor.
 
@@ -100,13 +100,13 @@ class Chunk:
 
     def _allocate(self, request: Request) -> dict[str, Any]:
         tables, rows, empty = self.tables, self.rows, self._runtime.empty
-        plan, flips_events = tables.cpu.plan_for(request), tables.flips_events
-        answers = 0 if plan is None else plan.num_answers
+        survey, flips_events = tables.cpu.survey_for(request), tables.flips_events
+        answers = 0 if survey is None else survey.num_gaps
         self._corrections = empty((rows, tables.common.get("correction_words", 0)), np.uint32)
         return tables.common | {
-            "num_answers": answers,
+            "num_gaps": answers,
             "prediction_bytes": self.results.predictions.shape[1],
-            "all_gaps_on_host": int(gaps_need_host(plan)),
+            "all_gaps_on_host": int(gaps_need_host(survey, request.gap)),
             "shots": self.shots,
             "events": empty(self.shots.shape, np.uint32) if flips_events else self.shots,
             "assumed_flips": empty((rows, tables.flip_words), np.uint32) if flips_events else None,
@@ -162,7 +162,7 @@ class Chunk:
             "packs_predictions": int(request.packed_predictions),
         }
         if not last.arguments.get("is_two_sided", True):
-            more |= {name: last.arguments[name] for name in ("num_terminals", "answer_of")}
+            more |= {name: last.arguments[name] for name in ("num_terminals", "gap_of_pair")}
         self._steps.append(self.launch("finish_shots", 1, more))
 
     def _bind(self, kernel: str, shape: Shape, more: dict[str, Any]) -> Launch:

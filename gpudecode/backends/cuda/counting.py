@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudecode.backends.cuda.chunk import Chunk
 from gpudecode.backends.protocol import CountRequest
-from gpudecode.results import STAT_NAMES
+from gpudecode.common.results import STAT_NAMES
 
 
 class ChunkCounter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
-from gpudecode.shot_arrays import INSTALL_CUPY
+from gpudecode.shots.arrays import INSTALL_CUPY
 
 _INSTALL = f"Install it with {INSTALL_CUPY}"
 _OR_CPU = 'or use backend="cpu".'

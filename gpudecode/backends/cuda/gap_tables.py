@@ -1,4 +1,4 @@
-"""A gap plan, laid out as the kernels read it."""
+"""A gap survey, laid out as the kernels read it."""
 
 from __future__ import annotations
 
@@ -9,27 +9,31 @@ import numpy as np
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
 
 # A pass has a lane for each terminal.
 MAX_TERMINALS = 32
 
 
-def gaps_need_host(plan: _native.GapPlan | None) -> bool:
+def gaps_need_host(survey: _native.Survey | None, gap: str | None) -> bool:
     """The kernels search between boundaries only, and between a limited number of them."""
-    return plan is not None and any(
-        question.asks_loop or question.num_boundaries > MAX_TERMINALS or not question.num_potentials
-        for question in _questions(plan)
+    if survey is None or gap is None:
+        return False
+    return not _native.GAPS[gap] or any(
+        loops.in_bulk or loops.num_boundaries > MAX_TERMINALS or not loops.num_potentials
+        for loops in _loop_sets(survey)
     )
 
 
-def question_tables(plan: _native.GapPlan, graph: DecodingGraph) -> list[dict[str, Any]]:
-    """For each pass. A plan has one question, or has two boundaries in each."""
-    questions, groups, first_answer = _questions(plan), [], 0
-    for first in range(0, max(1, len(questions)), MAX_TERMINALS // 2):
-        group = _group_tables(questions[first : first + MAX_TERMINALS // 2], first_answer, graph)
-        groups.append(group | {"bare": plan.bare(), "boundary_distance": plan.boundary_distance()})
-        first_answer = group["end_answer"]
+def loop_tables(survey: _native.Survey, graph: DecodingGraph) -> list[dict[str, Any]]:
+    """For each pass. A survey has one loop set, or has two boundaries in each."""
+    loop_sets, groups, first_gap = _loop_sets(survey), [], 0
+    for first in range(0, max(1, len(loop_sets)), MAX_TERMINALS // 2):
+        group = _group_tables(loop_sets[first : first + MAX_TERMINALS // 2], first_gap, graph)
+        groups.append(
+            group | {"bare": survey.bare(), "boundary_distance": survey.boundary_distance()}
+        )
+        first_gap = group["end_gap"]
     return groups
 
 
@@ -37,9 +41,11 @@ def gap_limit(request: Request) -> int:
     return _native.FAR if request.gap == "cluster" else min(request.bound_steps + 1, _native.FAR)
 
 
-def gap_arguments(plan: _native.GapPlan, group: dict[str, Any], request: Request) -> dict[str, Any]:
+def gap_arguments(
+    survey: _native.Survey, group: dict[str, Any], request: Request
+) -> dict[str, Any]:
     limit, extra_reach = gap_limit(request), min(request.bound_steps, _native.FAR - 1) // 2 + 1
-    least = int(plan.bare()[group["first_answer"] : group["end_answer"]].min(initial=_native.FAR))
+    least = int(survey.bare()[group["first_gap"] : group["end_gap"]].min(initial=_native.FAR))
     shift = max(0, least.bit_length() - 6)
     needed = ((limit - 1) >> shift) + 1
     if needed > least >> shift or not group["is_two_sided"]:
@@ -51,32 +57,32 @@ def gap_arguments(plan: _native.GapPlan, group: dict[str, Any], request: Request
         # search that is no deeper than two such buckets is quicker with one.
         "bucket_width": limit if limit <= 2 * group["shortest_edge"] else group["shortest_edge"],
         "extra_reach": extra_reach,
-        "nodes_near_boundary": int((plan.boundary_distance() < extra_reach).sum()),
-        "slab_shift": shift,
-        "slabs_needed": 0 if least == _native.FAR else needed,
-        "all_slabs": np.uint64((1 << (least >> shift)) - 1),
+        "nodes_near_boundary": int((survey.boundary_distance() < extra_reach).sum()),
+        "layer_shift": shift,
+        "layers_needed": 0 if least == _native.FAR else needed,
+        "all_layers": np.uint64((1 << (least >> shift)) - 1),
     }
 
 
-def _questions(plan: _native.GapPlan) -> list[_native.Question]:
-    return [plan.question(at) for at in range(plan.num_questions)]
+def _loop_sets(survey: _native.Survey) -> list[_native.LogicalLoops]:
+    return [survey.loops(at) for at in range(survey.num_loop_sets)]
 
 
 def _group_tables(
-    questions: list[_native.Question], first_answer: int, graph: DecodingGraph
+    loop_sets: list[_native.LogicalLoops], first_gap: int, graph: DecodingGraph
 ) -> dict[str, Any]:
-    starts = [0, *itertools.accumulate(question.num_boundaries for question in questions)]
+    starts = [0, *itertools.accumulate(loops.num_boundaries for loops in loop_sets)]
     potentials = np.empty((graph.num_detectors, starts[-1]), dtype=np.int32)
-    answer_of = np.full((starts[-1], starts[-1]), -1, dtype=np.int32)
+    gap_of_pair = np.full((starts[-1], starts[-1]), -1, dtype=np.int32)
     edge_terminals = np.zeros((graph.edges[:, 0] == BOUNDARY).sum(), np.uint32)
-    answers = itertools.count(first_answer)
-    for question, (first, end) in zip(questions, itertools.pairwise(starts), strict=True):
-        potentials[:, first:end] = question.potentials().reshape(len(potentials), end - first)
+    answers = itertools.count(first_gap)
+    for loops, (first, end) in zip(loop_sets, itertools.pairwise(starts), strict=True):
+        potentials[:, first:end] = loops.potentials().reshape(len(potentials), end - first)
         for a, b in itertools.combinations(range(first, end), 2):
-            answer_of[a, b] = answer_of[b, a] = next(answers)
+            gap_of_pair[a, b] = gap_of_pair[b, a] = next(answers)
         for boundary in range(end - first):
-            edge_terminals[question.boundary_of_edge() == boundary] |= 1 << first + boundary
-    is_two_sided = all(question.num_boundaries == 2 for question in questions)
+            edge_terminals[loops.boundary_of_edge() == boundary] |= 1 << first + boundary
+    is_two_sided = all(loops.num_boundaries == 2 for loops in loop_sets)
     from_starts = potentials[:, :: 2 if is_two_sided else 1].min(axis=1, initial=_native.FAR)
     edge_potentials = np.append(from_starts, np.int32(_native.FAR))[graph.edges[:, :2]].min(axis=1)
     edge_potentials[: len(edge_terminals)] *= (
@@ -89,8 +95,8 @@ def _group_tables(
         "is_two_sided": is_two_sided,
         "potentials": potentials,
         "sorted_potentials": np.sort(potentials[:, : starts[-1] : 2].T, axis=1),
-        "answer_of": answer_of,
+        "gap_of_pair": gap_of_pair,
         "edge_terminals": edge_terminals,
-        "first_answer": first_answer,
-        "end_answer": next(answers),
+        "first_gap": first_gap,
+        "end_gap": next(answers),
     }

@@ -15,7 +15,7 @@ from gpudecode.backends.cuda.counting import ChunkCounter
 from gpudecode.backends.cuda.pipeline import TO_DEVICE, TO_HOST, WITHIN_DEVICE, Lane
 from gpudecode.backends.cuda.runtime import Launch
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
-from gpudecode.shot_arrays import bad_value, byte_chunks, is_on_device
+from gpudecode.shots.arrays import bad_value, byte_chunks, is_on_device
 
 _PINNED = 1  # A type of memory.
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.cuda.tables import offer_rows
-from gpudecode.graph.check_matrix import DB_PER_NAT
-from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.graph.edge_columns import NEEDS_REBUILDING
-from gpudecode.shot_weights import ShotWeights
+from gpudecode.model.check_matrix import DB_PER_NAT
+from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.edge_columns import NEEDS_REBUILDING
+from gpudecode.shots.weights import ShotWeights
 
 
 def override_tables(

@@ -15,7 +15,7 @@ from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.cuda.sizing import PassSizes, size_pass
 from gpudecode.backends.cuda.tables import DeviceTables, Pass
 from gpudecode.backends.protocol import Request
-from gpudecode.shot_arrays import ShotError
+from gpudecode.shots.arrays import ShotError
 
 MOST_CHUNK_ROWS = 1 << 20
 MOST_CHUNK_BYTES = 1 << 28
@@ -87,7 +87,7 @@ def most_rows(
     extra_row_bytes: int,
 ) -> int:
     """Enough to fill the device, and few enough to end in time and to fit."""
-    answers = max(one.arguments.get("end_answer", 0) for one, _ in passes)
+    answers = max(one.arguments.get("end_gap", 0) for one, _ in passes)
     words = tables.words_per_shot * (1 + tables.flips_events) + 11 * tables.flip_words
     row_bytes = 4 * (words + tables.common.get("correction_words", 0)) + 12 * answers + 52
     in_time = min(sizes.most_shots(device, spilled=not sizes.capacity) for _, sizes in passes)

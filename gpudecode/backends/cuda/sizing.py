@@ -10,7 +10,7 @@ from gpudecode.backends.cuda.runtime import Shape
 from gpudecode.backends.cuda.source import MOST_BLOCK_WARPS
 from gpudecode.backends.cuda.tables import Pass, edge_chances
 from gpudecode.backends.protocol import Request
-from gpudecode.graph.decoding_graph import BOUNDARY
+from gpudecode.model.decoding_graph import BOUNDARY
 
 # Without asking for more, which not every device can give.
 MOST_BLOCK_BYTES = 48 * 1024
@@ -115,7 +115,7 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     if is_whole:
         capacity = nodes if nodes <= 400 and change_capacity <= 400 else 0
     is_quiet = events <= MOST_EVENTS_FOR_A_THREAD and not is_whole
-    can_answer = not has_gap or (not request.stats and one.arguments["slabs_needed"] >= 0)
+    can_answer = not has_gap or (not request.stats and one.arguments["layers_needed"] >= 0)
     return PassSizes(
         settles_first=has_blocks and is_quiet and can_answer,
         capacity=capacity if capacity >= min(slots, nodes) else 0,

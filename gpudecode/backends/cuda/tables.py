@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.cuda.gap_tables import gap_arguments, gaps_need_host, question_tables
+from gpudecode.backends.cuda.gap_tables import gap_arguments, gaps_need_host, loop_tables
 from gpudecode.backends.cuda.runtime import Runtime
 from gpudecode.backends.protocol import Request
-from gpudecode.graph.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.graph.reweighting import Lists
+from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.reweighting import Lists
 
 # kLastRound in workspace.cuh.
 MAX_SPAN_STEPS = 1 << 25
@@ -62,7 +62,7 @@ class DeviceTables:
         self.flip_words = max(1, words_for(graph.num_observables))
         self._graph = self._uploaded(_graph_tables(graph, cpu.engine.layout(False)))
         self._flips = [self._uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)]
-        self._plans: dict[_native.GapPlan, list[dict[str, Any]]] = {}
+        self._plans: dict[_native.Survey, list[dict[str, Any]]] = {}
         self._samplers: dict[_native.Sampler, dict[str, Any]] = {}
         self.common: dict[str, Any] = {
             "num_detectors": graph.num_detectors,
@@ -81,15 +81,15 @@ class DeviceTables:
             self._add_reweighting()
 
     def passes(self, request: Request) -> list[Pass]:
-        plan = self.cpu.plan_for(request)
+        survey = self.cpu.survey_for(request)
         searches: list[dict[str, Any]] = []
-        if plan is not None and not gaps_need_host(plan):
-            if plan not in self._plans:
-                groups = question_tables(plan, self.cpu.graph)
-                self._plans[plan] = [self._uploaded(group) for group in groups]
+        if survey is not None and not gaps_need_host(survey, request.gap):
+            if survey not in self._plans:
+                groups = loop_tables(survey, self.cpu.graph)
+                self._plans[survey] = [self._uploaded(group) for group in groups]
             searches = [
-                group | gap_arguments(plan, group, request) | {"adds_to_stats": int(at > 0)}
-                for at, group in enumerate(self._plans[plan])
+                group | gap_arguments(survey, group, request) | {"adds_to_stats": int(at > 0)}
+                for at, group in enumerate(self._plans[survey])
             ]
         passes = list(self._first_pass)
         for at in range(max(self.flip_words, len(searches))):

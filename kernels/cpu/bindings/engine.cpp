@@ -8,37 +8,35 @@
 namespace gpudecode {
 namespace {
 
-void bind_plan(nb::module_& module) {
-  using Asked = const Question&;
-  nb::class_<Question>(module, "Question")
-      .def_ro("asks_loop", &Question::asks_loop)
-      .def_ro("num_boundaries", &Question::num_boundaries)
-      .def_prop_ro("num_potentials", [](Asked asked) { return asked.potentials.size(); })
-      .def("bare", [](Asked asked) { return to_numpy<Steps>(asked.bare); })
-      .def("potentials", [](Asked asked) { return to_numpy<Steps>(asked.potentials); })
+void bind_survey(nb::module_& module) {
+  using Loops = const LogicalLoops&;
+  nb::class_<LogicalLoops>(module, "LogicalLoops")
+      .def_ro("in_bulk", &LogicalLoops::in_bulk)
+      .def_ro("num_boundaries", &LogicalLoops::num_boundaries)
+      .def_prop_ro("num_potentials", [](Loops loops) { return loops.potentials.size(); })
+      .def("bare", [](Loops loops) { return to_numpy<Steps>(loops.bare); })
+      .def("potentials", [](Loops loops) { return to_numpy<Steps>(loops.potentials); })
       .def("boundary_of_edge",
-           [](Asked asked) { return to_numpy<int32_t>(asked.boundary_of_edge); });
-  nb::class_<GapPlan>(module, "GapPlan")
-      .def_prop_ro("num_answers", &GapPlan::num_answers)
-      .def_prop_ro("has_bulk_loops", &GapPlan::has_bulk_loops)
-      .def("bare", [](const GapPlan& plan) { return to_numpy<Steps>(plan.bare()); })
-      .def_prop_ro("num_questions", [](const GapPlan& plan) { return plan.questions.size(); })
+           [](Loops loops) { return to_numpy<int32_t>(loops.boundary_of_edge); });
+  nb::class_<Survey>(module, "Survey")
+      .def_prop_ro("num_gaps", &Survey::num_gaps)
+      .def_ro("has_bulk_loops", &Survey::has_bulk_loops)
+      .def("bare", [](const Survey& survey) { return to_numpy<Steps>(survey.bare); })
+      .def_prop_ro("num_loop_sets", [](const Survey& survey) { return survey.loop_sets.size(); })
       .def(
-          "question", [](const GapPlan& plan, size_t at) { return plan.questions.at(at).get(); },
+          "loops", [](const Survey& survey, size_t at) { return survey.loop_sets.at(at).get(); },
           nb::rv_policy::reference_internal)
       .def("boundary_distance",
-           [](const GapPlan& plan) { return to_numpy<Steps>(plan.boundary_distance); });
+           [](const Survey& survey) { return to_numpy<Steps>(survey.boundary_distance); });
   nb::class_<Request>(module, "Request")
       .def(
           "__init__",
-          [](Request* self, int gap, const GapPlan* plan, int64_t bound_steps, double step_db,
-             bool use_shortcuts, bool use_vectors) {
-            new (self) Request{{GapKind(gap), plan, bound_steps, use_shortcuts},
-                               step_db,
-                               use_vectors && cpu_has_avx2()};
+          [](Request* self, int gap, const Survey* survey, int64_t bound_steps, double step_db,
+             uint32_t shortcuts) {
+            new (self) Request{{GapKind(gap), survey, bound_steps, Shortcuts(shortcuts)}, step_db};
           },
-          "gap"_a, "plan"_a.none(), "bound_steps"_a, "step_db"_a, "use_shortcuts"_a,
-          "use_vectors"_a, nb::keep_alive<1, 3>());
+          "gap"_a, "survey"_a.none(), "bound_steps"_a, "step_db"_a, "shortcuts"_a = UINT32_MAX,
+          nb::keep_alive<1, 3>());
 }
 
 using Bytes = Array<const uint8_t, 1>;
@@ -167,7 +165,7 @@ int64_t stage(Array<const uint8_t, 2> shots, bool packed, Array<uint32_t, 2> row
 }  // namespace
 
 void bind_engine(nb::module_& module) {
-  bind_plan(module);
+  bind_survey(module);
   nb::class_<Graph>(module, "Graph").def("__init__", make_graph);
   nb::class_<Reweighting>(module, "Reweighting").def("__init__", make_reweighting);
   using Of = const Engine&;
@@ -179,11 +177,11 @@ void bind_engine(nb::module_& module) {
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a,
            "with_corrections"_a, "weights"_a.noconvert().none())
       .def(
-          "plan_observable_gaps", [](Of engine) { return plan_observable_gaps(engine.graph()); },
+          "survey_observables", [](Of engine) { return survey_observables(engine.graph()); },
           NoGil())
-      .def("plan_pair_gaps",
+      .def("survey_pairs",
            [](Of engine, Array<const int32_t, 1> boundary_of_edge, uint32_t num_boundaries) {
-             return plan_pair_gaps(engine.graph(), to_vector<int32_t>(boundary_of_edge),
+             return survey_pairs(engine.graph(), to_vector<int32_t>(boundary_of_edge),
                                    num_boundaries);
            })
       .def_prop_ro("span", [](Of engine) { return engine.graph().span; })

@@ -1,10 +1,16 @@
 #include "bindings/convert.h"
 #include "sigterm.h"
-#include "types.h"
+#include "gaps/gap_request.h"
 
 NB_MODULE(_native, module) {
   using namespace gpudecode;
   module.attr("FAR") = kFar;
+  nb::dict gaps;
+#define GPUDECODE_LIST_GAP(constant, name, is_on_gpu) gaps[name] = is_on_gpu;
+  GPUDECODE_GAP_KINDS(GPUDECODE_LIST_GAP)
+  module.attr("GAPS") = gaps;
+#define GPUDECODE_LIST_SHORTCUT(name) #name,
+  module.attr("SHORTCUTS") = std::vector<std::string>{GPUDECODE_SHORTCUTS(GPUDECODE_LIST_SHORTCUT)};
   module.def("cpu_has_avx2", cpu_has_avx2);
   module.def("enforce_sigterm", enforce_sigterm);
   bind_model(module);

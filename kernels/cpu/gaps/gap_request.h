@@ -2,25 +2,26 @@
 
 #include <algorithm>
 
-#include "gaps/question.h"
+#include "../../cuda/gap_kinds.cuh"
+#include "gaps/survey/survey.h"
+#include "shortcuts.h"
 
 namespace gpudecode {
 
-enum class GapKind { kNone, kCluster, kBounded, kExtra, kExtraGraph };
-
 struct GapRequest {
-  GapKind gap = GapKind::kNone;
-  const GapPlan* plan = nullptr;  // Needed unless `gap` is kNone.
+  GapKind gap = kNoGap;
+  const Survey* survey = nullptr;  // Needed unless `gap` is kNoGap.
   int64_t bound_steps = 0;
-  bool use_shortcuts = true;
+  Shortcuts uses;
 
-  bool asks_extra() const { return gap == GapKind::kExtra || gap == GapKind::kExtraGraph; }
+  bool asks_distance() const { return gap == kCluster || gap == kBounded; }
+  bool asks_extra() const { return gap == kExtra || gap == kExtraGraph; }
   // How far extra growth goes from each source.
   Steps extra_reach() const { return Steps(std::min<int64_t>(bound_steps / 2, kFar - 1)); }
 
   // The least length that is out of bounds.
   Steps limit() const {
-    return gap == GapKind::kCluster ? kFar : Steps(std::min<int64_t>(bound_steps + 1, kFar));
+    return gap == kCluster ? kFar : Steps(std::min<int64_t>(bound_steps + 1, kFar));
   }
 };
 

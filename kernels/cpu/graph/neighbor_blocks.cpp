@@ -57,22 +57,22 @@ void set_shortcut_limits(Node detector, std::vector<Block>& blocks) {
 }
 
 template <class Block>
-LaneChoices<Block> choices_of(const Block& block) {
-  LaneChoices<Block> choices{};
+LaneRules<Block> rules_of(const Block& block) {
+  LaneRules<Block> rules{};
   for (int lane = 0; lane < kLanes; lane++) {
-    LaneChoice<Block>& choice = choices[lane];
-    choice.offset = -1;
-    choice.radius = block.length[lane] / 2;
-    choice.rivals = (block.length[lane] >= block.pair_limit) << lane;
+    LaneRule<Block>& rule = rules[lane];
+    rule.offset_mask = -1;
+    rule.radius = block.length[lane] / 2;
+    rule.rivals = (block.length[lane] >= block.pair_limit) << lane;
     for (int other = lane + 1; other < kLanes; other++) {
-      choice.rivals |= (block.length[other] == block.length[lane]) << other;
+      rule.rivals |= (block.length[other] == block.length[lane]) << other;
     }
-    choice.lane = uint8_t(lane);
-    choice.may_flip = block.flags >> lane & 1 && block.offset[lane] < 0;
+    rule.lane = uint8_t(lane);
+    rule.may_flip = block.flags >> lane & 1 && block.offset[lane] < 0;
   }
-  choices[kLanes].radius = block.boundary_length;
-  choices[kLanes].rivals = !(block.flags & Block::kLoneEventExits) << kLanes;
-  return choices;
+  rules[kLanes].radius = block.boundary_length;
+  rules[kLanes].rivals = !(block.flags & Block::kLoneEventExits) << kLanes;
+  return rules;
 }
 
 struct BlockOrder {
@@ -128,12 +128,12 @@ NeighborTable<Block> make_neighbor_table(const Graph& graph) {
   for (Node node = 0; node < graph.num_detectors; node++) set_shortcut_limits(node, blocks);
   NeighborTable<Block> table = share_blocks(blocks, graph.num_detectors);
   if (Block::kSorted) {
-    std::map<LaneChoices<Block>, uint32_t> place_of;
+    std::map<LaneRules<Block>, uint32_t> place_of;
     for (const Block& block : table.blocks) {
       const auto [entry, is_new] =
-          place_of.try_emplace(choices_of(block), uint32_t(place_of.size()));
-      if (is_new) table.choices.push_back(entry->first);
-      table.choices_of_block.push_back(entry->second);
+          place_of.try_emplace(rules_of(block), uint32_t(place_of.size()));
+      if (is_new) table.rules.push_back(entry->first);
+      table.rules_of_block.push_back(entry->second);
     }
   }
   return table;

@@ -110,25 +110,25 @@ static_assert(sizeof(NarrowBlock) == 64);
 // What becomes of an event whose first lane to another event is this one, unless a rival lane has
 // one too. Lane kLanes stands for none, and leads to the boundary. See growth/isolated.h.
 template <class Block>
-struct LaneChoice {
-  std::remove_extent_t<decltype(Block::offset)> offset;  // In a table, a mask for the lane's own.
+struct LaneRule {
+  std::remove_extent_t<decltype(Block::offset)> offset_mask;  // All ones, or 0 for the boundary.
   typename Block::Mark radius;
   uint16_t rivals;  // Holds the lane itself if it never settles an event.
   uint8_t lane;
   bool may_flip;  // For a pair, only at its later end.
 
-  auto operator<=>(const LaneChoice&) const = default;
+  auto operator<=>(const LaneRule&) const = default;
 };
 
 template <class Block>
-using LaneChoices = std::array<LaneChoice<Block>, kLanes + 1>;
+using LaneRules = std::array<LaneRule<Block>, kLanes + 1>;
 
 template <class Block>
 struct NeighborView {
   const Block* blocks;
   const uint32_t* first_block;
-  const LaneChoices<Block>* choices = nullptr;
-  const uint32_t* choices_of_block = nullptr;
+  const LaneRules<Block>* rules = nullptr;
+  const uint32_t* rules_of_block = nullptr;
 
   const Block& operator[](Node detector) const { return blocks[first_block[detector]]; }
   const Block* after(const Block& block) const { return blocks + block.more; }
@@ -141,11 +141,11 @@ struct NeighborTable {
   std::vector<Block> blocks;
   std::vector<uint32_t> first_block;  // By detector.
   // Unless lengths change. They hold no offsets, so a few serve all the blocks, and stay in L1.
-  std::vector<LaneChoices<Block>> choices;
-  std::vector<uint32_t> choices_of_block;
+  std::vector<LaneRules<Block>> rules;
+  std::vector<uint32_t> rules_of_block;
 
   NeighborView<Block> view() const {
-    return {blocks.data(), first_block.data(), choices.data(), choices_of_block.data()};
+    return {blocks.data(), first_block.data(), rules.data(), rules_of_block.data()};
   }
 };
 

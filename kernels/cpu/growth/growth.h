@@ -22,7 +22,7 @@ class Growth {
       : clusters(graph.num_detectors), graph_(graph), blocks_(blocks), lengths_(lengths) {}
 
   // Returns false if no correction explains the events.
-  bool run(std::span<const Node> events, bool use_shortcuts, bool keeps_forest) {
+  bool run(std::span<const Node> events, bool settles_isolated, bool keeps_forest) {
     keeps_forest_ = keeps_forest;
     clusters.clear();
     forest_.clear();
@@ -31,7 +31,7 @@ class Growth {
     settled_flips_ = 0;
     if (events.empty()) return true;
     place(events);
-    if (use_shortcuts) {
+    if (settles_isolated) {
       find_isolated(blocks_, events, clusters.touched.data(), lengths_, isolation_.data() + 1);
       settle_isolated(events);
     } else {

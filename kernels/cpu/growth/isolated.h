@@ -7,6 +7,16 @@
 
 namespace gpudecode {
 
+// A LaneRule, as it applies to one event in one shot.
+template <class Block>
+struct LaneChoice {
+  decltype(LaneRule<Block>::offset_mask) offset;  // To its partner, or 0 for the boundary.
+  typename Block::Mark radius;
+  uint16_t rivals;  // None, if the choice stands.
+  uint8_t lane;
+  bool may_flip;
+};
+
 // By round t nothing has grown further than t from an event. So two events w apart, with no other
 // event within w of either and no boundary within w / 2, meet undisturbed at w / 2. And an event b
 // from the boundary, with no other within 2 b, gets there undisturbed. Both can start in their
@@ -14,14 +24,15 @@ namespace gpudecode {
 //
 // This finds each event's choice, with only the rivals that it really has. A pair must choose each
 // other, and an exit chooses itself. `marks` has a 1 for each of the events. `pair_limit` and
-// kLoneEventExits, from which the choices are made, rule out events beyond the lanes.
+// kLoneEventExits, from which the rules are made, rule out events beyond the lanes.
 template <class Block>
 LaneChoice<Block> choose_lane(NeighborView<Block> blocks, Node event, const uint8_t* marks) {
   const uint32_t place = blocks.first_block[event];
   const Block& block = blocks.blocks[place];
   const uint32_t fired = block.marked_lanes(marks + event) | 1 << kLanes;
-  LaneChoice<Block> choice = blocks.choices[blocks.choices_of_block[place]][lowest_bit(fired)];
-  choice.offset &= block.offset[lowest_bit(fired | 1 << (kLanes - 1))];
+  const LaneRule<Block> rule = blocks.rules[blocks.rules_of_block[place]][lowest_bit(fired)];
+  auto choice = std::bit_cast<LaneChoice<Block>>(rule);
+  choice.offset = rule.offset_mask & block.offset[lowest_bit(fired | 1 << (kLanes - 1))];
   choice.rivals &= fired;
   return choice;
 }

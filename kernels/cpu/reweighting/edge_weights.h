@@ -18,29 +18,28 @@ struct EdgeWeights {
   std::span<const int32_t> edge_of_column;
   uint8_t* needs_rebuilding;  // By shot. The caller decodes these on a graph of their own.
 
-  enum class Outcome { kSet, kSetWithRemovals, kNeedsRebuilding };
-
-  Outcome apply(const Graph& graph, size_t shot, double step_db, ShotLengths& lengths) const {
+  // Returns false if the shot needs a graph of its own. Removing an edge can change which components
+  // are decoded, and which side of a cut is which, but only the statistics can tell.
+  bool apply(const Graph& graph, size_t shot, double step_db, bool has_stats, ShotLengths& lengths) const {
     // Up to this length, no path can overflow.
     const double longest = std::max<double>(graph.longest_edge, kFar / 4 / (graph.num_decoded + 2));
     const size_t first = starts ? size_t(starts[shot]) : shot * edge_of_column.size();
     const size_t end = starts ? size_t(starts[shot + 1]) : first + edge_of_column.size();
-    Outcome outcome = Outcome::kSet;
     for (size_t at = first; at < end; at++) {
       const int32_t edge = edge_of_column[starts ? size_t(columns[at]) : at - first];
       if (edge == kUnused) continue;
-      if (edge == kNeedsRebuilding) return Outcome::kNeedsRebuilding;
+      if (edge == kNeedsRebuilding) return false;
       const double halves = kDbPerNat * values[at] / (2 * step_db) + 0.5;
       if (values[at] == INFINITY) {
+        if (has_stats) return false;
         lengths.set(edge, kFar);
-        outcome = Outcome::kSetWithRemovals;
       } else if (2 * halves >= longest + 2) {
-        return Outcome::kNeedsRebuilding;
+        return false;
       } else {
         lengths.set(edge, 2 * std::max(1, Steps(halves)));
       }
     }
-    return outcome;
+    return true;
   }
 };
 

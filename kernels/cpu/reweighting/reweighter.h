@@ -17,7 +17,7 @@ class Reweighter {
   }
 
   // Returns false if the first pass finds no correction.
-  bool run(std::span<const Node> scanned, ShotLengths& lengths, bool use_shortcuts) {
+  bool run(std::span<const Node> scanned, ShotLengths& lengths, bool settles_isolated) {
     if (!tables_.heralds.empty()) scanned = hear_heralds(scanned, lengths);
     if (events_.size() < scanned.size()) {
       events_.resize(2 * scanned.size());
@@ -32,9 +32,9 @@ class Reweighter {
     }
     num_events_ = decoded - events_.data();
     const std::span<const Node> first_events(first_events_.data(), first);
-    if (fixed_pass_) return make_offers(*fixed_pass_, first_events, lengths, use_shortcuts);
+    if (fixed_pass_) return make_offers(*fixed_pass_, first_events, lengths, settles_isolated);
     return !changeable_pass_ ||
-           make_offers(*changeable_pass_, first_events, lengths, use_shortcuts);
+           make_offers(*changeable_pass_, first_events, lengths, settles_isolated);
   }
 
   // What is left for the last pass.
@@ -66,8 +66,8 @@ class Reweighter {
 
   template <class Block>
   bool make_offers(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
-                   bool use_shortcuts) {
-    if (!pass.run(events, use_shortcuts, true)) return false;
+                   bool settles_isolated) {
+    if (!pass.run(events, settles_isolated, true)) return false;
     const std::span<const EdgeId> correction = correction_ = pass.find_correction();
     for (const EdgeId edge : correction) prefetch(tables_.partners[edge].data());
     for (const EdgeId edge : correction) {

@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "gaps/lane_sweeps.h"
+#include "gaps/sweeps/lane_sweeps.h"
 
 namespace gpudecode {
 

@@ -9,7 +9,6 @@ struct EdgeWeights;
 
 struct Request : GapRequest {
   double step_db = 1;
-  bool use_vectors = false;  // Only where the processor has AVX2.
   const EdgeWeights* weights = nullptr;
 };
 
@@ -20,7 +19,7 @@ struct ShotStats {
 // A row for each shot.
 struct Results {
   uint8_t* predictions;
-  double* gaps_db;  // Null when the gap is kNone.
+  double* gaps_db;  // Null when the gap is kNoGap.
   // Each of these is null unless wanted.
   ShotStats* stats;
   std::vector<EdgeId>* corrections = nullptr;

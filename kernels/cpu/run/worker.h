@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <span>
 
@@ -10,9 +9,6 @@
 namespace gpudecode {
 
 struct Reweighting;
-
-// Called between pieces of work. It throws to abandon the batch.
-using Checkpoint = std::function<void()>;
 
 // All the scratch that one thread needs. It grows to fit the largest shot, and is then reused.
 class Worker {

@@ -72,7 +72,7 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
     if (failure) return Failure{failure.cause, piece.first + failure.shot};
     for (size_t at = 0; at < count; at++) {
       const uint8_t* true_flips = &counter.rows[at * row_bytes + sampler.first_observable / 8];
-      counter.count_gap(true_flips, at, width, request.gap == GapKind::kCluster, counting);
+      counter.count_gap(true_flips, at, width, request.gap == kCluster, counting);
       if (counting.with_stats) counter.count_stats(counter.stats[at]);
     }
     return Failure{};

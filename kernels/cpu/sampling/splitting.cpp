@@ -55,7 +55,7 @@ void Particles::move(const Stage& stage, Worker& worker, Particle& particle, Sta
   proposal_.least_gap_db = -1;
 
   Request scoring = request_;
-  scoring.gap = GapKind::kBounded;
+  scoring.gap = kBounded;
   scoring.step_db = 1;
   scoring.bound_steps = std::max(0, is_fresh && !stage.surveys ? stage.next_level : stage.level);
   proposal_.score = Steps(std::min<double>(decode(worker, scoring, proposal_, tally), kFar));
@@ -112,7 +112,7 @@ void Particles::leave_behind(Worker& worker, Particle& particle, StageTally& tal
   const double weight = process_.weight_of(particle.errors), gap_db = particle.least_gap_db;
   tally.wrong += particle.score == kWrong ? weight : 0;
   tally.flagged += gap_db <= bound_db_ ? weight : 0;
-  if (gap_db == INFINITY || (gap_db > bound_db_ && request_.gap != GapKind::kCluster)) return;
+  if (gap_db == INFINITY || (gap_db > bound_db_ && request_.gap != kCluster)) return;
   const auto bin = size_t(std::ceil(gap_db - 1e-9));
   if (tally.by_gap.size() <= bin) tally.by_gap.resize(bin + 1);
   tally.by_gap[bin] += weight;

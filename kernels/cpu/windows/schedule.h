@@ -21,14 +21,14 @@ struct WindowShape {
   std::vector<uint8_t> in_buffer;            // By node, the boundary too.
   Matcher matcher;
 
-  const GapPlan* plan() const {
-    std::call_once(planned_, [&] { plan_ = plan_observable_gaps(engine->graph()); });
-    return plan_.get();
+  const Survey* survey() const {
+    std::call_once(planned_, [&] { survey_ = survey_observables(engine->graph()); });
+    return survey_.get();
   }
 
  private:
   mutable std::once_flag planned_;
-  mutable std::shared_ptr<GapPlan> plan_;
+  mutable std::shared_ptr<Survey> survey_;
 };
 
 // The layout of a row of the schedule in windows/schedule.py.

@@ -63,7 +63,7 @@ class WindowWalker {
     auto* packed = reinterpret_cast<uint8_t*>(row_.data());
     if (piece.shots.packed) {
       std::copy_n(given, bytes, packed);
-    } else if (!(request_.use_vectors ? pack_avx2(given, piece.width, packed)
+    } else if (!(request_.uses.vectors ? pack_avx2(given, piece.width, packed)
                                       : pack_portable(given, 0, piece.width, packed))) {
       return false;
     }
@@ -139,7 +139,7 @@ class WindowWalker {
               const Checkpoint& checkpoint) {
     const WindowShape& shape = *schedule_.shapes[window.shape];
     list_events(*shape.engine, window.first_detector, [](auto&) { return true; });
-    if (request_.gap != GapKind::kNone) request_.plan = shape.plan();
+    if (request_.gap != kNoGap) request_.survey = shape.survey();
     first_correction_.clear();
     const Results results{flips_.data(),         gaps_db, nullptr,
                           &correction_,          rounds,  &first_correction_,
@@ -173,7 +173,7 @@ class WindowWalker {
       correction_ = shape.matcher(events_);
     } else {
       Request plain = request_;
-      plain.gap = GapKind::kNone;
+      plain.gap = kNoGap;
       const Results results{flips_.data(), nullptr, nullptr, &correction_};
       if (!worker_for(window.strong_shape).decode_events(plain, events_, results, checkpoint))
         return;

@@ -1,0 +1,1 @@
+"""The decoders in the shapes that other libraries take."""

@@ -1,0 +1,217 @@
+"""The decoder in the shapes that sinter takes. These hold settings only, so they pickle.
+
+A task's id covers its decoder's name and not its settings: give other settings another name.
+"""
+
+from __future__ import annotations
+
+import secrets
+import time
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.collecting.shot_counter import ShotCounter
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.decoders.switching.decoder import SwitchingDecoder
+from gpudecode.decoders.switching.strong_decoders import CORRELATED, Packed, PackedDecode
+from gpudecode.decoders.union_find import Decoder
+from gpudecode.decoders.windows.decoder import WindowedDecoder, WindowOptions
+from gpudecode.model.circuits import analyze, has_heralded_gates, model_of_circuit
+from gpudecode.model.sampler import make_sampler
+from gpudecode.shots.arrays import checked_shots
+
+_SECONDS_PER_BATCH = 0.25
+_MOST_BATCH_BYTES = 1 << 25
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """By default one thread and no CUDA context, because sinter runs a worker on each core."""
+    options = {"threads": 1, "backend": "cpu", **options}
+    return asdict(DecoderOptions(**options))
+
+
+def _soft(core: DecoderCore, settings: GapSettings, shots: Packed) -> Decoded:
+    request = Request(gap=settings.gap, bound_steps=settings.bound_steps, packed_shots=True)
+    return core.run(checked_shots(shots, core.graph.num_detectors, packed=True)[0], request)
+
+
+def _packed(bits: NDArray[np.uint8]) -> Packed:
+    return np.packbits(bits, axis=1, bitorder="little")
+
+
+class _Compiled(sinter.CompiledDecoder):
+    def __init__(self, decode: PackedDecode) -> None:
+        self._decode = decode
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Packed) -> Packed:
+        return self._decode(bit_packed_detection_event_data)
+
+
+def _compiled(decoder: Decoder | SwitchingDecoder | WindowedDecoder) -> _Compiled:
+    return _Compiled(
+        partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
+    )
+
+
+class SinterDecoder(sinter.Decoder):
+    """Plain decoding. Takes the options of `Decoder.from_detector_error_model`."""
+
+    def __init__(self, **options: Any) -> None:
+        self._options = _checked(options)
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(Decoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterSwitchingDecoder(sinter.Decoder):
+    """Takes the options of `SwitchingDecoder.from_detector_error_model`."""
+
+    def __init__(
+        self,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        strong_decoder: Any = CORRELATED,
+        **options: Any,
+    ) -> None:
+        self._options = _checked(options)
+        GapSettings(gap, max_gap_db, self._options["step_db"])
+        self._options |= {"gap": gap, "max_gap_db": max_gap_db, "strong_decoder": strong_decoder}
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(SwitchingDecoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterWindowedDecoder(sinter.Decoder):
+    """Takes the options of `WindowedDecoder.from_detector_error_model`."""
+
+    def __init__(self, **options: Any) -> None:
+        own = {name: options.pop(name) for name in WindowedDecoder._OWN_OPTIONS if name in options}
+        self._options = _checked(options)
+        WindowOptions(**own).settings(DecoderOptions(**self._options))
+        self._options |= own
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(WindowedDecoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterPostselectingDecoder(sinter.Decoder):
+    """Has sinter discard the shots in which any observable's gap is within the bound."""
+
+    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
+        self._options = _checked(options)
+        self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        core = DecoderCore.of_model(dem, **self._options)
+
+        def decode(shots: Packed) -> Packed:
+            result = _soft(core, self._settings, shots)
+            discard = self._settings.flagged(result.gaps_db).astype(np.uint8)
+            return np.column_stack([_packed(result.predictions), discard])
+
+        return _Compiled(decode)
+
+
+class SinterGapSampler(sinter.Sampler):
+    """Reports the gap histogram as custom counts, which add up to the shots not discarded."""
+
+    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
+        self._options = _checked(options)
+        self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        return _CompiledGapSampler(task, self._settings, self._options)
+
+
+class _CompiledGapSampler(sinter.CompiledSampler):
+    def __init__(self, task: sinter.Task, settings: GapSettings, options: dict[str, Any]) -> None:
+        self._task = task
+        self._settings = settings
+        dem = task.detector_error_model
+        self._core = DecoderCore.of_model(
+            model_of_circuit(task.circuit) if dem is None else dem, **options
+        )
+        self._counter = self._engine_counter()
+        self._next_shot = 0
+        self._stim_sampler = None if self._counter else task.circuit.compile_detector_sampler()
+        self._batch = 256
+        self._largest_batch = max(
+            256, _MOST_BATCH_BYTES // (self._core.graph.num_detectors // 8 + 16)
+        )
+
+    def _engine_counter(self) -> ShotCounter | None:
+        """None where only Stim's sampler will do: for masks, and noise with no exact model."""
+        task = self._task
+        if task.postselection_mask is not None or task.postselected_observables_mask is not None:
+            return None
+        if has_heralded_gates(task.circuit):
+            return None
+        try:
+            # The circuit's own noise: a task's model may be just the decoder's belief about it.
+            noise = analyze(task.circuit)
+        except ValueError:
+            return None
+        # Workers cannot agree on shot numbers, so each takes a seed of its own.
+        return ShotCounter(
+            self._core, make_sampler(str(noise)), self._settings, seed=secrets.randbits(64)
+        )
+
+    def handles_throttling(self) -> bool:
+        """Sinter's own limit of 1,024 shots would leave most of the time to its overheads."""
+        return True
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        count, start = max(1, min(suggested_shots, self._batch)), time.monotonic()
+        if self._counter:
+            stats = self._counter.count(
+                range(self._next_shot, self._next_shot + count), stats=False
+            )
+            self._next_shot += count
+        else:
+            stats = self._sample_circuit(count)
+        seconds = time.monotonic() - start
+        if count == self._batch and seconds < _SECONDS_PER_BATCH / 2:
+            self._batch = min(2 * self._batch, self._largest_batch)
+        return replace(stats, seconds=seconds)
+
+    def _sample_circuit(self, count: int) -> sinter.AnonTaskStats:
+        assert self._stim_sampler is not None
+        shots, actual = self._stim_sampler.sample(count, bit_packed=True, separate_observables=True)
+        if (mask := self._task.postselection_mask) is not None:
+            kept = ~(shots & mask).any(axis=1)
+            shots, actual = shots[kept], actual[kept]
+        result = _soft(self._core, self._settings, shots)
+        mistakes, gaps_db = _packed(result.predictions) ^ actual, result.gaps_db
+        if (mask := self._task.postselected_observables_mask) is not None:
+            kept = ~(mistakes & mask).any(axis=1)
+            mistakes, gaps_db = mistakes[kept], gaps_db[kept]
+        wrong = mistakes.any(axis=1)
+        return sinter.AnonTaskStats(
+            shots=count,
+            errors=int(wrong.sum()),
+            discards=count - len(wrong),
+            custom_counts=self._settings.histogram(gaps_db, wrong),
+        )
+
+
+def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
+    """For `sinter collect --custom_decoders_module_function gpudecode:sinter_decoders`."""
+    return {
+        "gpudecode": SinterDecoder(),
+        "gpudecode-correlated": SinterDecoder(correlated=True),
+        "gpudecode-heralds": SinterDecoder(use_heralds=True),
+        "gpudecode-gap": SinterGapSampler(),
+        "gpudecode-postselect": SinterPostselectingDecoder(),
+        "gpudecode-switching": SinterSwitchingDecoder(),
+        "gpudecode-windowed": SinterWindowedDecoder(),
+    }

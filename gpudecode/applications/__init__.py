@@ -1,1 +1,0 @@
-"""What is built on the decoder and its gaps."""

@@ -1,0 +1,1 @@
+"""Options, results, files and printing, which every layer uses."""

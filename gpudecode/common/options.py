@@ -1,0 +1,103 @@
+"""Checks on the options that users pass."""
+
+from __future__ import annotations
+
+import math
+import os
+import reprlib
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from gpudecode import _native
+
+GAPS = tuple(_native.GAPS)
+BACKENDS = ("auto", "cpu", "cuda")
+HERALD_CHANCES = ("auto", "joint", "conditional")
+
+# Stands in for an infinite bound. No gap comes near it.
+_MOST_BOUND_STEPS = 2**40
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoderOptions:
+    backend: str = "auto"
+    step_db: float = 0.1
+    threads: int | None = None
+    skip_unobserved: bool = True
+    ignore_hyperedges: bool = False
+    device: int = 0
+    correlated: bool = False
+    use_heralds: bool | tuple[int, ...] = False
+    herald_chances: str = "auto"
+
+    @property
+    def reads_heralds(self) -> bool:
+        return bool(self.correlated or self.use_heralds)
+
+    def __post_init__(self) -> None:
+        check_choice("backend", self.backend, BACKENDS)
+        if not (_is_number(self.step_db) and 0 < self.step_db < math.inf):
+            raise ValueError(f"step_db must be a finite number above 0, not {self.step_db!r}.")
+        if self.correlated not in (False, True):
+            raise ValueError(f"correlated must be True or False, not {self.correlated!r}.")
+        object.__setattr__(self, "use_heralds", _flag_or_indices(self.use_heralds))
+        check_choice("herald_chances", self.herald_chances, HERALD_CHANCES)
+        check_count("device", self.device, least=0)
+        if self.threads is not None:
+            check_count("threads", self.threads, least=1)
+
+
+def _flag_or_indices(given: Any) -> bool | tuple[int, ...]:
+    if np.iterable(given) and not isinstance(given, str):
+        indices = list(given)
+        if all(
+            isinstance(k, Integral) and not isinstance(k, bool) and int(k) >= 0 for k in indices
+        ):
+            return tuple(sorted(set(map(int, indices))))
+    elif given in (False, True):
+        return bool(given)
+    raise ValueError(
+        f"use_heralds must be True or False, or the heralds' indices, not {reprlib.repr(given)}. "
+        "For a mask, pass numpy.flatnonzero(mask)."
+    )
+
+
+def check_choice(name: str, value: object, allowed: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def check_count(name: str, value: object, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def bound_steps(max_gap_db: float, step_db: float) -> int:
+    if not (_is_number(max_gap_db) and max_gap_db >= 0):
+        raise ValueError(f"max_gap_db must be a number of at least 0, not {max_gap_db!r}.")
+    return math.floor(min(float(max_gap_db) / step_db + 1e-9, _MOST_BOUND_STEPS))
+
+
+def usable_cores() -> int:
+    """Read at each call, because sinter pins a worker after its decoder is made."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Points at the user's own line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpudecode."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,1 @@
+"""A module or folder for each public decoder, and what they share."""

@@ -1,0 +1,1 @@
+"""Union-Find, with a strong decoder for the doubtful shots."""

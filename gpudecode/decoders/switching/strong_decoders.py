@@ -1,0 +1,118 @@
+"""The accurate, slow decoders that doubtful shots are switched to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from gpudecode.backends.protocol import Request
+from gpudecode.common.options import DecoderOptions
+from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.decoding_graph import BOUNDARY, WeightedEdges
+from gpudecode.model.stim_model import load_model
+
+Packed = NDArray[np.uint8]
+PackedDecode = Callable[[Packed], Packed]
+
+CORRELATED = "pymatching-correlated"
+OUR_CORRELATED = "gpudecode-correlated"
+_MATCHING = (CORRELATED, "pymatching", "fusion_blossom")
+_BATCH_DETECTORS = 1 << 20
+
+
+def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
+    """A strong decoder cannot be interrupted, so it gets a limited number of shots at a time."""
+    step = max(1, _BATCH_DETECTORS // (num_detectors + 1))
+    return (slice(first, first + step) for first in range(0, num_shots, step))
+
+
+def compile_strong(
+    decoder: Any, model: str, options: DecoderOptions, *, rejoins: bool = True
+) -> PackedDecode:
+    """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
+    if decoder == OUR_CORRELATED:
+        core = DecoderCore.build(model, replace(options, correlated=True), warns=False)
+        request = Request(packed_shots=True, packed_predictions=True)
+        return lambda shots: core.run(shots, request).predictions
+    if not is_matching(decoder):
+        return _compile(decoder, stim.DetectorErrorModel(model))
+    prepared = load_model(model).for_matching(rejoins)
+    decode = _compile(decoder, stim.DetectorErrorModel(prepared.text))
+    detectors = np.packbits(prepared.flipped_detectors(), bitorder="little")
+    observables = np.packbits(prepared.flipped_observables(), bitorder="little")
+    return lambda shots: decode(shots ^ detectors) ^ observables
+
+
+def is_matching(decoder: Any) -> bool:
+    """Other decoders may make use of whole errors, so they get the model as it was given."""
+    if isinstance(decoder, str):
+        return decoder in _MATCHING
+    import sinter
+
+    return type(decoder) in {type(sinter.BUILT_IN_DECODERS.get(name)) for name in _MATCHING}
+
+
+def _compile(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
+    if decoder == CORRELATED:
+        return _correlated_matching(dem)
+    import sinter
+
+    if isinstance(decoder, str):
+        decoder = sinter.BUILT_IN_DECODERS.get(decoder, decoder)
+    if not isinstance(decoder, sinter.Decoder):
+        names = ", ".join(
+            map(repr, sorted({CORRELATED, OUR_CORRELATED, *sinter.BUILT_IN_DECODERS}))
+        )
+        raise ValueError(
+            f"strong_decoder must be a sinter.Decoder or one of {names}, not {decoder!r}."
+        )
+    try:
+        compiled = decoder.compile_decoder_for_dem(dem=dem)
+    except NotImplementedError:  # It decodes through files only.
+        return lambda shots: sinter.predict_observables_bit_packed(
+            dem=dem, dets_bit_packed=shots, decoder="strong", custom_decoders={"strong": decoder}
+        )
+    except ImportError as error:
+        raise ValueError(f"The strong decoder is not installed: {error}") from error
+    return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+
+
+def _correlated_matching(dem: stim.DetectorErrorModel) -> PackedDecode:
+    import pymatching
+
+    try:
+        matcher = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    except ValueError as error:
+        raise ValueError(
+            f"Correlated PyMatching refuses this model: {error} Choose another strong decoder, "
+            'such as strong_decoder="pymatching".'
+        ) from error
+    return lambda shots: matcher.decode_batch(
+        shots, bit_packed_shots=True, bit_packed_predictions=True, enable_correlations=True
+    )
+
+
+def model_of_edges(edges: WeightedEdges) -> str:
+    lines = declarations(edges.num_detectors, edges.num_observables)
+    lines += [f"error(0.5) D{node}" for node in edges.boundary_nodes]
+    # A finite weight must not underflow into an impossible error.
+    weights = np.where(
+        np.isfinite(edges.weight_db), edges.weight_db.clip(-150, 3000), edges.weight_db
+    )
+    for low, high, label, weight in zip(
+        edges.low, edges.high, edges.label, weights.tolist(), strict=True
+    ):
+        targets = [f"D{end}" for end in (low, high) if end != BOUNDARY]
+        targets += [f"L{k}" for k in edges.labels[label]]
+        lines.append(f"error({1 / (1 + 10 ** (weight / 10))!r}) {' '.join(targets)}")
+    return str(stim.DetectorErrorModel("\n".join(lines)))
+
+
+def declarations(num_detectors: int, num_observables: int) -> list[str]:
+    lines = [f"detector D{num_detectors - 1}"] if num_detectors else []
+    return lines + [f"logical_observable L{num_observables - 1}"] * (num_observables > 0)

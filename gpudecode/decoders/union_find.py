@@ -1,0 +1,230 @@
+"""The public decoder."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions
+from gpudecode.common.results import PairGaps, ShotStats, SoftResult
+from gpudecode.decoders.constructors import Constructors
+from gpudecode.decoders.core import DecoderCore, Source
+from gpudecode.decoders.corrections import ends_of, find_corrections, total_weights
+from gpudecode.decoders.pymatching_names import either, refuse_unknown
+from gpudecode.model.boundaries import Boundary
+from gpudecode.shots.arrays import beside, check_layout
+from gpudecode.shots.weights import as_one_row
+
+_PREDICTIONS = Request()
+
+
+@cache
+def _keywords_of(method: Any) -> tuple[str, ...]:
+    return tuple(method.__kwdefaults__)
+
+
+class Decoder(Constructors):
+    """A Union-Find decoder for arrays of shots.
+
+    >>> import gpudecode, stim
+    >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0 \\n error(0.1) D0 D1 \\n error(0.1) D1")
+    >>> decoder = gpudecode.Decoder.from_detector_error_model(dem)
+    >>> result = decoder.decode_soft([[1, 0], [0, 0]], gap="bounded", max_gap_db=20)
+    >>> result.predictions.tolist(), result.gaps_db.round(1).tolist()
+    ([[1], [0]], [[9.6], [inf]])
+    """
+
+    def _build(self, source: Source, options: DecoderOptions) -> None:
+        self._core = DecoderCore.build(source, options)
+
+    @property
+    def num_detectors(self) -> int:
+        return self._core.graph.num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._core.graph.num_observables
+
+    @property
+    def num_fault_ids(self) -> int:
+        """PyMatching's name for `num_observables`."""
+        return self.num_observables
+
+    @property
+    def backend(self) -> str:
+        """The back end in use, "cpu" or "cuda". Under "auto", that of the latest batch."""
+        return self._core.backend.name
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        """The inequivalent boundaries. Raises ValueError if logical loops exist in the bulk."""
+        return self._core.cpu.boundaries[0]
+
+    @property
+    def check_matrix(self) -> Any:
+        """The model as a sparse matrix of shape (detectors, edges)."""
+        return self._core.columns.check_matrix()
+
+    @property
+    def faults_matrix(self) -> Any:
+        """What each edge flips, as a sparse matrix of shape (observables, edges)."""
+        return self._core.columns.faults_matrix()
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """`ln((1 - p) / p)` for each edge."""
+        return self._core.columns.weights.copy()
+
+    def decode(
+        self,
+        shot: ArrayLike | None = None,
+        *,
+        return_weight: bool = False,
+        enable_correlations: bool | None = None,
+        edge_weights: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Predicts the observables, shape (observables,), for one shot of shape (detectors,).
+
+        With `repetitions`, the shot may have shape (checks, repetitions). The other arguments are
+        `decode_batch`'s, for one shot.
+        """
+        if keywords:
+            shot = either("decode()", "shot", shot, keywords, "z")
+            refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
+        batch = self._core.shots.batch_of_one(shot)
+        if not return_weight and edge_weights is None:
+            # A call's overhead is most of its time, so this goes the shortest way.
+            check_layout(batch, self.num_detectors, packed=False)
+            return self._core_for(enable_correlations).run(batch, _PREDICTIONS).predictions[0]
+        found = self.decode_batch(
+            batch,
+            return_weights=return_weight,
+            enable_correlations=enable_correlations,
+            edge_weights=as_one_row(edge_weights),
+        )
+        return (found[0][0], float(found[1][0])) if return_weight else found[0]
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        return_weights: bool = False,
+        enable_correlations: bool | None = None,
+        edge_weights: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Predicts the observables, shape (shots, observables), for shape (shots, detectors).
+
+        Args:
+            shots: A row of detection events for each shot.
+            bit_packed_shots: Rows hold eight bits to a byte, lowest first, as in Stim.
+            bit_packed_predictions: The same for the result.
+            return_weights: Also return the total weight of each shot's correction.
+            enable_correlations: Overrides the constructor's `correlated` for this call.
+            edge_weights: Shape (shots, edges), in the units and order of `weights`. A dense array
+                gives every weight, and a sparse one overrides those that it stores, zeros included.
+                inf removes an edge, and a negative weight makes it likelier than not.
+        """
+        refuse_unknown("decode_batch()", keywords, _keywords_of(Decoder.decode_batch))
+        core = self._core_for(enable_correlations)
+        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
+        request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
+        predictions = core.run(array, request, edge_weights).predictions
+        if not return_weights:
+            return predictions
+        corrections = find_corrections(core, array, packed, edge_weights)
+        return predictions, beside(array, total_weights(core, corrections, edge_weights))
+
+    def decode_to_correction(
+        self, shots: ArrayLike, *, bit_packed_shots: bool = False, edge_weights: Any = None
+    ) -> Any:
+        """The edges that explain each shot, as a sparse matrix of shape (shots, edges).
+
+        Found on the CPU. The arguments are as in `decode_batch`.
+        """
+        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
+        return find_corrections(self._core, array, packed, edge_weights)
+
+    def decode_to_edges_array(
+        self, syndrome: ArrayLike, *, enable_correlations: bool | None = None
+    ) -> NDArray[np.int64]:
+        """One shot's correction, as a row of two detectors for each edge. -1 is the boundary."""
+        core = self._core_for(enable_correlations)
+        batch = core.shots.batch_of_one(syndrome)
+        array, packed = self._core.shots.batch(batch, packed=False)
+        return ends_of(core, find_corrections(core, array, packed).indices)
+
+    def decode_soft(
+        self,
+        shots: ArrayLike,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        stats: bool = False,
+        bit_packed_shots: bool = False,
+        edge_weights: Any = None,
+    ) -> SoftResult:
+        """Predicts the observables, and gives a gap for each. A small gap means doubt.
+
+        Args:
+            shots: As in `decode_batch`.
+            gap: "cluster", "bounded", "extra" or "extra_graph".
+            max_gap_db: The bound, inclusive. The "cluster" gap has none.
+            stats: Also count each shot's growth rounds and nodes.
+            bit_packed_shots: As in `decode_batch`.
+            edge_weights: As in `decode_batch`.
+        """
+        bound = GapSettings(gap, max_gap_db, self._core.graph.step_db).bound_steps
+        request = Request(gap=gap, bound_steps=bound, stats=stats, packed_shots=bit_packed_shots)
+        decoded = self._run(shots, request, edge_weights)
+        shot_stats = ShotStats(*decoded.stats.T) if stats else None
+        return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
+
+    def decode_pair_gaps(
+        self,
+        shots: ArrayLike,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        bit_packed_shots: bool = False,
+    ) -> PairGaps:
+        """Like `decode_soft`, with a gap for each pair of `boundaries` instead of each observable.
+
+        A path between two boundaries may pass through a third.
+        """
+        bound = GapSettings(gap, max_gap_db, self._core.graph.step_db).bound_steps
+        pairs = tuple(combinations(range(len(self.boundaries)), 2))
+        request = Request(gap=gap, bound_steps=bound, pairs=True, packed_shots=bit_packed_shots)
+        decoded = self._run(shots, request)
+        return PairGaps(decoded.predictions, decoded.gaps_db, pairs)
+
+    def _core_for(self, correlated: bool | None) -> DecoderCore:
+        return self._core if correlated is None else self._core.variant(correlated=correlated)
+
+    def _run(self, shots: ArrayLike, request: Request, edge_weights: Any = None) -> Decoded:
+        array, packed = self._core.shots.batch(shots, packed=request.packed_shots)
+        if packed != request.packed_shots:
+            request = replace(request, packed_shots=packed)
+        return self._core.run(array, request, edge_weights)
+
+    def __repr__(self) -> str:
+        return (
+            f"<gpudecode.Decoder: {self.num_detectors} detectors, "
+            f"{self.num_observables} observables, backend={self._core.options.backend!r}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._core.state()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._core = DecoderCore.from_state(state)

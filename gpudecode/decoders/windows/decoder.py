@@ -1,0 +1,232 @@
+"""The public decoder for long experiments."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from gpudecode import _native
+from gpudecode.backends.cpu import shortcut_bits
+from gpudecode.backends.protocol import Request
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions, check_choice, check_count, usable_cores
+from gpudecode.decoders.constructors import Constructors
+from gpudecode.decoders.core import Source, shape_of_shots
+from gpudecode.decoders.pymatching_names import refuse_unknown
+from gpudecode.decoders.switching.strong_decoders import CORRELATED, OUR_CORRELATED
+from gpudecode.decoders.windows.loops import shortened
+from gpudecode.decoders.windows.schedule import Scheduler
+from gpudecode.decoders.windows.stream import WindowedResult, WindowedStream, empty_result, failure
+from gpudecode.decoders.windows.timeline import FEWEST_PASSES, TimedModel
+from gpudecode.model.check_matrix import Columns
+from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.stim_model import hearing_heralds
+from gpudecode.shots.arrays import beside, byte_chunks, is_on_device
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowOptions:
+    commit_rounds: int | None = None
+    buffer_rounds: int | None = None
+    detector_rounds: Any = None
+    strong_decoder: str | None = None
+    gap: str = "bounded"
+    max_gap_db: float = 20.0
+
+    def settings(self, options: DecoderOptions) -> GapSettings:
+        """Also checks the rest."""
+        if options.backend == "cuda":
+            raise ValueError('Windows are decoded on the CPU only. Use backend="cpu" or "auto".')
+        for name in "commit_rounds", "buffer_rounds":
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), least=int(name == "commit_rounds"))
+        if self.strong_decoder is not None:
+            check_choice("strong_decoder", self.strong_decoder, (OUR_CORRELATED, CORRELATED))
+        return GapSettings(self.gap, self.max_gap_db, float(options.step_db))
+
+
+class WindowedDecoder(Constructors):
+    """Decodes in overlapping windows of rounds, with a gap for each, on the CPU.
+
+    It has `Decoder`'s constructors, with more options:
+        commit_rounds: The rounds whose correction a window keeps.
+        buffer_rounds: The rounds that it looks ahead. Both default to the rounds that a path
+            as long as the graph-like distance can cross.
+        detector_rounds: Each detector's time, a coordinate's index, or a function of a detector's
+            coordinates. By default, time is found from the model.
+        strong_decoder: "gpudecode-correlated" or "pymatching-correlated". It decodes again the
+            windows that have a gap within the bound.
+        gap: As in `Decoder.decode_soft`.
+        max_gap_db: The bound, 20 by default.
+
+    >>> import gpudecode
+    >>> circuit = gpudecode.six_layer_circuit(3, 0.001, rounds=20)
+    >>> decoder = gpudecode.WindowedDecoder(circuit)
+    >>> decoder.decode_soft(circuit.compile_detector_sampler().sample(100)).gaps_db.shape
+    (100, 6, 1)
+    """
+
+    _OWN_OPTIONS = tuple(field.name for field in fields(WindowOptions))
+    _without: Collection[str] = ()  # As in CpuBackend.
+    backend = "cpu"
+
+    @classmethod
+    def _model_of(cls, circuit: stim.Circuit) -> stim.DetectorErrorModel:
+        return model_of_circuit(circuit, stays_folded=True)
+
+    def _build(self, source: Source, options: DecoderOptions, **own: Any) -> None:
+        chosen = WindowOptions(**own)
+        self._settings = chosen.settings(options)
+        given, commit, buffer = chosen.detector_rounds, chosen.commit_rounds, chosen.buffer_rounds
+        if chosen.strong_decoder and isinstance(source, str):
+            options = _hearing_heralds(source, chosen, options)
+        model = TimedModel(source, given, options)
+        if commit is None or buffer is None:
+            usual = model.usual_window_size()
+            commit, buffer = (usual if count is None else count for count in (commit, buffer))
+        if callable(given):  # It may not pickle, and its rounds do.
+            given = model.probe.rounds.clip(0)
+        self._source, self._options = source, options
+        self._chosen = replace(
+            chosen,
+            commit_rounds=int(commit),
+            buffer_rounds=int(buffer),
+            detector_rounds=given if np.ndim(given) == 0 else np.array(given),
+        )
+        scheduler = Scheduler(options, int(commit), int(buffer), chosen.strong_decoder)
+        self._schedule = scheduler.build(model)
+        self._shots = shape_of_shots(source, self.num_detectors)
+        is_chosen = chosen.commit_rounds is not None or chosen.buffer_rounds is not None
+        model.warn_of_poor_windows(
+            int(commit + buffer), is_chosen=is_chosen, whole=self._schedule.only_window
+        )
+
+    @property
+    def num_detectors(self) -> int:
+        return self._schedule.num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._schedule.num_observables
+
+    @property
+    def num_windows(self) -> int:
+        return len(self._schedule.rounds)
+
+    @property
+    def commit_rounds(self) -> int:
+        return self._chosen.commit_rounds or 0
+
+    @property
+    def buffer_rounds(self) -> int:
+        return self._chosen.buffer_rounds or 0
+
+    def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
+        """As `Decoder.decode`."""
+        prediction: NDArray[np.uint8] = self.decode_batch(self._shots.batch_of_one(shot))[0]
+        return prediction
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        **keywords: Any,
+    ) -> NDArray[np.uint8]:
+        """As `Decoder.decode_batch`, without `edge_weights`."""
+        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        predictions = np.zeros((len(array), self.num_observables), np.uint8)
+        settings = self._settings if self._chosen.strong_decoder else None
+        self._run(array, packed, settings, predictions, None, None, None)
+        if bit_packed_predictions:
+            predictions = np.packbits(predictions, axis=1, bitorder="little")
+        placed: NDArray[np.uint8] = beside(array, predictions)
+        return placed
+
+    def decode_soft(
+        self,
+        shots: ArrayLike,
+        *,
+        gap: str | None = None,
+        max_gap_db: float | None = None,
+        bit_packed_shots: bool = False,
+    ) -> WindowedResult:
+        """Also gives each window's gaps. `gap` and `max_gap_db` default to the decoder's own."""
+        settings = self._settings_with(gap, max_gap_db)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        predictions = np.zeros((len(array), self.num_observables), np.uint8)
+        found = empty_result(predictions, self._schedule.rounds)
+        self._run(
+            array, packed, settings, predictions, found.gaps_db, found.growth_rounds, found.switched
+        )
+        return WindowedResult(*(beside(array, getattr(found, part.name)) for part in fields(found)))
+
+    def stream(
+        self, num_shots: int = 1, *, gap: str | None = None, max_gap_db: float | None = None
+    ) -> WindowedStream:
+        """Starts shots whose detectors come a piece at a time. Streams share only the graphs."""
+        check_count("num_shots", num_shots, least=0)
+        request = self._request(self._settings_with(gap, max_gap_db))
+        return WindowedStream(self._schedule, request, int(num_shots), self._threads())
+
+    def _settings_with(self, gap: str | None, max_gap_db: float | None) -> GapSettings:
+        own = self._settings
+        bound = own.max_gap_db if max_gap_db is None else max_gap_db
+        return GapSettings(own.gap if gap is None else gap, bound, own.step_db)
+
+    def _threads(self) -> int:
+        return min(int(self._options.threads or usable_cores()), 1024)
+
+    def _request(self, settings: GapSettings | None) -> _native.Request:
+        gap, bound = (None, 0) if settings is None else (settings.gap, settings.bound_steps)
+        return _native.Request(
+            Request(gap=gap).gap_code,
+            None,
+            bound,
+            self._settings.step_db,
+            shortcut_bits(self._without),
+        )
+
+    def _run(self, array: Any, packed: bool, settings: GapSettings | None, *results: Any) -> None:
+        request, whole = self._request(settings), (0, self.num_detectors, 0, self.num_windows)
+        for first, chunk in byte_chunks(
+            array.get() if is_on_device(array) else array, packed=packed
+        ):
+            flips, gaps, rounds, switched = (
+                None if a is None else a[first : first + len(chunk)] for a in results
+            )
+            assert flips is not None
+            cause, shot = self._schedule.native.advance(
+                request, None, chunk, packed, *whole, flips, gaps, rounds, switched, self._threads()
+            )
+            if cause:
+                raise failure(cause, first + shot)
+
+    def __getstate__(self) -> dict[str, Any]:
+        source = dict(vars(self._source)) if isinstance(self._source, Columns) else self._source
+        return {"source": source, "options": asdict(self._options), "windows": asdict(self._chosen)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        source = (
+            Columns(**state["source"]) if isinstance(state["source"], dict) else state["source"]
+        )
+        self._build(source, DecoderOptions(**state["options"]), **state["windows"])
+
+
+def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) -> DecoderOptions:
+    if not isinstance(options.use_heralds, tuple):
+        text = shortened(text, lambda _, count: min(count, FEWEST_PASSES))[0]
+    hearing, heralds = hearing_heralds(text, options)
+    if heralds and chosen.strong_decoder == CORRELATED:
+        raise ValueError(
+            "The model has heralds, which PyMatching cannot take in windows. "
+            f'Use strong_decoder="{OUR_CORRELATED}".'
+        )
+    return hearing

@@ -1,0 +1,202 @@
+"""Edges from a parity-check matrix, one for each column."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpudecode.common.options import check_count, warn
+from gpudecode.model.decoding_graph import BOUNDARY, WeightedEdges
+from gpudecode.model.stim_model import check_size, weights_db
+
+DB_PER_NAT = 10 / math.log(10)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A model as two matrices in compressed-column form, with a weight for each column."""
+
+    num_detectors: int
+    num_observables: int
+    check_rows: NDArray[np.int32]
+    check_starts: NDArray[np.int32]
+    fault_rows: NDArray[np.int32]
+    fault_starts: NDArray[np.int32]
+    weight_db: NDArray[np.float64]
+    weights: NDArray[np.float64]  # The same in natural logs, exactly as the user gave them.
+    repetitions: int = 1
+    boundary_nodes: tuple[int, ...] = ()  # Rows of a user's graph that stand for the boundary.
+
+
+def read_columns(
+    check_matrix: Any,
+    weights: ArrayLike | None = None,
+    error_probabilities: ArrayLike | None = None,
+    repetitions: int | None = None,
+    timelike_weights: ArrayLike | None = None,
+    measurement_error_probabilities: ArrayLike | None = None,
+    faults_matrix: Any = None,
+) -> Columns:
+    """With repetitions: each round's columns in turn, then those between rounds."""
+    from scipy import sparse
+
+    checks = _binary(check_matrix, "check_matrix")
+    rows, count = checks.shape
+    faults = _binary(sparse.eye(count) if faults_matrix is None else faults_matrix, "faults_matrix")
+    if faults.shape[1] != count:
+        raise ValueError(
+            f"faults_matrix has {faults.shape[1]} columns and check_matrix has {count}. "
+            "Each needs one column for each error."
+        )
+    rounds = 1 if repetitions is None else repetitions
+    check_count("repetitions", rounds, least=1)
+    rounds = int(rounds)
+    check_size(
+        detectors=rows * rounds, observables=faults.shape[0], instructions=(count + rows) * rounds
+    )
+    spacelike = _weights(count, "columns", weights=weights, error_probabilities=error_probabilities)
+    timelike = _weights(
+        rows,
+        "checks",
+        timelike_weights=timelike_weights,
+        measurement_error_probabilities=measurement_error_probabilities,
+    )
+    if rounds > 1:
+        if weights is None and error_probabilities is not None:
+            other = timelike_weights, measurement_error_probabilities
+            spacelike = _beside(spacelike, "error_probabilities", *other)
+        if timelike_weights is None and measurement_error_probabilities is not None:
+            other = weights, error_probabilities
+            timelike = _beside(timelike, "measurement_error_probabilities", *other)
+        links = rows * (rounds - 1)
+        between = sparse.eye(rows * rounds, links) + sparse.eye(rows * rounds, links, -rows)
+        within = sparse.kron(sparse.eye(rounds), checks, format="csc")
+        checks = _binary(sparse.hstack([within, between]), "check_matrix")
+        no_faults = sparse.csc_matrix((faults.shape[0], links))
+        faults = _binary(sparse.hstack([faults] * rounds + [no_faults]), "faults_matrix")
+        spacelike = np.hstack([np.tile(spacelike, rounds), np.tile(timelike, rounds - 1)])
+    return Columns(
+        checks.shape[0],
+        faults.shape[0],
+        checks.indices,
+        checks.indptr,
+        faults.indices,
+        faults.indptr,
+        spacelike[0],
+        spacelike[1],
+        rounds,
+    )
+
+
+def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEdges:
+    ends = _rows_by_column(columns.check_rows, columns.check_starts)
+    flips = _rows_by_column(columns.fault_rows, columns.fault_starts)
+    labels: dict[tuple[int, ...], int] = {(): 0}
+    merged: dict[tuple[int, int, int], float] = {}
+    places: dict[tuple[int, int, int], int] = {}
+    edge_of_column = np.full(len(ends), -1)
+    for column, weight in enumerate(columns.weight_db.tolist()):
+        if len(ends[column]) > 2:
+            if ignore_hyperedges:
+                continue
+            raise ValueError(
+                f"Column {column} of check_matrix flips {len(ends[column])} detectors, and an edge "
+                "has at most two. Split it into edges, as decompose_errors=True does in Stim, or "
+                "pass ignore_hyperedges=True to leave such columns out."
+            )
+        low, high = (BOUNDARY, BOUNDARY, *ends[column])[-2:]
+        key = (low, high, labels.setdefault(flips[column], len(labels)))
+        merged[key] = _merge_weights_db(merged[key], weight) if key in merged else weight
+        edge_of_column[column] = places.setdefault(key, len(places))
+
+    keys = np.array(list(merged), dtype=np.int32).reshape(-1, 3)
+    return WeightedEdges(
+        num_detectors=columns.num_detectors,
+        num_observables=columns.num_observables,
+        low=keys[:, 0],
+        high=keys[:, 1],
+        label=keys[:, 2],
+        labels=tuple(labels),
+        weight_db=np.array(list(merged.values()), dtype=np.float64),
+        edge_of_column=edge_of_column,
+        boundary_nodes=columns.boundary_nodes,
+    )
+
+
+def _rows_by_column(rows: NDArray[np.int32], starts: NDArray[np.int32]) -> list[tuple[int, ...]]:
+    listed = rows.tolist()
+    return [tuple(listed[start:end]) for start, end in pairwise(starts.tolist())]
+
+
+def _binary(matrix: Any, name: str) -> Any:
+    from scipy import sparse
+
+    if not sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be a 2D array or sparse matrix of 0s and 1s.")
+    columns = sparse.csc_matrix(matrix, dtype=np.float64, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    if (columns.data != 1).any():
+        found = columns.data[columns.data != 1][0]
+        raise ValueError(f"{name} holds the value {found:g}. Its entries must be 0 or 1.")
+    return columns
+
+
+def _weights(count: int, items: str, **given: ArrayLike | None) -> NDArray[np.float64]:
+    """A row in dB and a row in natural logs. `given` is weights, then probabilities, by name."""
+    (weights_name, weights), (chances_name, chances) = given.items()
+    found = np.full(count, DB_PER_NAT)
+    if chances is not None:
+        p = _for_each(chances, chances_name, count, items)
+        if ((p < 0) | (p > 1)).any():
+            raise ValueError(f"{chances_name} must lie between 0 and 1.")
+        found = weights_db(p)
+    if weights is not None:
+        nats = _for_each(weights, weights_name, count, items)
+        return np.stack([DB_PER_NAT * nats, nats])
+    return np.stack([found, found / DB_PER_NAT])
+
+
+def _beside(
+    log_odds: NDArray[np.float64], name: str, weights: ArrayLike | None, chances: ArrayLike | None
+) -> NDArray[np.float64]:
+    """One kind of edge's weights, given the other kind's arguments.
+
+    Log-odds mean nothing beside PyMatching's default weight of 1, so there these are 1 as well.
+    """
+    if (chances is not None) if weights is None else (np.asarray(weights) != 1).any():
+        return log_odds
+    if (log_odds != log_odds[:, :1]).any():
+        warn(
+            f"{name} is not used, as in PyMatching, because the other edges have a weight of 1. "
+            "Give both error_probabilities and measurement_error_probabilities, or both weights."
+        )
+    return np.stack([np.full(log_odds.shape[1], DB_PER_NAT), np.ones(log_odds.shape[1])])
+
+
+def _for_each(values: ArrayLike, name: str, count: int, items: str) -> NDArray[np.float64]:
+    array = np.asarray(values, dtype=np.float64)
+    if array.shape not in ((), (count,)):
+        raise ValueError(
+            f"{name} has shape {array.shape}. Give one number, or one for each of the "
+            f"{count} {items}."
+        )
+    if np.isnan(array).any():
+        raise ValueError(f"{name} holds NaN. Give a number for each of the {items}.")
+    return np.broadcast_to(array, count)
+
+
+def _merge_weights_db(first: float, second: float) -> float:
+    """`p1 + p2 - 2 p1 p2` on the weights themselves, since a large weight underflows as a p."""
+    sign = math.copysign(1, first) * math.copysign(1, second)
+    small, large = sorted([abs(first) / DB_PER_NAT, abs(second) / DB_PER_NAT])
+    if math.isfinite(large):
+        small += math.log1p(math.exp(-small - large)) - math.log1p(math.exp(small - large))
+    return sign * max(small, 0) * DB_PER_NAT

@@ -1,0 +1,117 @@
+"""The lengths that a first pass's correction, and a shot's heralds, offer to edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode.model.decoding_graph import (
+    BOUNDARY,
+    DecodingGraph,
+    WeightedEdges,
+    observed_detectors,
+    restricted_graph,
+)
+from gpudecode.model.rounding import lengths_in_steps
+from gpudecode.model.stim_model import weights_db
+
+# How much of a partner's conditional chance is believed: the first pass is sometimes wrong.
+_TRUST = 0.5
+
+
+class Lists(NamedTuple):
+    """List `k` is `items[starts[k]:starts[k + 1]]`."""
+
+    starts: NDArray[np.int32]
+    items: NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """An offer is a row of (edge, length in steps). See reweighting/tables.h."""
+
+    first: DecodingGraph
+    partners: Lists
+    heralds: NDArray[np.int32]
+    herald_offers: Lists
+    herald_first_offers: Lists
+    herald_flips: Lists
+    flipped_edges: Lists  # By herald: the model's edges behind `herald_flips`.
+
+
+def build_reweighting(
+    weighted: WeightedEdges,
+    graph: DecodingGraph,
+    needed: NDArray[np.bool_] | None = None,
+    flip_labels: NDArray[np.int32] | None = None,
+) -> Reweighting | None:
+    """None if the model has nothing to offer.
+
+    A window gives the first pass's detectors, and the labels that count for a herald's flips.
+    """
+    joint, heralded, p = weighted.joint, weighted.heralded, weighted.probability
+    if joint is None or heralded is None or p is None:
+        return None
+    a, b = np.concatenate([joint.first, joint.second]), np.concatenate([joint.second, joint.first])
+    takes_part = (p > 0) & (p <= 0.5) & (weighted.high != BOUNDARY)
+    kept = takes_part[a] & takes_part[b]
+    a, b, together = a[kept], b[kept], np.tile(joint.chance, 2)[kept]
+
+    # The first pass needs only the components that have something to tell an observed one.
+    if needed is None:
+        tells = observed_detectors(weighted, graph.component)[weighted.high[b]]
+        needed = np.isin(graph.component, graph.component[weighted.high[a[tells]]])
+    if not needed.any() and not len(heralded.first):
+        return None
+    first = restricted_graph(weighted, graph.step_db, graph.component, needed, keeps_loops=False)
+    chance = np.minimum(0.5, p[b] + _TRUST * together / p[a])
+    offered = lengths_in_steps(weights_db(chance), graph.step_db)
+    partners = _offers(first.edge_at(len(p))[a], len(first.edges), b, offered, graph, len(p))
+
+    heralds, herald = np.unique(weighted.high[heralded.first], return_inverse=True)
+    edge, given = heralded.second, heralded.chance
+    weight_db = weights_db(p[edge] + given - 2 * p[edge] * given)
+    offered = lengths_in_steps(np.abs(weight_db), graph.step_db)
+    flips = ((weight_db < 0) != (weighted.weight_db[edge] < 0)) & (offered > 2)
+    flip_labels = weighted.label if flip_labels is None else flip_labels
+    targets = [
+        (at, target)
+        for at, one in zip(herald[flips].tolist(), edge[flips].tolist(), strict=True)
+        for target in (
+            *(end for end in (weighted.low[one], weighted.high[one]) if end != BOUNDARY),
+            *(graph.num_detectors + k for k in weighted.labels[flip_labels[one]]),
+        )
+    ]
+    owner, target = np.array(targets, dtype=np.int32).reshape(-1, 2).T
+    return Reweighting(
+        first,
+        partners,
+        heralds.astype(np.int32),
+        _offers(herald, len(heralds), edge, offered, graph, len(p)),
+        _offers(herald, len(heralds), edge, offered, first, len(p)),
+        _lists(owner, len(heralds), target),
+        _lists(herald[flips], len(heralds), edge[flips]),
+    )
+
+
+def _offers(
+    owner: NDArray[np.integer],
+    num_owners: int,
+    model_edge: NDArray[np.int32],
+    length: NDArray[np.int32],
+    graph: DecodingGraph,
+    num_model_edges: int,
+) -> Lists:
+    """Keeps the offers to edges of the graph that would shorten them."""
+    edge = graph.edge_at(num_model_edges)[model_edge]
+    kept = (owner >= 0) & (length < np.append(graph.edges[:, 2], 0)[edge])
+    return _lists(owner[kept], num_owners, edge[kept], length[kept])
+
+
+def _lists(owner: NDArray[np.integer], num_owners: int, *columns: NDArray[np.int32]) -> Lists:
+    starts = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=num_owners))])
+    items = np.stack(columns, axis=1)[np.argsort(owner, kind="stable")]
+    return Lists(starts.astype(np.int32), np.ascontiguousarray(items, dtype=np.int32))

@@ -1,0 +1,1 @@
+"""Arrays, weights and files of shots."""

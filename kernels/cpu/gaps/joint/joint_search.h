@@ -1,0 +1,102 @@
+#pragma once
+
+#include "gaps/joint/joint_table.h"
+#include "growth/clusters.h"
+
+namespace gpudecode {
+
+// The shortest loops through one node, for a word of observables at once.
+//
+// Take any tree of shortest paths from the node. Round a loop that flips an observable, some arc
+// disagrees with the tree about it, and that arc with its two paths is a loop no longer. The tree
+// serves every observable, and neither path is over half the loop.
+class JointSearch {
+ public:
+  JointSearch(const Graph& graph, const Clusters& clusters) : graph_(graph), clusters_(clusters) {}
+
+  // The searches lower `gaps`, which is by bit.
+  void start_shot(const JointTable& table, const JointTable::Word& word, Steps* gaps) {
+    table_ = &table, word_ = &word, gaps_ = gaps;
+    masks_.resize(table.boundary_distance.size());
+  }
+
+  // A node keeps its bare path until one through a cluster beats it. An arc between two that keep
+  // theirs closes a bare loop, so only the others are visited. `takes(slot)` may leave out sources
+  // that are on no loop.
+  template <class Takes>
+  void through_boundary(FlipMask wanted, Takes takes) {
+    ask(wanted);
+    for (SlotId id = 1; id < clusters_.num_slots; id++) {
+      const Slot& source = clusters_.slots[id];
+      const Steps distance = table_->boundary_distance[source.node] - source.base;
+      if (distance < half_ && takes(id))
+        offer(source.node, distance, word_->boundary_masks[source.node]);
+    }
+    run<true>();
+  }
+
+  // Leaves out the loops through the boundary.
+  void through(Node start, FlipMask wanted) {
+    ask(wanted);
+    offer(start, 0, 0);
+    run<false>();
+  }
+
+ private:
+  void offer(Node node, Steps distance, FlipMask flips) {
+    search_.offer(node, distance);
+    masks_[node] = flips;
+  }
+
+  void ask(FlipMask wanted) {
+    wanted_ = wanted;
+    search_.reset(masks_.size());
+    update_limit();
+  }
+
+  void update_limit() {
+    limit_ = 0;
+    for (FlipMask left = wanted_; left; left &= left - 1) {
+      limit_ = std::max(limit_, gaps_[lowest_bit(left)]);
+    }
+    half_ = (limit_ + 1) / 2;
+  }
+
+  template <bool kFromBoundary>
+  void run() {
+    search_.run(half_, [&](Node node, Steps distance) {
+      const Steps center = distance - clusters_.radius(node);
+      const FlipMask own_flips = masks_[node];
+      for (auto* arc = table_->arcs_of(node); arc->length < kFar; arc++) {
+        const Node to = arc->to;
+        if (!kFromBoundary && to == graph_.boundary()) continue;
+        const Steps through = std::max(distance, center + arc->length - clusters_.radius(to));
+        if (through >= limit_) continue;
+        const Steps bare = kFromBoundary ? table_->boundary_distance[to] : kFar;
+        const Steps known = std::min(bare, search_.distance(to));
+        const FlipMask known_flips =
+            (bare < search_.distance(to) ? word_->boundary_masks : masks_)[to];
+        const FlipMask flips = own_flips ^ word_->label_masks[arc->label];
+        if (FlipMask odd = (flips ^ known_flips) & wanted_ & -FlipMask(through + known < limit_)) {
+          for (; odd; odd &= odd - 1) {
+            gaps_[lowest_bit(odd)] = std::min(gaps_[lowest_bit(odd)], through + known);
+          }
+          update_limit();
+        }
+        if (through < std::min(known, half_)) offer(to, through, flips);
+      }
+    });
+  }
+
+  const Graph& graph_;
+  const Clusters& clusters_;
+  const JointTable* table_ = nullptr;
+  const JointTable::Word* word_ = nullptr;
+  FlipMask wanted_ = 0;
+  Steps* gaps_ = nullptr;
+  Steps limit_ = 0, half_ = 0;
+  Dijkstra search_;
+  std::vector<FlipMask> masks_;  // By node: what the search's path to it flips.
+};
+
+}  // namespace gpudecode

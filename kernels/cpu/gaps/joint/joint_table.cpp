@@ -1,0 +1,61 @@
+#include "gaps/joint/joint_table.h"
+
+namespace gpudecode {
+
+JointTable::JointTable(const Graph& graph, const Survey& survey)
+    : shortest_arc(graph.shortest_edge) {
+  std::vector<bool> flips_any(graph.num_components);
+  for (const Edge& edge : graph.edges) {
+    if (edge.high >= 0 && !graph.labels[edge.label].empty())
+      flips_any[graph.component[edge.high]] = true;
+  }
+  words.resize((graph.num_observables + kMaskBits - 1) / kMaskBits);
+  for (Word& word : words) {
+    word.label_masks.resize(graph.labels.size());
+    word.boundary_masks.resize(size_t{graph.num_detectors} + 1);
+  }
+  const auto bit_of = [](uint32_t observable) { return FlipMask{1} << observable % kMaskBits; };
+  for (size_t label = 0; label < graph.labels.size(); label++) {
+    for (const uint32_t k : graph.labels[label])
+      words[k / kMaskBits].label_masks[label] |= bit_of(k);
+  }
+  for (uint32_t k = 0; k < graph.num_observables; k++) {
+    if (survey.loop_sets[k]->in_bulk) words[k / kMaskBits].with_bulk_loops |= bit_of(k);
+  }
+
+  Dijkstra search;
+  search.reset(size_t{graph.num_detectors} + 1);
+  const auto offer = [&](Node from, Node to, Steps distance, uint32_t label) {
+    if (distance >= search.distance(to)) return;
+    search.offer(to, distance);
+    for (Word& word : words)
+      word.boundary_masks[to] = word.boundary_masks[from] ^ word.label_masks[label];
+  };
+  for (Node node = 0; node < graph.num_detectors; node++) {
+    first_arc.push_back(uint32_t(arcs.size()));
+    for (const Arc& arc : graph.arcs_of(node)) {
+      const int32_t label = graph.edges[arc.edge].label;
+      if (label == graph.open_label || !flips_any[graph.component[node]]) continue;
+      arcs.push_back({arc.to, arc.length, uint32_t(label)});
+      if (arc.to == graph.boundary()) offer(arc.to, node, arc.length, label);
+    }
+    arcs.push_back({graph.boundary(), kFar, 0});
+  }
+  first_arc.push_back(uint32_t(arcs.size()));
+  search.run(kFar, [&](Node node, Steps distance) {
+    for (const LabelledArc* arc = arcs_of(node); arc->length < kFar; arc++) {
+      if (arc->to != graph.boundary()) offer(node, arc->to, distance + arc->length, arc->label);
+    }
+  });
+  for (Node node = 0; node < graph.num_detectors; node++)
+    boundary_distance.push_back(search.distance(node));
+  boundary_distance.push_back(0);
+}
+
+const JointTable& Survey::joint_table(const Graph& graph) const {
+  std::call_once(joint_table_made_,
+                 [&] { joint_table_ = std::make_shared<JointTable>(graph, *this); });
+  return *joint_table_;
+}
+
+}  // namespace gpudecode

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "gaps/survey/dijkstra.h"
+#include "gaps/survey/survey.h"
+
+namespace gpudecode {
+
+// What searches for many observables at once need. They take 64 observables, a word, at a time.
+struct JointTable {
+  struct LabelledArc {
+    Node to;
+    Steps length;
+    uint32_t label;
+  };
+  struct Word {
+    std::vector<FlipMask> label_masks;
+    std::vector<FlipMask>
+        boundary_masks;  // By node: what its shortest bare path from the boundary flips.
+    FlipMask with_bulk_loops = 0;
+  };
+
+  // Sorted by length, and ending with one of length kFar. Components that flip nothing have no
+  // others.
+  std::vector<LabelledArc> arcs;
+  std::vector<uint32_t> first_arc;
+  std::vector<Steps> boundary_distance;  // By node.
+  std::vector<Word> words;
+  Steps shortest_arc;  // Between detectors.
+
+  JointTable(const Graph& graph, const Survey& survey);
+
+  const LabelledArc* arcs_of(Node detector) const { return arcs.data() + first_arc[detector]; }
+};
+
+}  // namespace gpudecode
