@@ -11,13 +11,14 @@ import stim
 from hypothesis import strategies as st
 
 from bench.workloads import surface_circuit
+from gpudecode import _native
 from gpudecode.model.circuits import model_of_circuit
 from gpudecode.model.sampler import make_sampler
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 
-GAPS = ("cluster", "bounded", "extra", "extra_graph")
+GAPS = tuple(_native.GAPS)
 PAPER_OPTIONS = {"step_db": 2.5 / math.log(10), "skip_unobserved": False}
 PAPER_CASES = ("d3_p0.01", "d5_p0.005", "d7_p0.001", "d9_p0.005")
 MATCHABLE = (

@@ -70,6 +70,7 @@ def test_links_and_benchmarks_exist(page):
 
 
 def test_the_reference_has_every_public_name():
+    assert len(gpudecode.__all__) > 30
     assert set(gpudecode.__all__) <= set(re.findall(r"`(\w+)", text_of("python.md")))
 
 

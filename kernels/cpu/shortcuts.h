@@ -13,7 +13,6 @@ namespace gpudecode {
   SHORTCUT(guided_search)             \
   SHORTCUT(guided_hops)               \
   SHORTCUT(guided_pairs)              \
-  SHORTCUT(guided_bulk_loops)         \
   SHORTCUT(guided_extra_nodes)        \
   SHORTCUT(changed_search)            \
   SHORTCUT(joint_search)              \

@@ -70,7 +70,7 @@ struct DecodeArguments {
   int num_gaps;
   const int* potentials;           // By detector, then terminal: the distance before any growth.
   const int* sorted_potentials;    // By loop set, from its first terminal.
-  const int* gap_of_pair;            // By two terminals. -1 unless they are a pair in one loop set.
+  const int* gap_of_pair;          // By two terminals. -1 unless they are a pair in one loop set.
   const int* bare;                 // By gap.
   const unsigned* edge_terminals;  // By boundary edge.
   const int* edge_potentials;  // By edge: how far its nearer end is from where any search starts.

@@ -143,7 +143,8 @@ struct Growth {
     const unsigned before = atomicOr(&space[root].parity, terminals);
     for (unsigned fresh = terminals & ~before; fresh; fresh &= fresh - 1) {
       for (unsigned old = before; old; old &= old - 1) {
-        const int answer = args.gap_of_pair[lowest_bit(fresh) * args.num_terminals + lowest_bit(old)];
+        const int answer =
+            args.gap_of_pair[lowest_bit(fresh) * args.num_terminals + lowest_bit(old)];
         if (answer >= 0) atomicMin(gap_steps + answer, now);
       }
     }

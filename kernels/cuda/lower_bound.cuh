@@ -3,8 +3,8 @@
 #include "arguments.cuh"
 #include "warp.cuh"
 
-// The CPU's lower bound on the gap, from gaps/lower_bound/lower_bound.h. All loop sets share one mask here: a layer
-// that is open in that is open for each of them.
+// The CPU's lower bound on the gap, from gaps/lower_bound/lower_bound.h. All loop sets share one
+// mask here: a layer that is open in that is open for each of them.
 struct LowerBound {
   unsigned long long reached = 0;
 

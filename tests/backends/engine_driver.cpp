@@ -76,12 +76,13 @@ void run_case() {
                             needs_rebuilding.data()};
 
   const auto survey = survey_observables(engine.graph());
-  for (int gap = 1; gap <= 4; gap++) {
+  for (const GapKind gap : {GPUDECODE_GAP_KINDS(GPUDECODE_GAP_CONSTANT)}) {
     for (bool fast : {false, true}) {
       std::vector<uint8_t> predictions(num_shots * width);
       std::vector<double> gaps(num_shots * width);
       std::vector<ShotStats> stats(num_shots);
-      const Request request{{GapKind(gap), survey.get(), bound, Shortcuts(fast ? UINT32_MAX : 0)}, 1,
+      const Request request{{gap, survey.get(), bound, Shortcuts(fast ? UINT32_MAX : 0)},
+                            1,
                             values.empty() ? nullptr : &weights};
       engine.decode(request, {shots.data(), num_shots, shots.size() / num_shots, bool(packed)},
                     {predictions.data(), gaps.data(), packed ? stats.data() : nullptr}, 2, [] {});

@@ -182,7 +182,7 @@ void bind_engine(nb::module_& module) {
       .def("survey_pairs",
            [](Of engine, Array<const int32_t, 1> boundary_of_edge, uint32_t num_boundaries) {
              return survey_pairs(engine.graph(), to_vector<int32_t>(boundary_of_edge),
-                                   num_boundaries);
+                                 num_boundaries);
            })
       .def_prop_ro("span", [](Of engine) { return engine.graph().span; })
       .def("layout", layout);

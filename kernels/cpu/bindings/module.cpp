@@ -1,6 +1,6 @@
 #include "bindings/convert.h"
-#include "sigterm.h"
 #include "gaps/gap_request.h"
+#include "sigterm.h"
 
 NB_MODULE(_native, module) {
   using namespace gpudecode;

@@ -27,7 +27,8 @@ class GapFinder {
   void find(const GapRequest& request, const GapPlan& plan, size_t first_doubtful,
             std::span<Steps> gaps, int64_t* visited_nodes, const Checkpoint& checkpoint) {
     const Survey& survey = *request.survey;
-    if (plan.first == GapMethod::kJoint) return joint_.find(request, survey.joint_table(graph_), gaps);
+    if (plan.first == GapMethod::kJoint)
+      return joint_.find(request, survey.joint_table(graph_), gaps);
     std::fill_n(gaps.begin(), first_doubtful, kFar);
     for (size_t at = first_doubtful; at < survey.loop_sets.size(); at++) {
       const LogicalLoops& loops = *survey.loop_sets[at];

@@ -130,8 +130,7 @@ NeighborTable<Block> make_neighbor_table(const Graph& graph) {
   if (Block::kSorted) {
     std::map<LaneRules<Block>, uint32_t> place_of;
     for (const Block& block : table.blocks) {
-      const auto [entry, is_new] =
-          place_of.try_emplace(rules_of(block), uint32_t(place_of.size()));
+      const auto [entry, is_new] = place_of.try_emplace(rules_of(block), uint32_t(place_of.size()));
       if (is_new) table.rules.push_back(entry->first);
       table.rules_of_block.push_back(entry->second);
     }

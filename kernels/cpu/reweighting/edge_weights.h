@@ -18,9 +18,10 @@ struct EdgeWeights {
   std::span<const int32_t> edge_of_column;
   uint8_t* needs_rebuilding;  // By shot. The caller decodes these on a graph of their own.
 
-  // Returns false if the shot needs a graph of its own. Removing an edge can change which components
-  // are decoded, and which side of a cut is which, but only the statistics can tell.
-  bool apply(const Graph& graph, size_t shot, double step_db, bool has_stats, ShotLengths& lengths) const {
+  // Returns false if the shot needs a graph of its own. Removing an edge can change which
+  // components are decoded, and which side of a cut is which, but only the statistics can tell.
+  bool apply(const Graph& graph, size_t shot, double step_db, bool has_stats,
+             ShotLengths& lengths) const {
     // Up to this length, no path can overflow.
     const double longest = std::max<double>(graph.longest_edge, kFar / 4 / (graph.num_decoded + 2));
     const size_t first = starts ? size_t(starts[shot]) : shot * edge_of_column.size();

@@ -29,8 +29,9 @@ class QuietShots {
 
   // Writes predictions from `first` on. Returns the shots of the group whose rows are still to be
   // found.
-  std::span<const uint32_t> settle(const EventScanner& scanner, size_t count, std::span<const LowerBound> bounds,
-                                   const Results& results, size_t first) {
+  std::span<const uint32_t> settle(const EventScanner& scanner, size_t count,
+                                   std::span<const LowerBound> bounds, const Results& results,
+                                   size_t first) {
     // Past this many events, most shots have two that interfere.
     const double events = double(scanner.events().size());
     if (12 * events * events > double(graph_.num_decoded) * count * count) return leave_all(count);
@@ -90,7 +91,8 @@ class QuietShots {
     for (size_t at = 0; at < events.size(); at++) marks[shot_of[at] * row + events[at]] = 0;
   }
 
-  void check_layers(const EventScanner& scanner, const LowerBound lower_bound, std::span<Shot> shots) const {
+  void check_layers(const EventScanner& scanner, const LowerBound lower_bound,
+                    std::span<Shot> shots) const {
     const std::span<const Node> events = scanner.events();
     const uint32_t* shot_of = scanner.shot_of_event();
     for (size_t at = 0; at < events.size(); at++) {

@@ -163,7 +163,8 @@ class ShotWorker final : public Worker {
     if (results.corrections) results.corrections[shot].assign(correction.begin(), correction.end());
     std::ranges::copy(graph_.flipped_observables, prediction);
     for (const EdgeId edge : correction) {
-      for (uint32_t observable : graph_.labels[graph_.edges[edge].label]) prediction[observable] ^= 1;
+      for (uint32_t observable : graph_.labels[graph_.edges[edge].label])
+        prediction[observable] ^= 1;
     }
   }
 
@@ -231,7 +232,8 @@ std::unique_ptr<Worker> make_changing_worker(const Graph& graph, const Changeabl
                                              const Reweighting* reweighting) {
   auto lengths = std::make_unique<ShotLengths>(graph, table);
   const auto blocks = lengths->view();
-  return std::make_unique<ShotWorker<ChangeableBlock>>(graph, blocks, std::move(lengths), reweighting);
+  return std::make_unique<ShotWorker<ChangeableBlock>>(graph, blocks, std::move(lengths),
+                                                       reweighting);
 }
 
 std::vector<int32_t> list_changed_lengths(const Graph& graph, const ChangeableTable& table,

@@ -64,7 +64,7 @@ class WindowWalker {
     if (piece.shots.packed) {
       std::copy_n(given, bytes, packed);
     } else if (!(request_.uses.vectors ? pack_avx2(given, piece.width, packed)
-                                      : pack_portable(given, 0, piece.width, packed))) {
+                                       : pack_portable(given, 0, piece.width, packed))) {
       return false;
     }
     row_[piece.width / 64] &= (uint64_t{1} << piece.width % 64) - 1;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "gaps/survey/dijkstra.h"
 #include "gaps/gap_request.h"
+#include "gaps/survey/dijkstra.h"
 #include "graph/shot_lengths.h"
 #include "growth/clusters.h"
 

@@ -29,8 +29,7 @@ class JointGaps {
       FlipMask looped = 0;
       if (request.gap == kCluster) {
         search_from_clusters(word.with_bulk_loops, own);
-      } else if (const auto closings = growth_.run(table, word, limit);
-                 request.gap == kExtra) {
+      } else if (const auto closings = growth_.run(table, word, limit); request.gap == kExtra) {
         for (const auto& closing : closings) lower(own, closing.flips, closing.growth);
       } else {
         for (const auto& closing : closings) looped |= closing.flips;

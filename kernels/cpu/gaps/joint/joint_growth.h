@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "gaps/joint/linked_sources.h"
 #include "gaps/joint/joint_table.h"
+#include "gaps/joint/linked_sources.h"
 #include "growth/clusters.h"
 
 namespace gpudecode {

@@ -9,13 +9,11 @@ namespace gpudecode {
 class LoopSearch {
  public:
   // Returns `limit` if no loop is shorter.
-  Steps find(const GrownGraph& grown, Steps limit, bool is_guided) {
+  Steps find(const GrownGraph& grown, Steps limit) {
     const Node boundary = grown.graph.boundary();
     const bool none_longer = !grown.lengths || !grown.lengths->any_longer();
     if (none_longer) limit = std::min(limit, grown.loops.bare[0]);
-    limit = is_guided && !grown.lengths && !grown.loops.boundary_labels.empty()
-                ? guided_through_boundary(grown, limit)
-                : search_.shortest_odd_loop(grown, boundary, limit);
+    limit = search_.shortest_odd_loop(grown, boundary, limit);
     // Every other loop crosses the seam. One that growth has shortened also meets a changed edge,
     // or a cluster, all of whose nodes are no distance apart. Either set will do as starts, so take
     // the smaller.
@@ -38,27 +36,6 @@ class LoopSearch {
   }
 
  private:
-  // As Dijkstra::shortest_odd_loop from the boundary, but a node keeps its label from before
-  // growth until a path through a cluster beats it. An arc between two nodes that keep theirs
-  // closes no loop shorter than the bare one, so only the others are visited.
-  Steps guided_through_boundary(const GrownGraph& grown, Steps limit) {
-    const Steps* bare_labels = grown.loops.boundary_labels.data();
-    search_.reset(grown.num_nodes());
-    for (const Slot& source : grown.clusters.sources()) {
-      const Steps label = bare_labels[source.node], distance = (label >> 1) - source.base;
-      if (distance < limit) search_.offer(source.node, distance, label & 1);
-    }
-    search_.run(limit, [&](Node node, Steps distance) {
-      const bool parity = search_.label(node) & 1;
-      grown.for_each_arc(node, limit - 1 - distance, [&](Node to, Steps left, bool flips) {
-        const Steps label = std::min(search_.label(to), bare_labels[to]), through = distance + left;
-        if (bool(label & 1) != (parity ^ flips)) limit = std::min(limit, through + (label >> 1));
-        if (through < label >> 1) search_.offer(to, through, parity ^ flips);
-      });
-    });
-    return limit;
-  }
-
   Dijkstra search_;
   std::vector<Node> roots_;
 };

@@ -2,9 +2,9 @@
 
 #include <optional>
 
+#include "gaps/gap_request.h"
 #include "gaps/plain/cluster_graph.h"
 #include "gaps/plain/extra_gap.h"
-#include "gaps/gap_request.h"
 #include "gaps/plain/loop_search.h"
 
 namespace gpudecode {
@@ -23,7 +23,7 @@ class PlainGaps {
     } else if (request.gap == kExtraGraph) {
       extra_graph_.find(grown, bare(loops, limit), limit, gaps);
     } else if (loops.in_bulk) {
-      const Steps gap = loops_.find(grown, limit, request.uses.guided_bulk_loops);
+      const Steps gap = loops_.find(grown, limit);
       gaps[0] = gap < limit ? gap : kFar;
     } else {
       cluster_.find(grown, limit, gaps);
@@ -58,7 +58,7 @@ class PlainGaps {
     Steps shortest = loops.bare[0];
     if (lengths_) {
       if (!no_growth_) no_growth_.emplace(graph_.num_detectors);
-      shortest = loops_.find(GrownGraph(graph_, loops, *no_growth_, lengths_), limit, false);
+      shortest = loops_.find(GrownGraph(graph_, loops, *no_growth_, lengths_), limit);
     }
     return shortest < limit ? shortest : kFar;
   }

@@ -12,7 +12,6 @@ namespace gpudecode {
 class Dijkstra {
  public:
   Steps distance(Node node) const { return labels_[node] >> 1; }
-  Steps label(Node node) const { return labels_[node]; }
   const std::vector<Node>& reached() const { return reached_; }
 
   void reset(size_t num_nodes) {

@@ -98,7 +98,6 @@ class BareSurveyor {
       Steps shortest = kFar;
       for (Node start : loops.seam) shortest = search_.shortest_odd_loop(bare, start, shortest);
       loops.bare = {shortest};
-      if (keep_potentials) label_from_boundary(bare, loops.boundary_labels);
       return;
     }
     const uint32_t count = loops.num_boundaries;
@@ -128,18 +127,6 @@ class BareSurveyor {
   }
 
  private:
-  void label_from_boundary(const GrownGraph& bare, std::vector<Steps>& labels) {
-    search_.reset(bare.num_nodes());
-    search_.offer(graph_.boundary(), 0);
-    search_.run(kFar, [&](Node node, Steps distance) {
-      const bool parity = search_.label(node) & 1;
-      bare.for_each_arc(node, kFar, [&](Node to, Steps left, bool flips) {
-        search_.offer(to, distance + left, parity ^ flips);
-      });
-    });
-    for (Node node = 0; node < bare.num_nodes(); node++) labels.push_back(search_.label(node));
-  }
-
   const Graph& graph_;
   const Clusters no_growth_;
   Dijkstra search_;
@@ -152,7 +139,7 @@ void measure(const Graph& graph, Survey& survey) {
     if (!loops->bare.empty()) continue;  // Shared, and surveyed already.
     const size_t needed = (size_t{graph.num_detectors} + 1) * loops->num_boundaries;
     surveyor.measure(*loops, needed <= room);
-    room -= loops->potentials.size() + loops->boundary_labels.size();
+    room -= loops->potentials.size();
   }
   surveyor.measure_boundary_distance(survey);
   for (const auto& loops : survey.loop_sets) {
@@ -160,7 +147,8 @@ void measure(const Graph& graph, Survey& survey) {
     survey.has_bulk_loops |= loops->in_bulk;
     survey.is_two_sided &= loops->num_boundaries == 2 && !loops->potentials.empty();
     // A sweep's lanes are 16 bits wide.
-    survey.fits_sweeps &= survey.is_two_sided && loops->bare[0] + 2 * graph.longest_edge <= INT16_MAX;
+    survey.fits_sweeps &=
+        survey.is_two_sided && loops->bare[0] + 2 * graph.longest_edge <= INT16_MAX;
   }
 }
 
@@ -190,7 +178,8 @@ std::shared_ptr<Survey> survey_observables(const Graph& graph) {
   auto survey = std::make_shared<Survey>();
   const size_t joint_words = graph.num_observables / kMaskBits;
   survey->fits_joint_table = joint_words * (graph.labels.size() + graph.num_detectors) <= 1 << 24;
-  std::shared_ptr<LogicalLoops> never_flipped;  // One serves all the observables that nothing flips.
+  std::shared_ptr<LogicalLoops>
+      never_flipped;  // One serves all the observables that nothing flips.
   for (uint32_t observable = 0; observable < graph.num_observables; observable++) {
     if (flipping[observable].empty() && never_flipped) {
       survey->loop_sets.push_back(never_flipped);
@@ -206,7 +195,7 @@ std::shared_ptr<Survey> survey_observables(const Graph& graph) {
 }
 
 std::shared_ptr<Survey> survey_pairs(const Graph& graph, std::vector<int32_t> boundary_of_edge,
-                                        uint32_t num_boundaries) {
+                                     uint32_t num_boundaries) {
   auto survey = std::make_shared<Survey>();
   if (num_boundaries >= 2) {
     LogicalLoops& loops = *survey->loop_sets.emplace_back(std::make_shared<LogicalLoops>());

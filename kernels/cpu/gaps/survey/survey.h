@@ -11,9 +11,10 @@ namespace gpudecode {
 struct JointTable;
 struct SweepTable;
 
-// The logical loops behind one observable's gap, or behind the gaps between boundaries. The boundary
-// node is split into `num_boundaries` nodes that follow the detectors, and a gap is the distance
-// between two of them. Where loops lie in the bulk, it is the shortest that flips the observable.
+// The logical loops behind one observable's gap, or behind the gaps between boundaries. The
+// boundary node is split into `num_boundaries` nodes that follow the detectors, and a gap is the
+// distance between two of them. Where loops lie in the bulk, it is the shortest that flips the
+// observable.
 struct LogicalLoops {
   static constexpr int32_t kNoBoundary = -1;
 
@@ -29,7 +30,6 @@ struct LogicalLoops {
   // Distances before any growth. Empty where memory did not allow them.
   std::vector<Steps> potentials;         // By detector, then boundary.
   std::vector<Steps> sorted_potentials;  // From boundary 0.
-  std::vector<Steps> boundary_labels;    // Loops only, by node: Dijkstra's label from the boundary.
 
   mutable std::once_flag sweep_table_made;
   mutable std::shared_ptr<const SweepTable> sweep_table;
@@ -80,6 +80,6 @@ struct Survey {
 std::shared_ptr<Survey> survey_observables(const Graph& graph);
 
 std::shared_ptr<Survey> survey_pairs(const Graph& graph, std::vector<int32_t> boundary_of_edge,
-                                        uint32_t num_boundaries);
+                                     uint32_t num_boundaries);
 
 }  // namespace gpudecode

@@ -27,9 +27,8 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLo
   for (Node node = 0; node < graph.num_detectors; node++) {
     if (loops.potential(node, 0) < kFar) table->nodes.push_back(node);
   }
-  std::stable_sort(table->nodes.begin(), table->nodes.end(), [&](Node a, Node b) {
-    return loops.potential(a, 0) < loops.potential(b, 0);
-  });
+  std::stable_sort(table->nodes.begin(), table->nodes.end(),
+                   [&](Node a, Node b) { return loops.potential(a, 0) < loops.potential(b, 0); });
   table->place_of.assign(graph.num_detectors, kNoNode);
   for (uint32_t at = 0; at < table->nodes.size(); at++) table->place_of[table->nodes[at]] = at;
   for (const bool outward : {false, true}) {
@@ -105,8 +104,7 @@ std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph&
                                                                     const LogicalLoops& loops,
                                                                     Steps limit, bool count_visited,
                                                                     bool use_vectors) {
-  std::call_once(loops.sweep_table_made,
-                 [&] { loops.sweep_table = make_table(graph, loops); });
+  std::call_once(loops.sweep_table_made, [&] { loops.sweep_table = make_table(graph, loops); });
   const SweepTable& table = *loops.sweep_table;
   const size_t count = table.nodes.size();
 
