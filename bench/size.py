@@ -1,4 +1,4 @@
-"""With BENCH_TINY=1, every benchmark runs on toy sizes. That shows that it runs, and nothing else."""
+"""With BENCH_TINY=1, every benchmark runs at a toy size. That shows only that it runs."""
 
 from __future__ import annotations
 

@@ -10,15 +10,16 @@ import pytest
 from tests.cases import ROOT
 
 ENTRY_POINTS = sorted(
-    [path.stem for path in (ROOT / "bench").glob("*.py") if '"__main__"' in path.read_text()]
-    + [path.parent.name for path in (ROOT / "bench").glob("*/__main__.py")]
+    ".".join(path.relative_to(ROOT / "bench").with_suffix("").parts).removesuffix(".__main__")
+    for path in (ROOT / "bench").rglob("*.py")
+    if '"__main__"' in path.read_text()
 )
 # Those that need arguments, or have several parts.
 CALLS = {
     "accuracy": ["", "."],
     "gpu_model": ["--device T4 --case 0 --shots 8"],
-    "postselection": ["."],
-    "rare_rates": ["coverage", "counts", "paper --distances 3 --max_seconds 2"],
+    "checks.postselection": ["."],
+    "checks.rare_rates": ["coverage", "counts", "paper --distances 3 --max_seconds 2"],
 }
 
 

@@ -65,7 +65,7 @@ def test_links_and_benchmarks_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    for module in re.findall(r"-m bench\.(\w+)", text_of(page)):
+    for module in re.findall(r"-m bench\.([\w.]+)", text_of(page)):
         assert importlib.util.find_spec(f"bench.{module}")
 
 

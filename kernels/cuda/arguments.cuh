@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gap_kinds.cuh"
+#include "shared/gap_kinds.cuh"
 #include "warp.cuh"
 
 // Each kernel takes one of these structs. The host reads this file to learn their fields, so keep

@@ -2,7 +2,7 @@
 
 #include "arguments.cuh"
 #include "bit_rows.cuh"
-#include "philox.cuh"
+#include "shared/philox.cuh"
 
 constexpr unsigned kContinues = 1u << 31;
 

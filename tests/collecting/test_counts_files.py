@@ -11,7 +11,7 @@ import sinter
 import stim
 
 import gpudecode
-from gpudecode.collecting.versions import make_sampler, with_digits
+from gpudecode.model.sampler import make_sampler, with_digits
 from tests import cases
 
 DEM = cases.surface_model(3, 0.01)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from bench.thresholds import rotated_code, under_erasure
+from bench.checks.thresholds import rotated_code, under_erasure
 from gpudecode import Decoder
 from gpudecode.decoders.core import DecoderCore
 from tests import cases

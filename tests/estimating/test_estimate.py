@@ -9,7 +9,7 @@ import stim
 from numpy.testing import assert_array_equal
 
 import gpudecode
-from bench.rare_rates import EXACT_CASES, chain, exact_rates, model_of, times_covered
+from bench.checks.rare_rates import EXACT_CASES, chain, exact_rates, model_of, times_covered
 from bench.workloads import with_erasure
 from gpudecode import estimate_rates
 from gpudecode.cli.main import main

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "../../cuda/gap_kinds.cuh"
+#include "../../cuda/shared/gap_kinds.cuh"
 #include "gaps/survey/survey.h"
 #include "shortcuts.h"
 

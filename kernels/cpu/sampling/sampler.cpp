@@ -5,7 +5,7 @@
 #include <cstring>
 #include <numeric>
 
-#include "../../cuda/philox.cuh"
+#include "../../cuda/shared/philox.cuh"
 #include "platform.h"
 
 namespace gpudecode {

@@ -1,0 +1,1 @@
+"""Benchmarks that check results against exact or published ones, and time nothing."""
