@@ -13,7 +13,7 @@ find_package(Threads REQUIRED)
 file(GLOB_RECURSE ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*.cpp)
 file(GLOB_RECURSE WORKERS kernels/cpu/*_worker.cpp)
 file(GLOB BINDINGS kernels/cpu/bindings/*.cpp)
-nanobind_add_module(_native NOMINSIZE ${ENGINE_SOURCES})
+nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} ${ENGINE_SOURCES})
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(${ENGINE_SOURCES} PROPERTIES UNITY_GROUP engine)
 set_source_files_properties(${WORKERS} PROPERTIES UNITY_GROUP workers)
@@ -29,6 +29,11 @@ else()
   set_source_files_properties(
     ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_native.dir/Unity/unity_bindings_cxx.cxx
     PROPERTIES COMPILE_OPTIONS -Os)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # Or a unit this large would stop inlining early.
+    set_source_files_properties(
+      ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_native.dir/Unity/unity_workers_cxx.cxx
+      PROPERTIES COMPILE_OPTIONS --param=inline-unit-growth=100)
+  endif()
   target_compile_options(nanobind-static PRIVATE -Os)
 endif()
 # On Skylake and its successors, a jump that crosses 32 bytes keeps its loop out of the µop cache.

@@ -1,3 +1,4 @@
+from .adapters.sinter import SinterCascadeDecoder as SinterCascadeDecoder
 from .adapters.sinter import SinterDecoder as SinterDecoder
 from .adapters.sinter import SinterGapSampler as SinterGapSampler
 from .adapters.sinter import SinterPostselectingDecoder as SinterPostselectingDecoder
@@ -10,6 +11,8 @@ from .collecting.counts_file import read_counts as read_counts
 from .common.results import PairGaps as PairGaps
 from .common.results import ShotStats as ShotStats
 from .common.results import SoftResult as SoftResult
+from .decoders.cascade import CascadeDecoder as CascadeDecoder
+from .decoders.cascade import CascadeResult as CascadeResult
 from .decoders.complementary import complementary_gap as complementary_gap
 from .decoders.switching.decoder import SwitchingDecoder as SwitchingDecoder
 from .decoders.switching.decoder import SwitchingResult as SwitchingResult

@@ -110,9 +110,32 @@ class Reweighting:
         /,
     ) -> None: ...
 
+class Cascade: ...
+
+class FaultTable:
+    def __init__(
+        self, detectors: _Lists, observables: _Lists, weights: NDArray[np.int32], /
+    ) -> None: ...
+
+def graph_cascade(
+    schedule: NDArray[np.int32],
+    graph: Graph,
+    decoded_edge: NDArray[np.int32],
+    sides: NDArray[np.uint8],
+    partners: _Lists,
+    herald_offers: _Lists,
+    faults: FaultTable,
+    fault_of_edge: NDArray[np.int32],
+    pairs: _Lists,
+    edges_of_fault: _Lists,
+    /,
+) -> Cascade: ...
+
 class Engine:
     span: int
-    def __init__(self, graph: Graph, reweighting: Reweighting | None) -> None: ...
+    def __init__(
+        self, graph: Graph, reweighting: Reweighting | None, cascade: Cascade | None
+    ) -> None: ...
     def decode(
         self,
         request: Request,
@@ -121,6 +144,7 @@ class Engine:
         predictions: NDArray[np.uint8],
         gaps_db: NDArray[np.float64] | None,
         stats: NDArray[np.int64] | None,
+        stages: NDArray[np.uint8] | None,
         threads: int,
         with_corrections: bool,
         weights: tuple[object, ...] | None,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.collecting.shot_counter import ShotCounter
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.common.options import DecoderOptions
+from gpudecode.common.options import DecoderOptions, refuse_other_gaps, with_cascade
+from gpudecode.decoders.cascade import CascadeDecoder
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.decoders.switching.decoder import SwitchingDecoder
 from gpudecode.decoders.switching.strong_decoders import CORRELATED, Packed, PackedDecode
@@ -36,7 +37,13 @@ _MOST_BATCH_BYTES = 1 << 25
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """By default one thread and no CUDA context, because sinter runs a worker on each core."""
     options = {"threads": 1, "backend": "cpu", **options}
-    return asdict(DecoderOptions(**options))
+    if "effort" in options:
+        raise TypeError("effort is an option of SinterCascadeDecoder, and of SinterGapSampler.")
+    return DecoderOptions(**options).keywords()
+
+
+def _checked_cascade(options: dict[str, Any], cascade: bool, effort: int | None) -> dict[str, Any]:
+    return with_cascade(DecoderOptions(**_checked(options)), cascade, effort).keywords()
 
 
 def _soft(core: DecoderCore, settings: GapSettings, shots: Packed) -> Decoded:
@@ -56,7 +63,7 @@ class _Compiled(sinter.CompiledDecoder):
         return self._decode(bit_packed_detection_event_data)
 
 
-def _compiled(decoder: Decoder | SwitchingDecoder | WindowedDecoder) -> _Compiled:
+def _compiled(decoder: CascadeDecoder | Decoder | SwitchingDecoder | WindowedDecoder) -> _Compiled:
     return _Compiled(
         partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
     )
@@ -70,6 +77,16 @@ class SinterDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         return _compiled(Decoder.from_detector_error_model(dem, **self._options))
+
+
+class SinterCascadeDecoder(sinter.Decoder):
+    """Takes the options of `CascadeDecoder`."""
+
+    def __init__(self, *, effort: int = 1, **options: Any) -> None:
+        self._options = _checked_cascade(options, True, effort)
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _compiled(CascadeDecoder.from_detector_error_model(dem, **self._options))
 
 
 class SinterSwitchingDecoder(sinter.Decoder):
@@ -107,8 +124,17 @@ class SinterWindowedDecoder(sinter.Decoder):
 class SinterPostselectingDecoder(sinter.Decoder):
     """Has sinter discard the shots in which any observable's gap is within the bound."""
 
-    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
-        self._options = _checked(options)
+    def __init__(
+        self,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        cascade: bool = False,
+        effort: int | None = None,
+        **options: Any,
+    ) -> None:
+        self._options = _checked_cascade(options, cascade, effort)
+        refuse_other_gaps(gap, cascade)
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
@@ -125,8 +151,17 @@ class SinterPostselectingDecoder(sinter.Decoder):
 class SinterGapSampler(sinter.Sampler):
     """Reports the gap histogram as custom counts, which add up to the shots not discarded."""
 
-    def __init__(self, *, gap: str = "bounded", max_gap_db: float = 20.0, **options: Any) -> None:
-        self._options = _checked(options)
+    def __init__(
+        self,
+        *,
+        gap: str = "bounded",
+        max_gap_db: float = 20.0,
+        cascade: bool = False,
+        effort: int | None = None,
+        **options: Any,
+    ) -> None:
+        self._options = _checked_cascade(options, cascade, effort)
+        refuse_other_gaps(gap, cascade)
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
@@ -208,6 +243,7 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
     """For `sinter collect --custom_decoders_module_function gpudecode:sinter_decoders`."""
     return {
         "gpudecode": SinterDecoder(),
+        "gpudecode-cascade": SinterCascadeDecoder(),
         "gpudecode-correlated": SinterDecoder(correlated=True),
         "gpudecode-heralds": SinterDecoder(use_heralds=True),
         "gpudecode-gap": SinterGapSampler(),

@@ -135,7 +135,9 @@ def _is_faster(gpu: Backend, cpu: Backend, work: _Work[Any], count: int) -> bool
 
 
 def make_backend(cpu: CpuBackend, options: DecoderOptions) -> Backend:
-    if options.backend == "cpu":
+    if cpu.cascade and options.backend == "cuda":
+        raise ValueError('The cascade runs on the CPU only. Use backend="cpu" or "auto".')
+    if options.backend == "cpu" or cpu.cascade:
         return cpu
     kind = CudaBackend if options.backend == "cuda" else AutoBackend
     return kind(cpu, int(options.device))

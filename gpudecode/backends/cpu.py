@@ -46,6 +46,7 @@ class CpuBackend:
         graph: DecodingGraph,
         reweighting: Reweighting | None = None,
         *,
+        cascade: _native.Cascade | None = None,
         threads: int | None = None,
         without: Collection[str] = (),
     ) -> None:
@@ -53,7 +54,8 @@ class CpuBackend:
         self._threads = threads
         self._shortcuts = shortcut_bits(without)
         self.reweighting = reweighting
-        self.engine = make_engine(graph, reweighting)
+        self.engine = make_engine(graph, reweighting, cascade=cascade)
+        self.cascade = cascade
 
     @cached_property
     def observable_survey(self) -> _native.Survey:
@@ -73,7 +75,7 @@ class CpuBackend:
         return min(int(self._threads), 1024) if self._threads else usable_cores()
 
     def survey_for(self, request: Request) -> _native.Survey | None:
-        if request.gap is None:
+        if request.gap is None and self.cascade is None:
             return None
         return self.pair_survey if request.pairs else self.observable_survey
 
@@ -93,8 +95,9 @@ class CpuBackend:
             width = packed_width(width)
         return Decoded(
             arrays.empty((count, width), dtype=np.uint8),
-            None if survey is None else arrays.empty((count, survey.num_gaps), dtype=np.float64),
+            arrays.empty((count, survey.num_gaps), np.float64) if survey and request.gap else None,
             arrays.empty((count, len(STAT_NAMES)), dtype=np.int64) if request.stats else None,
+            arrays.empty(count, dtype=np.uint8) if self.cascade and request.gap else None,
         )
 
     def decode(self, shots: Any, request: Request) -> Decoded:
@@ -158,6 +161,7 @@ class CpuBackend:
                 predictions,
                 None if results.gaps_db is None else results.gaps_db[rows],
                 None if results.stats is None else results.stats[rows],
+                None if results.stages is None else results.stages[rows],
                 self.threads if len(chunk) > 1 else 1,
                 corrections is not None,
                 None if weights is None else weights.native(rows),

@@ -39,6 +39,7 @@ class Decoded:
     predictions: Any
     gaps_db: Any  # None if no gap was asked for.
     stats: Any  # A column for each of STAT_NAMES, or None.
+    stages: Any = None  # From a cascade that was asked for gaps.
 
     def rows(self, rows: slice) -> Decoded:
         return Decoded(*(None if array is None else array[rows] for array in vars(self).values()))
@@ -53,6 +54,7 @@ class CountRequest:
     shots: range
     settings: GapSettings
     stats: bool
+    stages: bool = False  # A cascade counts these in place of statistics.
 
     @property
     def decoding(self) -> Request:
@@ -80,6 +82,9 @@ class CountRequest:
         renamed = {self.above_bound_place(span_steps): self.settings.above_bound_bin}
         for at in np.flatnonzero(gap_counts).tolist():
             counts[f"{'CE'[at % 2]}{renamed.get(at // 2, at // 2)}"] = int(gap_counts[at])
+        if self.stages:
+            counts.update({f"S{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)})
+            counts["flagged"] = int(totals[0])
         if self.stats:
             counts.update({f"R{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)})
             counts["flagged"] = int(totals[0])

@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> None:
             client=client,
             show_progress=not args.quiet,
             **flags.decoder_options(args),
+            **flags.cascade_options(args),
         )
     if args.save_resume_filepath is None:
         lines = {row.task_stats.strong_id: row.task_stats.to_csv_line() for row in found}

@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_overwriting(args.circuits, [args.out, args.plot])
     options, tasks = flags.decoder_options(args), load_tasks(args.circuits)
     asked = {name: getattr(args, name) for name in ("gap", "max_gap_db", "relative_error", "seed")}
+    cascade = flags.cascade_options(args)
     rows: list[dict[str, Any]] = []
     problem: BaseException | None = None
     with ExitStack() as stack:
@@ -51,13 +52,15 @@ def run(args: argparse.Namespace) -> None:
                     source = task.dem if task.circuit is None else task.circuit
                     how = {"client": client, "show_progress": not args.quiet}
                     found = estimate_rates(
-                        source, max_seconds=args.max_seconds, **asked, **how, **options
+                        source, max_seconds=args.max_seconds, **asked, **how, **options, **cascade
                     )
                     distance = graphlike_distance(
                         edges_of_source(str(task.dem), DecoderOptions(**options))
                     )
                 about = {"circuit": task.name, "metadata": task.metadata, "distance": distance}
-                settings = asked | {"correlated": args.correlated, "step_db": args.step_db}
+                settings = (
+                    asked | cascade | {"correlated": args.correlated, "step_db": args.step_db}
+                )
                 rows.append(about | settings | asdict(found) | {"tail": found.tail.tolist()})
         except (KeyboardInterrupt, ValueError) as error:
             if not rows:

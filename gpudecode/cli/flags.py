@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict
 from typing import Any
 
 import stim
 
-from gpudecode.common.options import BACKENDS, GAPS, HERALD_CHANCES, DecoderOptions
+from gpudecode.common.options import BACKENDS, EFFORTS, GAPS, HERALD_CHANCES, DecoderOptions
 from gpudecode.model.circuits import model_of_circuit
 from gpudecode.model.files import blamed_on, read_circuit, read_dem
 
@@ -37,6 +36,8 @@ def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
         metavar="INDEX",
         help="let erasure heralds set each shot's lengths (default: those found in the model)",
     )
+    add("--cascade", action="store_true", help="the cascade: the fewest errors, on any model")
+    add("--effort", type=int, choices=EFFORTS, help="the cascade's, which it implies (default: 1)")
     add("--herald_chances", choices=HERALD_CHANCES, default="auto", help="default: auto")
 
 
@@ -46,19 +47,21 @@ def add_gap_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
-    return asdict(
-        DecoderOptions(
-            backend=args.backend,
-            step_db=args.step_db,
-            threads=args.threads,
-            skip_unobserved=not args.keep_unobserved,
-            ignore_hyperedges=args.ignore_hyperedges,
-            device=args.device,
-            correlated=args.correlated,
-            use_heralds=tuple(args.use_heralds or ()) or args.use_heralds is not None,
-            herald_chances=args.herald_chances,
-        )
-    )
+    return DecoderOptions(
+        backend=args.backend,
+        step_db=args.step_db,
+        threads=args.threads,
+        skip_unobserved=not args.keep_unobserved,
+        ignore_hyperedges=args.ignore_hyperedges,
+        device=args.device,
+        correlated=args.correlated,
+        use_heralds=tuple(args.use_heralds or ()) or args.use_heralds is not None,
+        herald_chances=args.herald_chances,
+    ).keywords()
+
+
+def cascade_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"cascade": args.cascade or args.effort is not None, "effort": args.effort}
 
 
 @contextmanager

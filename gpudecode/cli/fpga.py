@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     from gpudecode.studies import fpga
     from gpudecode.studies.plots import distance_of, labels_of
 
-    rows = [row for row in read_counts(*args.inputs) if settings_of(row)]
+    rows = [row for row in read_counts(*args.inputs) if settings_of(row) and not row.shots_by_stage]
     if not rows:
         raise ValueError(f"{', '.join(args.inputs)}: no growth rounds. Run `gpudecode collect`.")
     model = {

@@ -58,6 +58,7 @@ def _rows_for(kind: str, rows: Rows) -> tuple[Rows, str]:
         usable = [row for row in rows if row.correct_by_gap_db or row.errors_by_gap_db]
         return usable, "rows from `gpudecode collect` or the gpudecode-gap sampler"
     usable = [row for row in rows if settings_of(row) and row.shots]
+    usable = [row for row in usable if kind == "flagged" or not row.shots_by_stage]
     if kind not in _BY_DISTANCE:
         return usable, "rows from `gpudecode collect`"
     usable = [row for row in usable if distance_of(row)]

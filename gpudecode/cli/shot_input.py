@@ -13,17 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.cli import flags
-from gpudecode.common.options import bound_steps
+from gpudecode.common.options import bound_steps, refuse_other_gaps
 from gpudecode.common.progress import progress_bar
 from gpudecode.common.streams import open_input
+from gpudecode.decoders.cascade import CascadeDecoder
 from gpudecode.decoders.switching.decoder import SwitchingDecoder
-from gpudecode.decoders.switching.strong_decoders import CORRELATED
+from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED
 from gpudecode.decoders.union_find import Decoder
 from gpudecode.decoders.windows.decoder import WindowedDecoder
 from gpudecode.shots.arrays import ShotError, packed_width
 from gpudecode.shots.reader import FORMATS, ShotReader
 
-AnyDecoder = Decoder | SwitchingDecoder | WindowedDecoder
+AnyDecoder = CascadeDecoder | Decoder | SwitchingDecoder | WindowedDecoder
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,19 @@ def load_decoder(args: argparse.Namespace) -> AnyDecoder:
         name: getattr(args, name) for name in ("commit_rounds", "buffer_rounds", "detector_rounds")
     }
     is_windowed = any(count is not None for count in windows.values())
+    cascade = flags.cascade_options(args)["cascade"]
+    if cascade and args.switching:
+        raise ValueError("--cascade does its own switching. Leave --switching out.")
+    if is_windowed and args.effort not in (None, 1):
+        raise ValueError("In windows the cascade has its default effort. Leave --effort out.")
     with flags.loaded_model(args, stays_folded=is_windowed) as dem:
         if is_windowed:
-            options |= {"strong_decoder": CORRELATED if args.switching else None, **windows}
+            strong = CASCADE if cascade else CORRELATED if args.switching else None
+            options |= {"strong_decoder": strong, **windows}
             return WindowedDecoder(dem, gap=args.gap, max_gap_db=args.max_gap_db, **options)
+        if cascade:
+            refuse_other_gaps(args.gap, cascade)
+            return CascadeDecoder(dem, effort=args.effort, **options)
         if args.switching:
             return SwitchingDecoder.from_detector_error_model(
                 dem, gap=args.gap, max_gap_db=args.max_gap_db, **options
@@ -108,7 +118,7 @@ def _decode(
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64] | None]:
     if not with_gaps:
         return decoder.decode_batch(shots, bit_packed_shots=True), None
-    if isinstance(decoder, SwitchingDecoder):
+    if isinstance(decoder, CascadeDecoder | SwitchingDecoder):
         switched = decoder.decode_soft(shots, bit_packed_shots=True)
         return switched.predictions, switched.gaps_db
     if isinstance(decoder, WindowedDecoder):

@@ -17,7 +17,7 @@ from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
 from gpudecode.collecting.tasks import TaskSource, load_tasks
 from gpudecode.collecting.versions import circuit_to_sample, find_row
-from gpudecode.common.options import DecoderOptions, check_count
+from gpudecode.common.options import DecoderOptions, check_count, refuse_other_gaps, with_cascade
 from gpudecode.common.progress import progress_bar
 from gpudecode.model.files import blamed_on
 
@@ -48,6 +48,8 @@ def collect(
     save_resume_filepath: str | PathLike[str] | None = None,
     client: Any = None,
     show_progress: bool = False,
+    cascade: bool = False,
+    effort: int | None = None,
     **options: Any,
 ) -> list[Counts]:
     """Counts errors, gaps and growth statistics for each circuit, and returns them in order.
@@ -64,6 +66,8 @@ def collect(
         save_resume_filepath: A CSV file in sinter's format, to resume from and append to.
         client: A `distributed.Client`. Without one, local threads do the work.
         show_progress: Draw a bar on stderr, if that is a terminal.
+        cascade: Decode as `CascadeDecoder` does. Its stages are counted, and no statistics.
+        effort: The cascade's.
         **options: As in `Decoder.from_detector_error_model`.
 
     >>> import gpudecode
@@ -71,7 +75,8 @@ def collect(
     >>> sum(counts.shots_by_growth_rounds.values())
     5000
     """
-    checked = DecoderOptions(**options)
+    checked = with_cascade(DecoderOptions(**options), cascade, effort)
+    refuse_other_gaps(gap, cascade)
     settings = RunSettings(
         gap=gap,
         max_gap_db=max_gap_db,
@@ -81,6 +86,7 @@ def collect(
         seed=seed,
         correlated=checked.correlated,
         use_heralds=bool(checked.use_heralds) and not checked.correlated,
+        cascade_effort="" if checked.effort is None else str(checked.effort),
     )
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):

@@ -17,7 +17,7 @@ from gpudecode.common.results import STAT_NAMES
 FORMAT = "gpudecode-collect-"
 # Named in that column only when they are on.
 _METHODS = ("correlated", "use_heralds")
-_OPTIONAL = (*_METHODS, "heralds")
+_OPTIONAL = (*_METHODS, "heralds", "cascade_effort")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +33,7 @@ class RunSettings:
     correlated: bool = False
     use_heralds: bool = False
     heralds: str = ""  # See Heralds.digest.
+    cascade_effort: str = ""  # Empty for Union-Find alone.
 
     def __post_init__(self) -> None:
         if self.gaps.bound_steps >= 1 << 28:
@@ -78,6 +79,7 @@ class RunSettings:
             correlated=bool(found[7]),
             use_heralds=bool(found[8]),
             heralds=found[9] or "",
+            cascade_effort=found[10] or "",
         )
 
 
@@ -118,6 +120,11 @@ class Counts:
     def shots_by_growth_rounds(self) -> dict[int, int]:
         return self._histogram("R")
 
+    @property
+    def shots_by_stage(self) -> dict[int, int]:
+        """For a cascade, which counts no growth rounds."""
+        return self._histogram("S")
+
     def mean(self, statistic: str) -> float:
         """The mean of one of the fields of `ShotStats`."""
         check_choice("statistic", statistic, STAT_NAMES)
@@ -135,6 +142,8 @@ class Counts:
         return dict(sorted((int(key[1:]), counts[key]) for key in keys))
 
     def _statistic(self, key: str) -> int:
+        if self.shots_by_stage and key != "flagged":
+            raise ValueError("A cascade's rows hold no statistics. Collect without cascade=True.")
         if settings_of(self) is None:
             raise ValueError(
                 f"Rows of the decoder {self.task_stats.decoder!r} hold no statistics. "
@@ -145,6 +154,6 @@ class Counts:
 
 def settings_of(counts: Counts) -> RunSettings | None:
     """None for rows that `collect` did not write, or whose statistics have been stripped."""
-    if sum(counts.shots_by_growth_rounds.values()) != counts.shots:
+    if sum((counts.shots_by_growth_rounds or counts.shots_by_stage).values()) != counts.shots:
         return None
     return RunSettings.from_decoder_name(counts.task_stats.decoder)

@@ -31,8 +31,9 @@ class ShotCounter:
 
     def count(self, shots: range, *, stats: bool = True) -> sinter.AnonTaskStats:
         start = time.monotonic()
+        stages = stats and self._core.cpu.cascade is not None
         counts: Counter[str] = self._core.backend.count(
-            replace(self._request, shots=shots, stats=stats)
+            replace(self._request, shots=shots, stats=stats and not stages, stages=stages)
         )
         return _as_stats(len(shots), counts, start)
 
@@ -67,13 +68,15 @@ class CircuitCounter:
         request = Request(
             gap=self._gaps.gap,
             bound_steps=self._gaps.bound_steps,
-            stats=True,
+            stats=self._core.cpu.cascade is None,
             packed_shots=True,
             packed_predictions=True,
         )
         found = self._core.run(events[rows], request)
         counts = self._gaps.histogram(found.gaps_db, (found.predictions != flips[rows]).any(axis=1))
         counts["flagged"] = int(self._gaps.flagged(found.gaps_db).sum())
+        if found.stages is not None:
+            return counts + Counter(f"S{stage}" for stage in found.stages.tolist())
         counts.update(f"R{rounds}" for rounds in found.stats[:, 0].tolist())
         for name, values in zip(STAT_NAMES, found.stats.T.tolist(), strict=True):
             counts[f"{name}_sum"] = sum(values)

@@ -8,7 +8,7 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +18,7 @@ from gpudecode import _native
 
 GAPS = tuple(_native.GAPS)
 BACKENDS = ("auto", "cpu", "cuda")
+EFFORTS = (0, 1, 2)
 HERALD_CHANCES = ("auto", "joint", "conditional")
 
 # Stands in for an infinite bound. No gap comes near it.
@@ -35,10 +36,19 @@ class DecoderOptions:
     correlated: bool = False
     use_heralds: bool | tuple[int, ...] = False
     herald_chances: str = "auto"
+    effort: int | None = None  # Of the cascade. None is Union-Find alone.
 
     @property
     def reads_heralds(self) -> bool:
         return bool(self.correlated or self.use_heralds)
+
+    def keywords(self) -> dict[str, Any]:
+        """As the constructors take them."""
+        return {
+            name: value
+            for name, value in asdict(self).items()
+            if name != "effort" or value is not None
+        }
 
     def __post_init__(self) -> None:
         check_choice("backend", self.backend, BACKENDS)
@@ -51,6 +61,25 @@ class DecoderOptions:
         check_count("device", self.device, least=0)
         if self.threads is not None:
             check_count("threads", self.threads, least=1)
+
+
+def with_cascade(options: DecoderOptions, cascade: object, effort: object) -> DecoderOptions:
+    """From the `cascade=` and `effort=` of a call. A cascade always uses correlations."""
+    if cascade not in (False, True):
+        raise ValueError(f"cascade must be True or False, not {cascade!r}.")
+    if not cascade:
+        if effort is not None:
+            raise ValueError("effort is the cascade's. Pass cascade=True with it, or leave it out.")
+        return options
+    effort = 1 if effort is None else effort
+    if isinstance(effort, bool) or not isinstance(effort, Integral) or int(effort) not in EFFORTS:
+        raise ValueError(f"effort must be 0, 1 or 2, not {effort!r}.")
+    return replace(options, effort=int(effort), correlated=True)
+
+
+def refuse_other_gaps(gap: str, cascade: bool) -> None:
+    if cascade and gap != "bounded":
+        raise ValueError(f"The cascade has a gap of its own, and no {gap!r} gap. Leave gap out.")
 
 
 def _flag_or_indices(given: Any) -> bool | tuple[int, ...]:

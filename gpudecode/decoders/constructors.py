@@ -26,7 +26,7 @@ from gpudecode.model.stim_model import text_of_model
 
 Made = TypeVar("Made", bound="Constructors")
 
-_CORE_OPTIONS = tuple(field.name for field in fields(DecoderOptions))
+_CORE_OPTIONS = tuple(field.name for field in fields(DecoderOptions) if field.name != "effort")
 # In the constructors' order, with PyMatching's other names for them.
 _MATRIX_ARGUMENTS = {
     "weights": ("spacelike_weights",),

@@ -11,10 +11,12 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from gpudecode import _native
 from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.common.options import DecoderOptions
+from gpudecode.model.cascade.graphlike import build_cascade, choose_schedule
 from gpudecode.model.check_matrix import DB_PER_NAT, Columns, edges_of_columns
 from gpudecode.model.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.model.edge_columns import EdgeColumns
@@ -61,12 +63,13 @@ class DecoderCore:
         options: DecoderOptions,
         source: Source | None,
         reweighting: Reweighting | None = None,
+        cascade: _native.Cascade | None = None,
     ) -> None:
         self.graph = graph
         self.options = options
         self.source = source
         self.shots = shape_of_shots(source, graph.num_detectors)
-        self.cpu = CpuBackend(graph, reweighting, threads=options.threads)
+        self.cpu = CpuBackend(graph, reweighting, cascade=cascade, threads=options.threads)
         self.backend = make_backend(self.cpu, options)
         self._variants: dict[DecoderOptions, DecoderCore] = {}
 
@@ -78,8 +81,13 @@ class DecoderCore:
             warn_if_differences_are_lost(edges.weight_db, step_db)
         if warns and isinstance(source, str):
             warn_if_heralds_are_misread(source, edges, options)
-        graph = build_graph(edges, step_db=step_db, skip_unobserved=options.skip_unobserved)
-        return cls(graph, options, source, build_reweighting(edges, graph))
+        skips = options.skip_unobserved or options.effort is not None
+        graph = build_graph(edges, step_db=step_db, skip_unobserved=skips)
+        tables, cascade = build_reweighting(edges, graph), None
+        if options.effort is not None:
+            schedule = choose_schedule(edges, graph, tables, options.effort)
+            cascade = build_cascade(edges, graph, tables, schedule)
+        return cls(graph, options, source, tables, cascade)
 
     @classmethod
     def of_model(cls, dem: stim.DetectorErrorModel, **options: Any) -> DecoderCore:

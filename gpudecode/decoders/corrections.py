@@ -21,7 +21,7 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
     from scipy.sparse import csr_matrix
 
     shots = shots.get() if is_on_device(shots) else shots
-    core = core.variant(skip_unobserved=False, backend="cpu")
+    cascade, core = core, core.variant(skip_unobserved=False, backend="cpu", effort=None)
     request, events, negatives = Request(packed_shots=packed), shots, None
     if edge_weights is not None:
         core, weights = core.with_weights(edge_weights, len(shots))
@@ -33,7 +33,14 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
         raise core.explained(error) from None
     columns, every = core.columns, np.arange(len(shots))
     assert core.graph.model_edge is not None
-    rows, used = np.repeat(every, sizes), columns.column_of_edge[core.graph.model_edge[edges]]
+    rows, edges = np.repeat(every, sizes), core.graph.model_edge[edges]
+    if cascade.cpu.cascade:  # It has its own for the components that it decodes.
+        assert cascade.graph.model_edge is not None
+        sizes, own = cascade.cpu.correct(events, request)
+        is_other = ~np.isin(edges, cascade.graph.model_edge)
+        rows = np.append(rows[is_other], np.repeat(every, sizes))
+        edges = np.append(edges[is_other], cascade.graph.model_edge[own])
+    used = columns.column_of_edge[edges]
     entries = [
         (rows, _lightest_twins(core, request.weights, rows, used)),
         (np.repeat(every, len(columns.assumed)), np.tile(columns.assumed, len(every))),

@@ -18,6 +18,7 @@ _ARGUMENTS = {
     "num_neighbours": "It has no effect in PyMatching 2 either. Leave it out.",
     "precompute_shortest_paths": "It has no effect in PyMatching 2 either. Leave it out.",
     "min_num_fault_ids": "Only from_networkx takes it. Give faults_matrix that many rows.",
+    "effort": "That is an option of CascadeDecoder.",
     "enable_correlations": "Pass correlated=True to the constructor.",
     "return_weight": "Decoder.decode takes return_weight, and decode_batch return_weights.",
     "return_weights": "Decoder.decode takes return_weight, and decode_batch return_weights.",

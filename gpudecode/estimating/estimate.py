@@ -17,7 +17,7 @@ import stim
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.common.options import check_count, warn
+from gpudecode.common.options import check_count, refuse_other_gaps, warn, with_cascade
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.decoders.union_find import Decoder
 from gpudecode.estimating.results import Rate, RateEstimates, rate_of_count
@@ -43,6 +43,8 @@ def estimate_rates(
     seed: int = 0,
     client: Any = None,
     show_progress: bool = False,
+    cascade: bool = False,
+    effort: int | None = None,
     **decoder_options: Any,
 ) -> RateEstimates:
     """Estimates how often a shot is flagged, and how often it is mispredicted, however rarely.
@@ -56,6 +58,8 @@ def estimate_rates(
         seed: The result depends only on this and on the number of runs made.
         client: A Dask client, to make the runs on.
         show_progress: Draws a bar on a terminal.
+        cascade: Decode as `CascadeDecoder` does, and flag by its gap.
+        effort: The cascade's.
         **decoder_options: As in `Decoder.from_detector_error_model`.
 
     >>> import gpudecode
@@ -72,6 +76,8 @@ def estimate_rates(
         if not (isinstance(value, Real) and 0 < float(value) < math.inf):
             raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
     options = Decoder._split("estimate_rates()", decoder_options)[0]
+    options = with_cascade(options, cascade, effort)
+    refuse_other_gaps(gap, cascade)
     if options.backend == "cuda":
         raise ValueError('Rates are estimated on the CPU only. Use backend="cpu" or "auto".')
     # Decoding what flips no observable would change neither rate.

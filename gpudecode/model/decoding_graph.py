@@ -75,7 +75,7 @@ class DecodingGraph:
 
 def build_graph(weighted: WeightedEdges, *, step_db: float, skip_unobserved: bool) -> DecodingGraph:
     possible = np.isfinite(weighted.weight_db) & (weighted.high != BOUNDARY)
-    component = _components(weighted.num_detectors, weighted.low[possible], weighted.high[possible])
+    component = components(weighted.num_detectors, weighted.low[possible], weighted.high[possible])
     decoded = np.ones(weighted.num_detectors, dtype=np.bool_)
     # With no errors at all nothing is skipped, so that events are refused.
     if skip_unobserved and possible.any():
@@ -119,7 +119,7 @@ def restricted_graph(
     )
 
 
-def _components(count: int, low: NDArray[np.int32], high: NDArray[np.int32]) -> NDArray[np.int32]:
+def components(count: int, low: NDArray[np.int32], high: NDArray[np.int32]) -> NDArray[np.int32]:
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 

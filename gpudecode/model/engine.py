@@ -12,22 +12,25 @@ from gpudecode.model.reweighting import Reweighting
 
 
 def make_engine(
-    graph: DecodingGraph, tables: Reweighting | None, open_label: int = -1
+    graph: DecodingGraph,
+    tables: Reweighting | None,
+    open_label: int = -1,
+    cascade: _native.Cascade | None = None,
 ) -> _native.Engine:
     reweighting = None
     if tables is not None:
         reweighting = _native.Reweighting(
-            _native_graph(tables.first),
+            native_graph(tables.first),
             tables.partners,
             tables.heralds,
             tables.herald_offers,
             tables.herald_first_offers,
             tables.herald_flips,
         )
-    return _native.Engine(_native_graph(graph, open_label), reweighting)
+    return _native.Engine(native_graph(graph, open_label), reweighting, cascade)
 
 
-def _native_graph(graph: DecodingGraph, open_label: int = -1) -> _native.Graph:
+def native_graph(graph: DecodingGraph, open_label: int = -1) -> _native.Graph:
     flipped = np.packbits(graph.flipped_detectors, bitorder="little")
     return _native.Graph(
         graph.num_detectors,

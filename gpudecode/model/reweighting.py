@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,18 +14,12 @@ from gpudecode.model.decoding_graph import (
     observed_detectors,
     restricted_graph,
 )
+from gpudecode.model.lists import Lists, grouped
 from gpudecode.model.rounding import lengths_in_steps
 from gpudecode.model.stim_model import weights_db
 
 # How much of a partner's conditional chance is believed: the first pass is sometimes wrong.
 _TRUST = 0.5
-
-
-class Lists(NamedTuple):
-    """List `k` is `items[starts[k]:starts[k + 1]]`."""
-
-    starts: NDArray[np.int32]
-    items: NDArray[np.int32]
 
 
 @dataclass(frozen=True)
@@ -92,8 +85,8 @@ def build_reweighting(
         heralds.astype(np.int32),
         _offers(herald, len(heralds), edge, offered, graph, len(p)),
         _offers(herald, len(heralds), edge, offered, first, len(p)),
-        _lists(owner, len(heralds), target),
-        _lists(herald[flips], len(heralds), edge[flips]),
+        grouped(owner, len(heralds), target),
+        grouped(herald[flips], len(heralds), edge[flips]),
     )
 
 
@@ -108,10 +101,4 @@ def _offers(
     """Keeps the offers to edges of the graph that would shorten them."""
     edge = graph.edge_at(num_model_edges)[model_edge]
     kept = (owner >= 0) & (length < np.append(graph.edges[:, 2], 0)[edge])
-    return _lists(owner[kept], num_owners, edge[kept], length[kept])
-
-
-def _lists(owner: NDArray[np.integer], num_owners: int, *columns: NDArray[np.int32]) -> Lists:
-    starts = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=num_owners))])
-    items = np.stack(columns, axis=1)[np.argsort(owner, kind="stable")]
-    return Lists(starts.astype(np.int32), np.ascontiguousarray(items, dtype=np.int32))
+    return grouped(owner[kept], num_owners, edge[kept], length[kept])

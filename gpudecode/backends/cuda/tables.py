@@ -14,7 +14,7 @@ from gpudecode.backends.cuda.gap_tables import gap_arguments, gaps_need_host, lo
 from gpudecode.backends.cuda.runtime import Runtime
 from gpudecode.backends.protocol import Request
 from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.model.reweighting import Lists
+from gpudecode.model.lists import Lists
 
 # kLastRound in workspace.cuh.
 MAX_SPAN_STEPS = 1 << 25

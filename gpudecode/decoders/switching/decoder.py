@@ -53,8 +53,9 @@ class SwitchingDecoder(Constructors):
     It has `Decoder`'s constructors, with three more options:
         gap: As in `Decoder.decode_soft`.
         max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
-        strong_decoder: "gpudecode-correlated", a `sinter.Decoder`, or the name of one that sinter
-            has built in. By default correlated PyMatching, or plain PyMatching for a check matrix.
+        strong_decoder: "gpudecode-cascade", "gpudecode-correlated", a `sinter.Decoder`, or the
+            name of one that sinter has built in.
+            By default correlated PyMatching, or plain PyMatching for a check matrix.
             With `correlated=True`, correlated PyMatching must confirm a change on the model as
             Stim split it. Where there are heralds, matching runs on each shot's own lengths.
 

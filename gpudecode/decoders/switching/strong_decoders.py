@@ -11,7 +11,7 @@ import stim
 from numpy.typing import NDArray
 
 from gpudecode.backends.protocol import Request
-from gpudecode.common.options import DecoderOptions
+from gpudecode.common.options import DecoderOptions, with_cascade
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.decoding_graph import BOUNDARY, WeightedEdges
 from gpudecode.model.stim_model import load_model
@@ -21,6 +21,7 @@ PackedDecode = Callable[[Packed], Packed]
 
 CORRELATED = "pymatching-correlated"
 OUR_CORRELATED = "gpudecode-correlated"
+CASCADE = "gpudecode-cascade"
 _MATCHING = (CORRELATED, "pymatching", "fusion_blossom")
 _BATCH_DETECTORS = 1 << 20
 
@@ -31,12 +32,19 @@ def batches(num_shots: int, num_detectors: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, num_shots, step))
 
 
+def strong_options(options: DecoderOptions, decoder: str) -> DecoderOptions:
+    """A weak decoder's options, for one of our own strong ones."""
+    if decoder == CASCADE:
+        return with_cascade(replace(options, backend="cpu"), True, None)
+    return replace(options, correlated=True)
+
+
 def compile_strong(
     decoder: Any, model: str, options: DecoderOptions, *, rejoins: bool = True
 ) -> PackedDecode:
     """`decoder` is a `sinter.Decoder`, or the name of one that sinter has built in."""
-    if decoder == OUR_CORRELATED:
-        core = DecoderCore.build(model, replace(options, correlated=True), warns=False)
+    if decoder in (OUR_CORRELATED, CASCADE):
+        core = DecoderCore.build(model, strong_options(options, decoder), warns=False)
         request = Request(packed_shots=True, packed_predictions=True)
         return lambda shots: core.run(shots, request).predictions
     if not is_matching(decoder):
@@ -66,7 +74,7 @@ def _compile(decoder: Any, dem: stim.DetectorErrorModel) -> PackedDecode:
         decoder = sinter.BUILT_IN_DECODERS.get(decoder, decoder)
     if not isinstance(decoder, sinter.Decoder):
         names = ", ".join(
-            map(repr, sorted({CORRELATED, OUR_CORRELATED, *sinter.BUILT_IN_DECODERS}))
+            map(repr, sorted({CASCADE, CORRELATED, OUR_CORRELATED, *sinter.BUILT_IN_DECODERS}))
         )
         raise ValueError(
             f"strong_decoder must be a sinter.Decoder or one of {names}, not {decoder!r}."

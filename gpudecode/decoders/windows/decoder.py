@@ -18,7 +18,7 @@ from gpudecode.common.options import DecoderOptions, check_choice, check_count, 
 from gpudecode.decoders.constructors import Constructors
 from gpudecode.decoders.core import Source, shape_of_shots
 from gpudecode.decoders.pymatching_names import refuse_unknown
-from gpudecode.decoders.switching.strong_decoders import CORRELATED, OUR_CORRELATED
+from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED, OUR_CORRELATED
 from gpudecode.decoders.windows.loops import shortened
 from gpudecode.decoders.windows.schedule import Scheduler
 from gpudecode.decoders.windows.stream import WindowedResult, WindowedStream, empty_result, failure
@@ -46,7 +46,9 @@ class WindowOptions:
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least=int(name == "commit_rounds"))
         if self.strong_decoder is not None:
-            check_choice("strong_decoder", self.strong_decoder, (OUR_CORRELATED, CORRELATED))
+            check_choice(
+                "strong_decoder", self.strong_decoder, (CASCADE, OUR_CORRELATED, CORRELATED)
+            )
         return GapSettings(self.gap, self.max_gap_db, float(options.step_db))
 
 
@@ -59,8 +61,8 @@ class WindowedDecoder(Constructors):
             as long as the graph-like distance can cross.
         detector_rounds: Each detector's time, a coordinate's index, or a function of a detector's
             coordinates. By default, time is found from the model.
-        strong_decoder: "gpudecode-correlated" or "pymatching-correlated". It decodes again the
-            windows that have a gap within the bound.
+        strong_decoder: "gpudecode-cascade", "gpudecode-correlated" or "pymatching-correlated". It
+            decodes again the windows that have a gap within the bound.
         gap: As in `Decoder.decode_soft`.
         max_gap_db: The bound, 20 by default.
 

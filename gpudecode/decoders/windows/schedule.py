@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from gpudecode import _native
 from gpudecode.common.options import DecoderOptions
 from gpudecode.decoders.core import edges_of_source
-from gpudecode.decoders.switching.strong_decoders import CORRELATED
+from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED
 from gpudecode.decoders.windows.loops import Loop
 from gpudecode.decoders.windows.matching import WindowMatcher
 from gpudecode.decoders.windows.shapes import Cut, Cutter
 from gpudecode.decoders.windows.timeline import TimedModel, Timeline
+from gpudecode.model.cascade.graphlike import build_cascade, choose_schedule
 from gpudecode.model.engine import make_engine
 from gpudecode.model.stim_model import warn_if_heralds_are_misread
 
@@ -169,7 +170,11 @@ class Scheduler:
                 first_fates = cut.fates[tables.first.model_edge]
                 first_fates[graph.decoded[tables.first.edges[:, 1]]] = -1
             matcher = WindowMatcher(cut.weighted, graph) if strong == CORRELATED else None
-            engine = make_engine(graph, tables, cut.open_label)
+            cascade = None
+            if strong == CASCADE:  # The window is known to be doubtful, so it has no first stage.
+                schedule = choose_schedule(cut.weighted, graph, tables, 1, has_first_stage=False)
+                cascade = build_cascade(cut.weighted, graph, tables, schedule)
+            engine = make_engine(graph, tables, cut.open_label, cascade)
             self._shapes.append(
                 _native.WindowShape(
                     engine, cut.fates[graph.model_edge], first_fates, cut.in_buffer, matcher

@@ -11,6 +11,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "lists.h"
 #include "model/model_text.h"
 
 namespace gpudecode {
@@ -27,6 +28,14 @@ template <class Item, class AnyArray>
 std::vector<Item> to_vector(const AnyArray& array) {
   const auto* items = reinterpret_cast<const Item*>(array.data());
   return {items, items + array.nbytes() / sizeof(Item)};
+}
+
+using Numbers = Array<const int32_t, 1>;
+using Listed = std::pair<Numbers, Array<const int32_t, 2>>;
+
+template <class Item>
+Lists<Item> to_lists(const Listed& lists) {
+  return {to_vector<uint32_t>(lists.first), to_vector<Item>(lists.second)};
 }
 
 // Copies items, or structs made of them, into a flat array.
@@ -51,6 +60,7 @@ struct Model {
 };
 
 void bind_model(nb::module_& module);
+void bind_cascade(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_splitting(nb::module_& module);
 void bind_windows(nb::module_& module);

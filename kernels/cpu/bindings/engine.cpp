@@ -40,8 +40,6 @@ void bind_survey(nb::module_& module) {
 }
 
 using Bytes = Array<const uint8_t, 1>;
-using Numbers = Array<const int32_t, 1>;
-using Listed = std::pair<Numbers, Array<const int32_t, 2>>;
 
 void make_graph(Graph* self, Node num_detectors, Array<const int32_t, 2> edges,
                 std::vector<std::vector<uint32_t>> labels, Bytes decoded_mask,
@@ -57,11 +55,6 @@ void make_graph(Graph* self, Node num_detectors, Array<const int32_t, 2> edges,
   graph.flipped_observables = to_vector<uint8_t>(flipped_observables);
 }
 
-template <class Item>
-Lists<Item> to_lists(const Listed& lists) {
-  return {to_vector<uint32_t>(lists.first), to_vector<Item>(lists.second)};
-}
-
 void make_reweighting(Reweighting* self, Graph& first, Listed partners, Numbers heralds,
                       Listed offers, Listed first_offers, Listed flips) {
   Reweighting& tables = *new (self) Reweighting{};
@@ -74,9 +67,12 @@ void make_reweighting(Reweighting* self, Graph& first, Listed partners, Numbers 
 }
 
 // Takes what the two arguments hold, to save a copy.
-void make_engine(Engine* self, Graph& graph, Reweighting* reweighting) {
+void make_engine(Engine* self, Graph& graph, Reweighting* reweighting,
+                 std::shared_ptr<Cascade> cascade) {
+  const nb::gil_scoped_release no_gil;
   new (self)
-      Engine(std::move(graph), reweighting ? std::optional(std::move(*reweighting)) : std::nullopt);
+      Engine(std::move(graph), reweighting ? std::optional(std::move(*reweighting)) : std::nullopt,
+             std::move(cascade));
 }
 
 // Values; starts and columns unless it is dense; each column's edge; and room for a mark by shot.
@@ -95,12 +91,13 @@ EdgeWeights to_weights(const WeightArrays& arrays) {
 // Returns the cause of a failure and its shot, then each correction's size and all their edges.
 auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool packed,
             Array<uint8_t, 2> predictions, std::optional<Array<double, 2>> gaps_db,
-            std::optional<Array<int64_t, 2>> stats, unsigned threads, bool with_corrections,
-            std::optional<WeightArrays> weight_arrays) {
+            std::optional<Array<int64_t, 2>> stats, std::optional<Array<uint8_t, 1>> stages,
+            unsigned threads, bool with_corrections, std::optional<WeightArrays> weight_arrays) {
   std::vector<std::vector<EdgeId>> corrections(with_corrections ? shots.shape(0) : 0);
-  const Results results{predictions.data(), gaps_db ? gaps_db->data() : nullptr,
-                        stats ? reinterpret_cast<ShotStats*>(stats->data()) : nullptr,
-                        with_corrections ? corrections.data() : nullptr};
+  Results results{predictions.data(), gaps_db ? gaps_db->data() : nullptr,
+                  stats ? reinterpret_cast<ShotStats*>(stats->data()) : nullptr,
+                  with_corrections ? corrections.data() : nullptr};
+  results.stages = stages ? stages->data() : nullptr;
   const EdgeWeights weights = weight_arrays ? to_weights(*weight_arrays) : EdgeWeights{};
   if (weight_arrays) request.weights = &weights;
   const Failure failure = [&] {
@@ -170,12 +167,13 @@ void bind_engine(nb::module_& module) {
   nb::class_<Reweighting>(module, "Reweighting").def("__init__", make_reweighting);
   using Of = const Engine&;
   nb::class_<Engine>(module, "Engine")
-      .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), NoGil())
+      .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), "cascade"_a.none())
       .def("count", count)
       .def("changed_lengths", changed_lengths)
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
-           "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(), "threads"_a,
-           "with_corrections"_a, "weights"_a.noconvert().none())
+           "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(),
+           "stages"_a.noconvert().none(), "threads"_a, "with_corrections"_a,
+           "weights"_a.noconvert().none())
       .def(
           "survey_observables", [](Of engine) { return survey_observables(engine.graph()); },
           NoGil())

@@ -14,6 +14,7 @@ NB_MODULE(_native, module) {
   module.def("cpu_has_avx2", cpu_has_avx2);
   module.def("enforce_sigterm", enforce_sigterm);
   bind_model(module);
+  bind_cascade(module);
   bind_engine(module);
   bind_splitting(module);
   bind_windows(module);

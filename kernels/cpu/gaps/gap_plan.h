@@ -1,15 +1,18 @@
 #pragma once
 
+#include <cmath>
+
 #include "gaps/gap_request.h"
 
 namespace gpudecode {
 
-// Each has a folder here, whose README says why it is exact.
-enum class GapMethod { kSweeps, kJoint, kGuided, kPlain };
+// Each has a folder here, whose README says why it is exact. So have lower bounds and sweeps.
+enum class GapMethod { kJoint, kGuided, kPlain };
 
 // How a request's gaps are found. Nothing else chooses a method.
 struct GapPlan {
   bool tries_lower_bounds;  // They spare most shots the rest.
+  size_t sweeps_from;       // Sweeps take the shots with at least this many events.
   GapMethod first;
   GapMethod fallback;  // For the shots, or the observables, that a guided search cannot settle.
 };
@@ -20,9 +23,16 @@ struct Work {
   size_t num_shots;
 };
 
-inline GapPlan plan_gaps(const GapRequest& request, const Work& work) {
+// A search costs the events times the edges that fit the bound. Sweeps cost the nodes, times a
+// number of sweeps that grows with the graph's width. The factor was measured.
+inline size_t events_to_sweep(const Graph& graph, const GapRequest& request) {
+  const double sweeping = 0.007 * graph.num_decoded * std::cbrt(graph.num_decoded);
+  return size_t(sweeping * std::min(graph.shortest_edge, graph.longest_edge) / request.limit());
+}
+
+inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Work& work) {
   using enum GapMethod;
-  if (request.gap == kNoGap) return {!work.changes_lengths, kPlain, kPlain};
+  if (request.gap == kNoGap) return {!work.changes_lengths, SIZE_MAX, kPlain, kPlain};
   const Survey& survey = *request.survey;
   const Shortcuts& uses = request.uses;
   const GapKind gap = request.gap;
@@ -33,17 +43,18 @@ inline GapPlan plan_gaps(const GapRequest& request, const Work& work) {
   const bool joins = known && fixed && !counts_visited && survey.fits_joint_table &&
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
-  const bool sweeps = uses.sweeps && fixed && survey.fits_sweeps;
+  const bool can_sweep = uses.sweeps && fixed && survey.fits_sweeps && work.num_shots >= 4;
+  const size_t sweeps =
+      can_sweep && request.asks_distance() ? events_to_sweep(graph, request) : SIZE_MAX;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&
                       survey.is_two_sided;
 
   // clang-format off
-  // The first row that applies                                first     fallback
-  if (sweeps && gap == kCluster && work.num_shots >= 4) return {bounds, kSweeps, kPlain};
-  if (joins && (survey.has_bulk_loops || several))      return {bounds, kJoint,  kPlain};
-  if (guides && joins)                                  return {bounds, kGuided, kJoint};
-  if (guides)                                           return {bounds, kGuided, kPlain};
-  else                                                  return {bounds, kPlain,  kPlain};
+  // The first row that applies                                            first    fallback
+  if (joins && (survey.has_bulk_loops || several)) return {bounds, sweeps, kJoint,  kPlain};
+  else if (guides && joins)                        return {bounds, sweeps, kGuided, kJoint};
+  else if (guides)                                 return {bounds, sweeps, kGuided, kPlain};
+  else                                             return {bounds, sweeps, kPlain,  kPlain};
   // clang-format on
 }
 

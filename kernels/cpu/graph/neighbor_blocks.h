@@ -77,7 +77,7 @@ struct alignas(64) NeighborBlock {
   static Mark mark(Steps radius) { return Mark(std::min(radius + 1, kNoEdge)); }
 
   // A bit for each lane whose neighbor has such a mark, and leaves less than `budget` of the edge.
-  uint32_t lanes_within(const Mark* marks, Steps budget) const {
+  GPUDECODE_INLINE uint32_t lanes_within(const Mark* marks, Steps budget) const {
 #if GPUDECODE_HAS_SSE2
     if constexpr (sizeof(Mark) == 2) {
       const auto at = [&](int lane) { return short(marks[offset[lane]]); };

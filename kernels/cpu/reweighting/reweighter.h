@@ -1,8 +1,7 @@
 #pragma once
 
-#include "cancel_repeats.h"
 #include "growth/growth.h"
-#include "reweighting/tables.h"
+#include "reweighting/fired_heralds.h"
 
 namespace gpudecode {
 
@@ -17,7 +16,8 @@ class Reweighter {
   }
 
   // Returns false if the first pass finds no correction.
-  bool run(std::span<const Node> scanned, ShotLengths& lengths, bool settles_isolated) {
+  bool run(std::span<const Node> scanned, ShotLengths& lengths, bool settles_isolated,
+           bool skips_first_pass = false) {
     if (!tables_.heralds.empty()) scanned = hear_heralds(scanned, lengths);
     if (events_.size() < scanned.size()) {
       events_.resize(2 * scanned.size());
@@ -31,6 +31,7 @@ class Reweighter {
       first += (roles[event] & Reweighting::kFirstPass) != 0;
     }
     num_events_ = decoded - events_.data();
+    if (skips_first_pass) return true;
     const std::span<const Node> first_events(first_events_.data(), first);
     if (fixed_pass_) return make_offers(*fixed_pass_, first_events, lengths, settles_isolated);
     return !changeable_pass_ ||
@@ -40,28 +41,17 @@ class Reweighter {
   // What is left for the last pass.
   std::span<const Node> events() const { return {events_.data(), num_events_}; }
   std::span<const EdgeId> first_correction() const { return correction_; }
-  std::span<const uint32_t> flipped_observables() const { return flipped_observables_; }
+  std::span<const uint32_t> flipped_observables() const { return fired_.flipped_observables; }
 
  private:
   std::span<const Node> hear_heralds(std::span<const Node> scanned, ShotLengths& lengths) {
     if (first_lengths_) first_lengths_->restore();
-    flipped_.clear();
-    flipped_observables_.clear();
-    const Node num_detectors = tables_.first.num_detectors;
-    for (const Node event : scanned) {
-      if (!(tables_.roles[event] & Reweighting::kHerald)) continue;
-      const uint32_t herald = tables_.herald_of[event];
+    scanned = fired_.hear(tables_, scanned);
+    for (const uint32_t herald : fired_.heralds) {
       lengths.shorten(tables_.herald_offers[herald]);
       if (first_lengths_) first_lengths_->shorten(tables_.herald_first_offers[herald]);
-      for (const uint32_t target : tables_.herald_flips[herald]) {
-        if (target < num_detectors) flipped_.push_back(target);
-        if (target >= num_detectors) flipped_observables_.push_back(target - num_detectors);
-      }
     }
-    if (flipped_.empty()) return scanned;
-    flipped_.insert(flipped_.end(), scanned.begin(), scanned.end());
-    cancel_repeats(flipped_);
-    return flipped_;
+    return scanned;
   }
 
   template <class Block>
@@ -82,10 +72,10 @@ class Reweighter {
   std::optional<ShotLengths> first_lengths_;
   std::optional<Growth<NarrowBlock>> fixed_pass_;
   std::optional<Growth<ChangeableBlock>> changeable_pass_;
-  std::vector<Node> events_, first_events_, flipped_;
+  std::vector<Node> events_, first_events_;
   size_t num_events_ = 0;
   std::span<const EdgeId> correction_;
-  std::vector<uint32_t> flipped_observables_;
+  FiredHeralds fired_;
 };
 
 }  // namespace gpudecode

@@ -3,18 +3,9 @@
 #include <optional>
 
 #include "graph/shot_lengths.h"
+#include "lists.h"
 
 namespace gpudecode {
-
-template <class Item>
-struct Lists {
-  std::vector<uint32_t> starts;
-  std::vector<Item> items;
-
-  std::span<const Item> operator[](size_t at) const {
-    return {items.data() + starts[at], items.data() + starts[at + 1]};
-  }
-};
 
 // How a shot's heralds, and the correction of a first pass, change its lengths.
 struct Reweighting {

@@ -7,8 +7,9 @@
 
 namespace gpudecode {
 
-Engine::Engine(Graph graph, std::optional<Reweighting> reweighting)
-    : graph_(std::move(graph)), reweighting_(std::move(reweighting)) {
+Engine::Engine(Graph graph, std::optional<Reweighting> reweighting,
+               std::shared_ptr<const Cascade> cascade)
+    : graph_(std::move(graph)), reweighting_(std::move(reweighting)), cascade_(std::move(cascade)) {
   graph_.index();
   if (reweighting_) reweighting_->index(graph_);
   const int64_t span = std::max(graph_.span, reweighting_ ? reweighting_->first.span : 0);
@@ -17,7 +18,7 @@ Engine::Engine(Graph graph, std::optional<Reweighting> reweighting)
                                 " steps, and the limit is " + std::to_string(kFar / 2) +
                                 ". Use a larger step_db.");
   }
-  if (reweighting_) return;
+  if (reweighting_ && !cascade_) return;
   if (fits_narrow_blocks(graph_)) {
     blocks_ = make_neighbor_table<NarrowBlock>(graph_);
   } else {
@@ -52,7 +53,8 @@ Engine::Loan::Loan(Engine& engine, const Request& request)
     idle.pop_back();
     return;
   }
-  worker_ = engine.make_worker(changes_lengths_);
+  worker_ =
+      engine.cascade_ ? engine.cascade_->make_worker(engine) : engine.make_worker(changes_lengths_);
 }
 
 Engine::Loan::~Loan() {

@@ -10,6 +10,15 @@
 
 namespace gpudecode {
 
+class Engine;
+
+// A way of decoding in stages, with workers of its own.
+class Cascade {
+ public:
+  virtual ~Cascade() = default;
+  virtual std::unique_ptr<Worker> make_worker(Engine& engine) const = 0;
+};
+
 // Decodes batches on several threads. Any number of callers may use one engine at once.
 class Engine {
  public:
@@ -28,7 +37,8 @@ class Engine {
     std::unique_ptr<Worker> worker_;
   };
 
-  explicit Engine(Graph graph, std::optional<Reweighting> reweighting = {});
+  explicit Engine(Graph graph, std::optional<Reweighting> reweighting = {},
+                  std::shared_ptr<const Cascade> cascade = {});
 
   const Graph& graph() const { return graph_; }
   const Reweighting* reweighting() const { return reweighting_ ? &*reweighting_ : nullptr; }
@@ -37,16 +47,17 @@ class Engine {
     return reweighting_ ? reweighting_->scanned_mask : graph_.decoded_mask;
   }
   size_t shots_per_piece() const;
-  const ChangeableTable& changeable();  // Made on first use.
+  bool is_cascade() const { return bool(cascade_); }
+  const ChangeableTable& changeable();                        // Made on first use.
+  std::unique_ptr<Worker> make_worker(bool changes_lengths);  // For Union-Find alone.
 
   Failure decode(const Request& request, const Shots& shots, const Results& results,
                  unsigned threads, const InterruptCheck& check_interrupt);
 
  private:
-  std::unique_ptr<Worker> make_worker(bool changes_lengths);
-
   Graph graph_;
   std::optional<Reweighting> reweighting_;
+  std::shared_ptr<const Cascade> cascade_;
   std::variant<NeighborTable<NarrowBlock>, NeighborTable<WideBlock>> blocks_;
   std::once_flag changeable_made_;
   std::optional<ChangeableTable> changeable_;

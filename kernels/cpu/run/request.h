@@ -10,6 +10,10 @@ struct EdgeWeights;
 struct Request : GapRequest {
   double step_db = 1;
   const EdgeWeights* weights = nullptr;
+  bool skips_first_pass = false;  // Heralds alone set the lengths.
+  // Asks a cascade for a gap that falls steadily toward its errors, up to the bound. See
+  // splitting.h.
+  bool guides_splitting = false;
 };
 
 struct ShotStats {
@@ -28,6 +32,7 @@ struct Results {
   // For a window, by node. With it, the prediction and the correction may both leave out the edges
   // that lie in the buffer, and the correction those that lie before it.
   const uint8_t* in_buffer = nullptr;
+  uint8_t* stages = nullptr;  // A cascade's last for each shot.
 };
 
 // The first shot that could not be decoded, if any.

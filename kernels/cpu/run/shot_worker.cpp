@@ -57,7 +57,8 @@ class ShotWorker final : public Worker {
 
   Job start(const Request& request, const Results& results, const Checkpoint& checkpoint,
             size_t num_shots) {
-    const GapPlan plan = plan_gaps(request, {kChanges, results.stats != nullptr, num_shots});
+    const GapPlan plan =
+        plan_gaps(graph_, request, {kChanges, results.stats != nullptr, num_shots});
     bounds_.clear();
     if (plan.tries_lower_bounds && request.gap != kNoGap) {
       for (const auto& loops : request.survey->loop_sets) bounds_.emplace_back(*loops, request);
@@ -116,7 +117,8 @@ class ShotWorker final : public Worker {
   }
 
   bool predict_reweighted(const Job& job, std::span<const Node> events, size_t shot) {
-    if (!reweighter_->run(events, *lengths_, job.request.uses.isolated_events) ||
+    if (!reweighter_->run(events, *lengths_, job.request.uses.isolated_events,
+                          job.request.skips_first_pass) ||
         !predict(job, reweighter_->events(), shot)) {
       return false;
     }
@@ -174,7 +176,7 @@ class ShotWorker final : public Worker {
   }
 
   GPUDECODE_NOINLINE void find_gaps(const Job& job, size_t shot, size_t first_doubtful) {
-    if (job.plan.first == GapMethod::kSweeps) {
+    if (growth_.clusters.num_events >= job.plan.sweeps_from) {
       if (sweeps_.add_shot(growth_.clusters, shot)) sweep_gaps(job);
       return;
     }

@@ -12,7 +12,7 @@ void add_at(std::vector<uint64_t>& counts, size_t place, uint64_t amount) {
 
 // One thread's buffers and counts, on cache lines of their own.
 struct alignas(128) Counter {
-  std::vector<uint8_t> rows, predictions;
+  std::vector<uint8_t> rows, predictions, stages;
   std::vector<double> gaps_db;
   std::vector<ShotStats> stats;
   Tally tally;
@@ -63,8 +63,10 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
       sampler.sample(counting.seed, counting.first_shot + piece.first + at,
                      &counter.rows[at * row_bytes]);
     }
-    const Results results{counter.predictions.data(), counter.gaps_db.data(),
-                          counting.with_stats ? counter.stats.data() : nullptr};
+    counter.stages.resize(count);
+    Results results{counter.predictions.data(), counter.gaps_db.data(),
+                    counting.with_stats ? counter.stats.data() : nullptr};
+    results.stages = counter.stages.data();
     if (!counter.worker) counter.worker.emplace(engine, request);
     const Failure failure = (*counter.worker)
                                 ->decode(request, {counter.rows.data(), count, row_bytes, true}, 0,
@@ -74,6 +76,7 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
       const uint8_t* true_flips = &counter.rows[at * row_bytes + sampler.first_observable / 8];
       counter.count_gap(true_flips, at, width, request.gap == kCluster, counting);
       if (counting.with_stats) counter.count_stats(counter.stats[at]);
+      if (engine.is_cascade()) add_at(counter.tally.round_counts, counter.stages[at], 1);
     }
     return Failure{};
   };

@@ -17,8 +17,8 @@ struct CountRequest {
 struct Tally {
   // Flagged shots. Then for each statistic its sum, and its squares' low and high 32 bits summed.
   std::vector<uint64_t> totals = std::vector<uint64_t>(16);
-  std::vector<uint64_t> gap_counts;  // By bin, then correct or wrong.
-  std::vector<uint64_t> round_counts;
+  std::vector<uint64_t> gap_counts;    // By bin, then correct or wrong.
+  std::vector<uint64_t> round_counts;  // By growth rounds, or a cascade's by stage.
   Failure failure;
 };
 

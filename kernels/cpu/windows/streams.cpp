@@ -174,6 +174,7 @@ class WindowWalker {
     } else {
       Request plain = request_;
       plain.gap = kNoGap;
+      if (shape.engine->is_cascade()) plain.survey = shape.survey();
       const Results results{flips_.data(), nullptr, nullptr, &correction_};
       if (!worker_for(window.strong_shape).decode_events(plain, events_, results, checkpoint))
         return;

@@ -16,7 +16,7 @@ from tests import cases
 from tests.reference import union_find as reference
 from tests.reference.windows import decode_in_windows
 
-STRONG = "gpudecode-correlated", "pymatching-correlated"
+STRONG = "gpudecode-cascade", "gpudecode-correlated", "pymatching-correlated"
 LONG = cases.surface_model(3, 0.008, 61)
 SHOTS, FLIPS, _ = LONG.compile_sampler(seed=1).sample(300)
 ERASED = model_of_circuit(

@@ -21,7 +21,7 @@ class Dijkstra {
     if (labels_.size() < num_nodes) labels_.resize(num_nodes, kUnreached);
   }
 
-  void offer(Node node, Steps length, bool parity = false) {
+  GPUDECODE_INLINE void offer(Node node, Steps length, bool parity = false) {
     if (length >= distance(node)) return;
     if (labels_[node] == kUnreached) reached_.push_back(node);
     labels_[node] = 2 * length + parity;

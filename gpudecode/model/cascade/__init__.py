@@ -1,0 +1,1 @@
+"""The tables and the schedule of a cascade, chosen from its model."""

@@ -1,0 +1,141 @@
+"""The cascade for a graph-like model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode import _native
+from gpudecode.common.options import bound_steps
+from gpudecode.model.cascade.faults import find_faults, mixed
+from gpudecode.model.decoding_graph import (
+    BOUNDARY,
+    DecodingGraph,
+    WeightedEdges,
+    components,
+    restricted_graph,
+)
+from gpudecode.model.engine import graphlike_distance, make_engine, native_graph
+from gpudecode.model.lists import Lists, grouped
+from gpudecode.model.reweighting import Reweighting, build_reweighting
+
+NO_STAGE = -1
+_TRIAL_EDGES = 1 << 21  # Drawn in all, over the trial shots.
+
+
+class Schedule(NamedTuple):
+    """Lengths are in steps."""
+
+    plain_bound: int  # A shot with a gap within this goes to the second stage. Or NO_STAGE.
+    correlated_bound: int  # And within this, to the third.
+    margin_bound: int  # The most that the extra weight of another class counts for.
+    most_passes: int
+    noise: int  # Its deviation.
+    sure_gap: int  # A shot stops once its gap is this, times the share of its passes that are left.
+    unseen_margin: int  # What a class that no pass has found is taken to weigh more.
+    margin_per_pass: int  # For stopping, that is the second stage's gap, and this for each pass.
+
+
+class _Effort(NamedTuple):
+    more_plain_db: float
+    correlated_db: float
+    most_passes: int
+    sure_db: float
+    unseen_db: float
+
+
+_EFFORTS = [_Effort(0, 25, 0, 0, 0), _Effort(0, 26, 48, 16, 24), _Effort(12, 32, 192, 24, 27)]
+_MOST_DOUBTFUL = 0.3  # The first stage is skipped if it would pass on a larger share of the shots.
+
+
+def choose_schedule(
+    weighted: WeightedEdges,
+    graph: DecodingGraph,
+    tables: Reweighting | None,
+    effort: int,
+    *,
+    has_first_stage: bool = True,
+) -> Schedule:
+    chosen, step_db = _EFFORTS[effort], graph.step_db
+    is_correlated = tables is not None and len(tables.first.edges) > 0
+    # The later stages mend more of plain decoding's errors as the distance grows, so ever fewer of
+    # those may slip past the first bound.
+    plain_db = 34 + 2 * max(0, (graphlike_distance(weighted) or 0) - 9) + chosen.more_plain_db
+
+    def steps(length_db: float) -> int:
+        return min(bound_steps(length_db, step_db), _native.FAR // 8)
+
+    plain = steps(plain_db if is_correlated else chosen.correlated_db)
+    if is_correlated and not (has_first_stage and _share_doubtful(graph, plain) <= _MOST_DOUBTFUL):
+        plain = NO_STAGE
+    return Schedule(
+        plain,
+        steps(chosen.correlated_db),
+        steps(30),
+        chosen.most_passes,
+        steps(3),
+        steps(chosen.sure_db),
+        steps(chosen.unseen_db),
+        steps(0.3),
+    )
+
+
+def build_cascade(
+    weighted: WeightedEdges, graph: DecodingGraph, tables: Reweighting | None, schedule: Schedule
+) -> _native.Cascade:
+    covered = graph.decoded if tables is None else graph.decoded | tables.first.decoded
+    covered = covered & (schedule.most_passes > 0)
+    own = restricted_graph(weighted, graph.step_db, graph.component, covered, keeps_loops=False)
+    own_tables = tables and build_reweighting(weighted, own, covered)
+    no_offers = grouped(np.zeros(0, np.intp), len(own.edges), *np.zeros((2, 0), np.int32))
+    faults = find_faults(weighted, own)
+    return _native.graph_cascade(
+        np.array(schedule, np.int32),
+        native_graph(own),
+        graph.edge_at(len(weighted.low))[own.model_edge],
+        _sides(own, faults.pairs, graph.decoded),
+        own_tables.partners if own_tables else no_offers,
+        own_tables.herald_offers if own_tables else no_offers,
+        faults.table,
+        faults.of_edge,
+        faults.pairs,
+        faults.edges,
+    )
+
+
+def _sides(graph: DecodingGraph, pairs: Lists, is_observed: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """By detector. Each component, the observed first, goes opposite most of its partners."""
+    component = components(graph.num_detectors, graph.edges[:, 0], graph.edges[:, 1])
+    of_edge, count = component[graph.edges[:, 1]], int(component.max(initial=-1)) + 1
+    first, second = np.repeat(of_edge, np.diff(pairs.starts)), of_edge[pairs.items[:, 0]]
+    partners = grouped(np.append(first, second), count, np.append(second, first))
+    side = np.zeros(count, np.int64)  # 1 or -1, once it is chosen.
+    order = component[np.argsort(~is_observed, kind="stable")]
+    for own in dict.fromkeys(order[np.diff(partners.starts)[order] > 0].tolist()):
+        side[own] = (
+            -1 if side[partners.items[slice(*partners.starts[own : own + 2])]].sum() > 0 else 1
+        )
+    return ((side[component] >= 0) & graph.decoded & (side < 0).any()).astype(np.uint8)
+
+
+def _share_doubtful(graph: DecodingGraph, bound: int) -> float:
+    """Of trial shots, which are hashed from the graph so that they are the same everywhere."""
+    edges, count = graph.edges, int(np.clip(_TRIAL_EDGES // (len(graph.edges) + 1), 4, 512))
+    limits = 2.0**53 / (1 + 10 ** np.minimum(edges[:, 2] * graph.step_db / 10, 100))
+    shots = np.zeros((count, graph.num_detectors), np.uint8)
+    for at, shot in enumerate(shots):
+        draws = mixed(np.arange(len(edges)) + (at + 1 << 32)) >> np.uint64(11)
+        ends = edges[draws < limits, :2]
+        shot[:] = np.bincount(ends[ends != BOUNDARY], minlength=len(shot)) % 2
+    engine = make_engine(replace(graph, flipped_detectors=0 * graph.flipped_detectors), None)
+    request = _native.Request(
+        1 + list(_native.GAPS).index("bounded"), engine.survey_observables(), bound, 1
+    )
+    gaps = np.empty((count, graph.num_observables))
+    engine.decode(
+        request, shots, False, np.empty_like(gaps, np.uint8), gaps, None, None, 1, False, None
+    )
+    return float(np.isfinite(gaps).any(axis=1).mean())

@@ -1,0 +1,42 @@
+#include "bindings/convert.h"
+#include "cascade/graph_cascade.h"
+
+namespace gpudecode {
+namespace {
+
+FaultTable to_faults(const Listed& detectors, const Listed& observables, const Numbers& weights) {
+  FaultTable faults{
+      to_lists<Node>(detectors), to_lists<uint32_t>(observables), to_vector<Steps>(weights), {}};
+  faults.index();
+  return faults;
+}
+
+std::shared_ptr<Cascade> graph_cascade(Numbers schedule, Graph& graph, Numbers decoded_edge,
+                                       Array<const uint8_t, 1> sides, Listed partners,
+                                       Listed herald_offers, FaultTable& faults,
+                                       Numbers fault_of_edge, Listed pairs, Listed edges_of_fault) {
+  auto tables = std::make_shared<GraphCascade>();
+  tables->schedule = to_vector<StageSchedule>(schedule).at(0);
+  tables->graph = std::move(graph);
+  tables->graph.index();
+  tables->decoded_edge = to_vector<int32_t>(decoded_edge);
+  tables->side_of_detector = to_vector<uint8_t>(sides);
+  tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
+  tables->partners = to_lists<Offer>(partners);
+  tables->herald_offers = to_lists<Offer>(herald_offers);
+  tables->faults = std::move(faults);
+  tables->fault_of_edge = to_vector<Fault>(fault_of_edge);
+  tables->pairs = to_lists<EdgePair>(pairs);
+  tables->edges_of_fault = to_lists<EdgeId>(edges_of_fault);
+  return tables;
+}
+
+}  // namespace
+
+void bind_cascade(nb::module_& module) {
+  nb::class_<Cascade>(module, "Cascade");
+  nb::class_<FaultTable>(module, "FaultTable").def(nb::new_(&to_faults));
+  module.def("graph_cascade", graph_cascade);
+}
+
+}  // namespace gpudecode

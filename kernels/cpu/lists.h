@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace gpudecode {
+
+template <class Item>
+struct Lists {
+  std::vector<uint32_t> starts;
+  std::vector<Item> items;
+
+  size_t size() const { return starts.size() - 1; }
+  std::span<const Item> operator[](size_t at) const {
+    return {items.data() + starts[at], items.data() + starts[at + 1]};
+  }
+};
+
+}  // namespace gpudecode
