@@ -142,18 +142,15 @@ class Cascade:
         if not (is_doubtful and schedule.most_passes):
             return shot.prediction, [gap if gap == INF else gap * 4 // 5 for gap in second], stage
         for done, (found, flips) in enumerate(self.passes(fired), start=1):
-            state = found, flips, shot.prediction, second
-            if done >= 4:
-                early = self.weigh(*state, lambda gap, n=done: gap + schedule.margin_per_pass * n)[
-                    1
-                ]
-                if min(early) * schedule.most_passes >= schedule.sure_gap * (
-                    schedule.most_passes - done
-                ):
-                    break
-        return (*self.weigh(*state, lambda _: schedule.unseen_margin), 3)
+            if done < 4:
+                continue
+            prediction, gaps = self.weigh(found, flips, shot.prediction, second, done)
+            left = schedule.most_passes - done
+            if min(gaps) * schedule.most_passes >= schedule.sure_gap * left:
+                break
+        return prediction, gaps, 3
 
-    def weigh(self, found, flips, second_prediction, second_gaps, unseen_margin):
+    def weigh(self, found, flips, second_prediction, second_gaps, passes):
         flipped, schedule = set(found.flips(found.best)) ^ flips, self.schedule
         prediction, gaps = [int(k in flipped) for k in self.graph.observables], []
         for k, gap in enumerate(second_gaps):
@@ -161,7 +158,8 @@ class Cascade:
             margin, agrees = min([found.margin(k), *loops]), prediction[k] == second_prediction[k]
             is_sure = agrees and gap == INF and margin >= schedule.margin_bound
             gap = min(gap, schedule.correlated_bound)
-            margin = min(margin if margin < INF else unseen_margin(gap), schedule.margin_bound)
+            unseen = gap + schedule.margin_per_pass * passes
+            margin = min(margin if margin < INF else unseen, schedule.margin_bound)
             gaps.append(INF if is_sure else max(0, margin + (gap if agrees else -gap)) * 9 // 20)
         return prediction, gaps
 

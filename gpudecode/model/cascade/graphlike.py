@@ -35,8 +35,7 @@ class Schedule(NamedTuple):
     most_passes: int
     noise: int  # Its deviation.
     sure_gap: int  # A shot stops once its gap is this, times the share of its passes that are left.
-    unseen_margin: int  # What a class that no pass has found is taken to weigh more.
-    margin_per_pass: int  # For stopping, that is the second stage's gap, and this for each pass.
+    margin_per_pass: int  # A class that no pass has found weighs the second gap more, and this.
 
 
 class _Effort(NamedTuple):
@@ -44,10 +43,9 @@ class _Effort(NamedTuple):
     correlated_db: float
     most_passes: int
     sure_db: float
-    unseen_db: float
 
 
-_EFFORTS = [_Effort(0, 25, 0, 0, 0), _Effort(0, 26, 48, 16, 24), _Effort(12, 32, 192, 24, 27)]
+_EFFORTS = [_Effort(0, 25, 0, 0), _Effort(0, 26, 48, 16), _Effort(12, 32, 192, 24)]
 _MOST_DOUBTFUL = 0.3  # The first stage is skipped if it would pass on a larger share of the shots.
 
 
@@ -78,7 +76,6 @@ def choose_schedule(
         chosen.most_passes,
         steps(3),
         steps(chosen.sure_db),
-        steps(chosen.unseen_db),
         steps(0.3),
     )
 

@@ -170,13 +170,9 @@ class CascadeWorker final : public Worker {
       shot.checkpoint();
       ensemble_->run_pass(done++, shot.request.uses.isolated_events);
       if (done < kFewestPasses) continue;
-      // That no other class has been found counts for little at first.
-      const int64_t least = weigh_classes(prediction, [&](Steps second) {
-        return second + int64_t{schedule_.margin_per_pass} * done;
-      });
+      const int64_t least = weigh_classes(prediction, done);
       if (least * most >= int64_t{schedule_.sure_gap} * (most - done)) break;
     }
-    weigh_classes(prediction, [&](Steps) { return schedule_.unseen_margin; });
     if (!shot.results.corrections) return;
     std::vector<EdgeId>& correction = shot.results.corrections[shot.row];
     correction.clear();
@@ -190,8 +186,7 @@ class CascadeWorker final : public Worker {
 
   // Writes the prediction and the gaps as they stand, and returns the least gap. Neither the margin
   // between classes nor the second stage's gap is calibrated alone, but 0.45 of their sum is.
-  template <class UnseenMargin>
-  Steps weigh_classes(uint8_t* prediction, UnseenMargin unseen_margin) {
+  Steps weigh_classes(uint8_t* prediction, int64_t passes) {
     Explanations& found = ensemble_->found;
     std::ranges::copy(graph_.flipped_observables, prediction);
     for (const uint32_t k : ensemble_->flipped_observables()) prediction[k] ^= 1;
@@ -208,8 +203,10 @@ class CascadeWorker final : public Worker {
       const Steps second = Steps(std::min<double>(second_gaps_[k], schedule_.correlated_bound));
       const bool is_sure =
           agrees && second < second_gaps_[k] && margins_[k] >= schedule_.margin_bound;
-      const int64_t margin = std::min<int64_t>(
-          margins_[k] < kFar ? margins_[k] : unseen_margin(second), schedule_.margin_bound);
+      // That no other class has been found counts for little at first.
+      const int64_t unseen = second + schedule_.margin_per_pass * passes;
+      const int64_t margin =
+          std::min<int64_t>(margins_[k] < kFar ? margins_[k] : unseen, schedule_.margin_bound);
       gaps_[k] = is_sure
                      ? kFar
                      : Steps(std::max<int64_t>(0, margin + (agrees ? second : -second)) * 9 / 20);

@@ -5,11 +5,11 @@
 
 namespace gpudecode {
 
-// The layout of a Schedule in model/cascade.py, which says what each is for.
+// The layout of a Schedule in model/cascade/graphlike.py, which says what each is for.
 struct StageSchedule {
   Steps plain_bound, correlated_bound, margin_bound;
   int32_t most_passes;
-  Steps noise, sure_gap, unseen_margin, margin_per_pass;
+  Steps noise, sure_gap, margin_per_pass;
 };
 
 // A fault that flips two edges, listed under the first.
