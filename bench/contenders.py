@@ -9,8 +9,8 @@ import pymatching
 import stim
 
 from bench.timing import Contender
-from bench.workloads import Packed
-from gpudecode import Decoder
+from bench.workloads import Packed, unpacked
+from gpudecode import CascadeDecoder, Decoder
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.decoding_graph import DecodingGraph
 
@@ -39,6 +39,24 @@ def soft_decoding_on_device(decoder: Decoder, gap: str, max_gap_db: float) -> Co
 
 def one_thread(dem: stim.DetectorErrorModel, **options: Any) -> Decoder:
     return Decoder(dem, backend="cpu", threads=1, **options)
+
+
+def cascade(dem: stim.DetectorErrorModel, effort: int = 1, threads: int = 1) -> Contender:
+    """With its gap."""
+    decoder = CascadeDecoder(dem, backend="cpu", threads=threads, effort=effort)
+    return Contender(
+        lambda shots: decoder.decode_soft(shots, bit_packed_shots=True),
+        predictions=lambda result: result.predictions,
+    )
+
+
+def tesseract(dem: stim.DetectorErrorModel, **settings: Any) -> Contender:
+    from tesseract_decoder import tesseract
+
+    decoder = tesseract.TesseractConfig(dem=dem, **settings).compile_decoder()
+    return Contender(
+        decoder.decode_batch, lambda shots: unpacked(shots, dem.num_detectors).view(bool)
+    )
 
 
 def predicting(decoder: Any) -> Contender:

@@ -14,6 +14,7 @@ from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
 PEER = "pymatching"
 PEER_ON_OBSERVED_BASIS = "pymatching_observed_basis"
 CORRELATED_PEER = "pymatching_correlated"
+CASCADE = "cascade"
 
 _SHOTS_TO_FILL_A_GPU = 20_000
 
@@ -52,9 +53,10 @@ def measure(
     for backend in backends:
         correlated = Decoder(workload.dem, backend=backend, threads=threads, correlated=True)
         entrants[f"{backend}_correlated"] = contenders.soft_decoding(correlated, gap, max_gap_db)
+    entrants[CASCADE] = contenders.cascade(workload.dem, threads=threads)
     if shots is None and "cuda" in backends:
         shots = _SHOTS_TO_FILL_A_GPU
-    timings = race(workload, entrants, runs=3, seconds=0.15, shots=shots)
+    timings = race(workload, entrants, runs=3, seconds=0.08, shots=shots)
     sample = workload.draw(min(timings[PEER].shots, 1000))[0]
     stats = decoder.decode_soft(sample, stats=True, bit_packed_shots=True).stats
     assert stats is not None

@@ -8,10 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from bench.size import sized
-from bench.workloads import Packed, Workload
+from bench.workloads import Packed, Workload, unpacked
 
 _MOST_BATCH_BYTES = 1 << 27
 
@@ -59,8 +57,12 @@ def race(
     runs: int = 5,
     seconds: float = 0.3,
     shots: int | None = None,
+    least_errors: int = 0,
 ) -> dict[str, Timing]:
-    """Unless `shots` is given, a run has as many as the slowest contender does in `seconds`."""
+    """Unless `shots` is given, a run has as many as the slowest contender does in `seconds`.
+
+    Runs go on until the first contender has made `least_errors`.
+    """
     trial = workload.draw(64)[0]
     slowest = 0.0
     for contender in contenders.values():
@@ -71,9 +73,10 @@ def race(
     count, runs = sized((count, runs), (min(count, 2000), 1))
 
     timings = {name: Timing() for name in contenders}
-    for _ in range(runs):
+    first = next(iter(timings.values()))
+    while len(first.runs) < runs or first.errors < sized(least_errors, 0):
         batch, flips = workload.draw(count)
-        actual = np.unpackbits(flips, axis=1, count=workload.dem.num_observables, bitorder="little")
+        actual = unpacked(flips, workload.dem.num_observables)
         for name, contender in contenders.items():
             elapsed, output = timed(contender.run, contender.prepare(batch))
             timings[name].runs.append(elapsed / len(batch))

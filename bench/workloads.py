@@ -27,6 +27,10 @@ class Workload:
     draw: Callable[[int], tuple[Packed, Packed]]  # Packed shots and their packed observables.
 
 
+def unpacked(rows: Packed, width: int) -> NDArray[np.uint8]:
+    return np.unpackbits(rows, axis=1, count=width, bitorder="little")
+
+
 def surface_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
     return stim.Circuit.generated(
         "surface_code:rotated_memory_z",

@@ -23,6 +23,7 @@ import stim
 
 from bench import workloads
 from bench.throughput import (
+    CASCADE,
     CORRELATED_PEER,
     PEER,
     PEER_ON_OBSERVED_BASIS,
@@ -72,6 +73,7 @@ def rate(shots_per_second: float) -> str:
 
 def make_table(rows: list[dict[str, Any]], args: argparse.Namespace, *, correlated: bool) -> Table:
     names = [name for name in rows[0]["decoders"] if name.endswith("correlated") == correlated]
+    names = [name for name in names if name != CASCADE]
     peers = [name for name in names if name.startswith(PEER)]
     ours = [name for name in names if name not in peers]
     table = Table(
@@ -102,6 +104,28 @@ def make_table(rows: list[dict[str, Any]], args: argparse.Namespace, *, correlat
     return table
 
 
+def cascade_table(rows: list[dict[str, Any]], args: argparse.Namespace) -> Table:
+    table = Table(
+        title=f"The cascade's shots per second, with its gap: {args.threads} CPU thread(s)",
+        caption="The peer is correlated PyMatching. Errors are ours / the peer's.",
+        box=None,
+        pad_edge=False,
+    )
+    table.add_column("workload", no_wrap=True)
+    for header in "PyMatching", "cascade", "ratio", "errors", "shots":
+        table.add_column(header, justify="right")
+    for row in rows:
+        ours, peer = row["decoders"][CASCADE], row["decoders"].get(CORRELATED_PEER)
+        speed, errors = ours["shots_per_second"], ours["logical_errors"]
+        cells = ["refuses", rate(speed), "", str(errors)]
+        if peer:
+            cells[0] = rate(peer["shots_per_second"])
+            cells[2] = f"{speed / peer['shots_per_second']:.1f}x"
+            cells[3] += f"/{peer['logical_errors']}"
+        table.add_row(row["workload"], *cells, str(row["shots"]))
+    return table
+
+
 def main() -> None:
     args = parse_arguments()
     progress = Console(stderr=True)
@@ -122,6 +146,7 @@ def main() -> None:
         print_table(make_table(rows, args, correlated=False))
         if raced := [row for row in rows if CORRELATED_PEER in row["decoders"]]:
             print_table(make_table(raced, args, correlated=True))
+        print_table(cascade_table(rows, args))
     report = json_text({"settings": vars(args), "rows": rows}, indent=2)
     if args.json == "-":
         print(report, end="")

@@ -17,6 +17,8 @@ ENTRY_POINTS = sorted(
 # Those that need arguments, or have several parts.
 CALLS = {
     "accuracy": ["", "."],
+    "cascade": ["peer", "effort", "rare"],
+    "checks.calibration": ["."],
     "gpu_model": ["--device T4 --case 0 --shots 8"],
     "checks.postselection": ["."],
     "checks.rare_rates": ["coverage", "counts", "paper --distances 3 --max_seconds 2"],

@@ -29,6 +29,7 @@ def test_throughput_on_a_users_circuit(tmp_path):
     assert errors["pymatching"] == errors["pymatching_observed_basis"]
     assert 0 < errors["cpu"] < 1.5 * errors["pymatching"]
     assert 0 < errors["cpu_correlated"] < 1.2 * errors["pymatching_correlated"]
+    assert 0 < errors["cascade"] < errors["pymatching_correlated"]
 
 
 def test_throughput_names_a_missing_file():
