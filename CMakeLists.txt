@@ -8,15 +8,18 @@ find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-# Headers cost more to parse than most files do to compile, so the files compile in three units:
-# the workers, which every shot runs through; the bindings, which need no speed; and the rest.
+# Headers cost more to parse than most files do to compile, so the files compile in four units: the
+# workers, which every shot runs through; the code for hyperedges; the bindings, which need no
+# speed; and the rest.
 file(GLOB_RECURSE ENGINE_SOURCES CONFIGURE_DEPENDS kernels/cpu/*.cpp)
 file(GLOB_RECURSE WORKERS kernels/cpu/*_worker.cpp)
+file(GLOB HYPERGRAPH kernels/cpu/hypergraph/*.cpp)
 file(GLOB BINDINGS kernels/cpu/bindings/*.cpp)
 nanobind_add_module(_native NOMINSIZE ${NATIVE_OPTIONS} ${ENGINE_SOURCES})
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(${ENGINE_SOURCES} PROPERTIES UNITY_GROUP engine)
 set_source_files_properties(${WORKERS} PROPERTIES UNITY_GROUP workers)
+set_source_files_properties(${HYPERGRAPH} PROPERTIES UNITY_GROUP hypergraph)
 set_source_files_properties(${BINDINGS} PROPERTIES UNITY_GROUP bindings)
 set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(_native PRIVATE kernels/cpu)

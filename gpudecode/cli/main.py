@@ -81,4 +81,5 @@ def _one_line(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     message = str(error).replace("ignore_hyperedges=True", "--ignore_hyperedges")
+    message = message.replace("CascadeDecoder takes", "--cascade takes")
     return " ".join(message.split()) or type(error).__name__

@@ -12,9 +12,10 @@ from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.common.options import DecoderOptions, with_cascade
 from gpudecode.decoders.constructors import Constructors
 from gpudecode.decoders.core import DecoderCore, Source
-from gpudecode.decoders.corrections import find_corrections
+from gpudecode.decoders.corrections import find_corrections, find_whole_corrections
 from gpudecode.decoders.pymatching_names import either, refuse_unknown
 from gpudecode.model.check_matrix import Columns
+from gpudecode.model.edge_columns import EdgeColumns
 from gpudecode.shots.arrays import beside, is_on_device
 
 
@@ -35,8 +36,9 @@ class CascadeResult:
 class CascadeDecoder(Constructors):
     """Decodes every shot quickly, and the doubtful ones with more and more care.
 
-    It has `Decoder`'s constructors and options, and always uses correlations and heralds. Its one
-    more option is `effort`: 0 is the fastest, 1 the default, and 2 the most accurate.
+    It takes any model, with hyperedges or without. It has `Decoder`'s constructors and options, and
+    always uses correlations and heralds. Its one more option is `effort`: 0 is the fastest, 1
+    the default, and 2 the most accurate.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
@@ -74,15 +76,19 @@ class CascadeDecoder(Constructors):
     @property
     def check_matrix(self) -> Any:
         """As `Decoder.check_matrix`: its columns are those of a correction."""
-        return self._core.columns.check_matrix()
+        return self._columns.check_matrix()
 
     @property
     def faults_matrix(self) -> Any:
-        return self._core.columns.faults_matrix()
+        return self._columns.faults_matrix()
 
     @property
     def weights(self) -> NDArray[np.float64]:
-        return self._core.columns.weights.copy()
+        return self._columns.weights.copy()
+
+    @property
+    def _columns(self) -> Columns | EdgeColumns:
+        return self._core.hypergraph.columns if self._core.hypergraph else self._core.columns
 
     def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
         """As `Decoder.decode`."""
@@ -118,11 +124,13 @@ class CascadeDecoder(Constructors):
 
     def decode_to_correction(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> Any:
         """The columns that explain each shot, as a sparse matrix of shape (shots, columns)."""
-        return find_corrections(self._core, *self._core.shots.batch(shots, packed=bit_packed_shots))
+        find = find_whole_corrections if self._core.hypergraph else find_corrections
+        return find(self._core, *self._core.shots.batch(shots, packed=bit_packed_shots))
 
     def _run(self, shots: ArrayLike, is_packed: bool, **asked: Any) -> Decoded:
         array, packed = self._core.shots.batch(shots, packed=is_packed)
-        if not self._core.options.skip_unobserved:  # Only whether they are refused can tell.
+        if not (self._core.options.skip_unobserved or self._core.hypergraph):
+            # The other components change nothing but which shots are refused.
             self._core.variant(effort=None).run(array, Request(packed_shots=packed))
         return self._core.run(array, Request(packed_shots=packed, **asked))
 

@@ -20,6 +20,8 @@ from gpudecode.model.cascade.graphlike import build_cascade, choose_schedule
 from gpudecode.model.check_matrix import DB_PER_NAT, Columns, edges_of_columns
 from gpudecode.model.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.model.edge_columns import EdgeColumns
+from gpudecode.model.hypergraph.cascade import HypergraphCascade
+from gpudecode.model.hypergraph.routing import route
 from gpudecode.model.reweighting import Reweighting, build_reweighting
 from gpudecode.model.rounding import warn_if_differences_are_lost
 from gpudecode.model.stim_model import edges_of_model, text_of_model, warn_if_heralds_are_misread
@@ -55,7 +57,10 @@ def shape_of_shots(source: Source | None, num_detectors: int) -> ShotShape:
 
 
 class DecoderCore:
-    """`source` is None for a decoder whose pickle held only the graph."""
+    """`source` is None for a decoder whose pickle held only the graph.
+
+    With a `hypergraph`, the graph has no edges and gives only the shape of shots.
+    """
 
     def __init__(
         self,
@@ -64,7 +69,9 @@ class DecoderCore:
         source: Source | None,
         reweighting: Reweighting | None = None,
         cascade: _native.Cascade | None = None,
+        hypergraph: HypergraphCascade | None = None,
     ) -> None:
+        self.hypergraph = hypergraph
         self.graph = graph
         self.options = options
         self.source = source
@@ -75,7 +82,15 @@ class DecoderCore:
 
     @classmethod
     def build(cls, source: Source, options: DecoderOptions, *, warns: bool = True) -> DecoderCore:
-        step_db, edges = float(options.step_db), edges_of_source(source, options)
+        step_db, whole = float(options.step_db), None
+        if options.effort is not None:
+            source, whole = route(source, options)
+        if whole and options.effort is not None:
+            own = HypergraphCascade(whole, step_db, options.effort, splits=options.skip_unobserved)
+            if warns and step_db <= DecoderOptions.step_db:
+                warn_if_differences_are_lost(whole.weight_db, step_db)
+            return cls(own.graph(), options, source, None, own.native(), own)
+        edges = edges_of_source(source, options)
         # A model's weights have a known scale, so coarse steps for it are a choice.
         if warns and (isinstance(source, Columns) or step_db <= DecoderOptions.step_db):
             warn_if_differences_are_lost(edges.weight_db, step_db)
@@ -158,7 +173,7 @@ class DecoderCore:
             yield shot, self._of_weights(row, replace(self.options, backend="cpu"))
 
     def explained(self, error: NoCorrection) -> ShotError:
-        if not self.graph.is_noiseless:
+        if self.hypergraph or not self.graph.is_noiseless:
             return error
         return ShotError(
             error.shot,

@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
 from gpudecode.decoders.core import DecoderCore
+from gpudecode.model.cascade.faults import odd_entries
 from gpudecode.model.check_matrix import DB_PER_NAT
 from gpudecode.model.decoding_graph import BOUNDARY
+from gpudecode.model.hypergraph.part_tables import PartTables
+from gpudecode.model.hypergraph.schedule import Schedule
+from gpudecode.model.lists import Lists
 from gpudecode.shots.arrays import NoCorrection, is_on_device, numbered_from, packed_rows
 from gpudecode.shots.weights import ShotWeights, checked_weights, flipped_by, weights_at
 
@@ -56,12 +61,36 @@ def find_corrections(core: DecoderCore, shots: Any, packed: bool, edge_weights: 
             used = find_corrections(rebuilt, shots[shot : shot + 1], packed).indices
         entries.append((np.full(len(used), shot), used))
     rows, used = map(np.concatenate, zip(*entries, strict=True))
-    found = csr_matrix(
-        (np.ones(len(rows), np.uint8), (rows, used)), (len(shots), len(columns.weights))
-    )
-    found.data %= 2
-    found.eliminate_zeros()
-    return found
+    shape = len(shots), len(columns.weights)
+    return odd_entries(csr_matrix((np.ones(len(rows), np.uint8), (rows, used)), shape))
+
+
+def find_whole_corrections(core: DecoderCore, shots: Any, packed: bool) -> Any:
+    """The same for a model with hyperedges. Each basis is explained by errors of its own."""
+    from scipy.sparse import csr_matrix, vstack
+
+    shots, tables = shots.get() if is_on_device(shots) else shots, core.hypergraph
+    assert tables is not None
+
+    def chosen_by(backend: CpuBackend, *parts: PartTables | None) -> tuple[Any, Any]:
+        faults = vstack([part.faults for part in parts if part], "csr")
+        sizes, columns = backend.correct(shots, Request(packed_shots=packed))
+        chosen = Lists(np.append(0, np.cumsum(sizes)), columns[:, None]).matrix(faults.shape[0])
+        return chosen, chosen @ faults
+
+    chosen, found = chosen_by(core.cpu, tables.main, tables.whole)
+    shot, fault = odd_entries(found).nonzero()
+    if tables.rest:
+        cascade = tables.native_alone(tables.rest, Schedule())
+        backend = CpuBackend(core.graph, cascade=cascade, threads=core.options.threads)
+        others = np.array(odd_entries(chosen_by(backend, tables.rest)[1]).nonzero())
+        is_split = chosen[:, len(tables.main.weights) :].getnnz(axis=1) == 0
+        shot, fault = np.hstack([[shot, fault], others[:, is_split[others[0]]]])
+    assumed = np.flatnonzero(tables.columns.weight_db < 0)
+    shot = np.append(shot, np.repeat(np.arange(len(shots)), len(assumed)))
+    used = np.append(tables.faults.error_of_fault[fault], np.tile(assumed, len(shots)))
+    shape = len(shots), len(tables.columns.weights)
+    return odd_entries(csr_matrix((np.ones(len(used), np.uint8), (shot, used)), shape))
 
 
 def _lightest_twins(

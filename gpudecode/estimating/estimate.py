@@ -86,6 +86,11 @@ def estimate_rates(
     text, warnings = _model_text(circuit_or_model)
     refuse_sampling_if_conditional(text, options)
     core = DecoderCore.build(text, options)
+    if core.hypergraph:
+        raise ValueError(
+            "Rare rates are estimated for graph-like models only, and this one has hyperedges. "
+            "Count its errors with collect and the cascade."
+        )
     if core.cpu.observable_survey.bare().min(initial=_native.FAR) == _native.FAR:
         raise ValueError(
             "The model has no logical loop: no errors flip an observable and leave no event. So no "

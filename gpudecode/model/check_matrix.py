@@ -32,6 +32,19 @@ class Columns:
     repetitions: int = 1
     boundary_nodes: tuple[int, ...] = ()  # Rows of a user's graph that stand for the boundary.
 
+    def check_matrix(self) -> Any:
+        return sparse_columns(self.check_rows, self.check_starts, self.num_detectors)
+
+    def faults_matrix(self) -> Any:
+        return sparse_columns(self.fault_rows, self.fault_starts, self.num_observables)
+
+
+def sparse_columns(rows: NDArray[np.int32], starts: NDArray[np.int32], height: int) -> Any:
+    from scipy.sparse import csc_matrix
+
+    ones = np.ones(len(rows), np.uint8)
+    return csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1), copy=True)
+
 
 def read_columns(
     check_matrix: Any,
@@ -106,8 +119,9 @@ def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEd
                 continue
             raise ValueError(
                 f"Column {column} of check_matrix flips {len(ends[column])} detectors, and an edge "
-                "has at most two. Split it into edges, as decompose_errors=True does in Stim, or "
-                "pass ignore_hyperedges=True to leave such columns out."
+                "has at most two. CascadeDecoder takes it as it is, in whole shots. For this "
+                "decoder, split it into edges, as decompose_errors=True does in Stim, or pass "
+                "ignore_hyperedges=True to leave such columns out."
             )
         low, high = (BOUNDARY, BOUNDARY, *ends[column])[-2:]
         key = (low, high, labels.setdefault(flips[column], len(labels)))

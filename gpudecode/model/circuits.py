@@ -10,7 +10,6 @@ import stim
 from gpudecode import _native
 from gpudecode.model.stim_model import MOST_NESTING, check_size, load_model
 
-_STIM_DECOMPOSES_OBSERVABLES = 64
 # Stim looks for a period in each loop, at a cost that multiplies with every level of nesting.
 _ALWAYS_FOLDED_DEPTH = 4
 _MOST_ANALYSIS_WORK = 3e6
@@ -31,9 +30,7 @@ def model_of_circuit(
     """
     try:
         dem = decomposed_by_stim(circuit, stays_folded)
-    except ValueError:
-        if circuit.num_observables <= _STIM_DECOMPOSES_OBSERVABLES:
-            raise
+    except ValueError:  # Stim gives up past 64 observables, and on an error of many detectors.
         whole = analyze(circuit, approximate_disjoint_errors=True)
         return stim.DetectorErrorModel(load_model(whole).decomposed())
     text = str(dem)

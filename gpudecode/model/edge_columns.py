@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.model.check_matrix import DB_PER_NAT, Columns
+from gpudecode.model.check_matrix import DB_PER_NAT, Columns, sparse_columns
 from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph, WeightedEdges
 from gpudecode.model.rounding import rounded
 
@@ -63,14 +63,10 @@ class EdgeColumns:
         self.weights.flags.writeable = False
 
     def check_matrix(self) -> Any:
-        return _matrix(
-            self.columns.check_rows, self.columns.check_starts, self.columns.num_detectors
-        )
+        return self.columns.check_matrix()
 
     def faults_matrix(self) -> Any:
-        return _matrix(
-            self.columns.fault_rows, self.columns.fault_starts, self.columns.num_observables
-        )
+        return self.columns.faults_matrix()
 
     @cached_property
     def assumed(self) -> NDArray[np.intp]:
@@ -120,7 +116,7 @@ def _columns_of(weighted: WeightedEdges, edges: NDArray[np.intp]) -> Columns:
     ends = np.stack([weighted.low[edges], weighted.high[edges]], axis=1)
     sizes = [len(label) for label in weighted.labels]
     listed = np.array([k for label in weighted.labels for k in label], dtype=np.int32)
-    faults = _matrix(listed, np.cumsum([0, *sizes]), weighted.num_observables)[
+    faults = sparse_columns(listed, np.cumsum([0, *sizes]), weighted.num_observables)[
         :, weighted.label[edges]
     ]
     return Columns(
@@ -133,13 +129,6 @@ def _columns_of(weighted: WeightedEdges, edges: NDArray[np.intp]) -> Columns:
         weighted.weight_db[edges],
         weighted.weight_db[edges] / DB_PER_NAT,
     )
-
-
-def _matrix(rows: NDArray[np.int32], starts: NDArray[np.int32], height: int) -> Any:
-    from scipy.sparse import csc_matrix
-
-    ones = np.ones(len(rows), np.uint8)
-    return csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1), copy=True)
 
 
 def _keeping_lengths(

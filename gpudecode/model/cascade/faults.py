@@ -25,6 +25,14 @@ class Faults:
     edges: Lists  # By fault: the first way of flipping edges that has its symptoms.
 
 
+def chances_of(weight_db: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(1 / (1 + 10 ** np.minimum(weight_db / 10, 300)))
+
+
+def weights_in_steps(weight_db: NDArray[np.float64], step_db: float) -> NDArray[np.int32]:
+    return np.clip(np.floor(weight_db / step_db + 0.5), 1, _native.FAR // 4).astype(np.int32)
+
+
 def mixed(values: NDArray[Any]) -> NDArray[np.uint64]:
     """As in mixing.h."""
     bits = values.astype(np.uint64)
@@ -60,15 +68,14 @@ def find_faults(weighted: WeightedEdges, graph: DecodingGraph) -> Faults:
     first, second, together = _pairs(weighted, graph)
     weight_db = np.abs(weighted.weight_db[graph.model_edge])
     shared = np.bincount(np.append(first, second), np.tile(together, 2), count)
-    with np.errstate(over="ignore"):
-        chance = 1 / (1 + 10 ** (weight_db / 10))
+    chance = chances_of(weight_db)
     alone = np.maximum(chance - shared, _LEAST_SHARE_ALONE * chance)
 
     ways = np.arange(count + len(first))
     flipped = grouped(
         np.append(ways, ways[count:]), len(ways), np.concatenate([ways[:count], first, second])
     )
-    symptoms = odd_entries(flipped.matrix(count) @ _symptoms_of_edges(graph))
+    symptoms = odd_entries(flipped.matrix(count) @ symptoms_of_edges(graph))
     firsts, fault = first_of_equal_rows(symptoms)
     total = np.bincount(fault, np.append(alone, together))
     is_unchanged = np.append(shared == 0, np.zeros(len(first), bool))[firsts] & (
@@ -76,7 +83,7 @@ def find_faults(weighted: WeightedEdges, graph: DecodingGraph) -> Faults:
     )
     own_db = np.append(weight_db, np.zeros(len(first)))[firsts]
     fault_db = np.where(is_unchanged, own_db, weights_db(total.clip(1e-300, 0.5)))
-    weights = np.clip(np.floor(fault_db / graph.step_db + 0.5), 1, _native.FAR // 4)
+    weights = weights_in_steps(fault_db, graph.step_db)
     return Faults(
         fault_table(symptoms[firsts], graph.num_detectors, weights),
         fault[:count].astype(np.int32),
@@ -96,7 +103,7 @@ def _pairs(weighted: WeightedEdges, graph: DecodingGraph) -> tuple[NDArray[Any],
     return first[order], second[order], weighted.joint.chance[order]
 
 
-def _symptoms_of_edges(graph: DecodingGraph) -> Any:
+def symptoms_of_edges(graph: DecodingGraph) -> Any:
     from scipy.sparse import hstack
 
     edge, side = np.nonzero(graph.edges[:, :2] != BOUNDARY)

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.common.options import bound_steps
-from gpudecode.model.cascade.faults import find_faults, mixed
+from gpudecode.model.cascade.faults import chances_of, find_faults, symptoms_of_edges
+from gpudecode.model.cascade.trial import least_gaps, trial_shots
 from gpudecode.model.decoding_graph import (
-    BOUNDARY,
     DecodingGraph,
     WeightedEdges,
     components,
@@ -23,7 +23,6 @@ from gpudecode.model.lists import Lists, grouped
 from gpudecode.model.reweighting import Reweighting, build_reweighting
 
 NO_STAGE = -1
-_TRIAL_EDGES = 1 << 21  # Drawn in all, over the trial shots.
 
 
 class Schedule(NamedTuple):
@@ -45,7 +44,7 @@ class _Effort(NamedTuple):
     sure_db: float
 
 
-_EFFORTS = [_Effort(0, 25, 0, 0), _Effort(0, 26, 48, 16), _Effort(12, 32, 192, 24)]
+_EFFORTS = [_Effort(0, 20, 0, 0), _Effort(0, 26, 48, 16), _Effort(12, 32, 192, 24)]
 _MOST_DOUBTFUL = 0.3  # The first stage is skipped if it would pass on a larger share of the shots.
 
 
@@ -119,20 +118,7 @@ def _sides(graph: DecodingGraph, pairs: Lists, is_observed: NDArray[np.bool_]) -
 
 
 def _share_doubtful(graph: DecodingGraph, bound: int) -> float:
-    """Of trial shots, which are hashed from the graph so that they are the same everywhere."""
-    edges, count = graph.edges, int(np.clip(_TRIAL_EDGES // (len(graph.edges) + 1), 4, 512))
-    limits = 2.0**53 / (1 + 10 ** np.minimum(edges[:, 2] * graph.step_db / 10, 100))
-    shots = np.zeros((count, graph.num_detectors), np.uint8)
-    for at, shot in enumerate(shots):
-        draws = mixed(np.arange(len(edges)) + (at + 1 << 32)) >> np.uint64(11)
-        ends = edges[draws < limits, :2]
-        shot[:] = np.bincount(ends[ends != BOUNDARY], minlength=len(shot)) % 2
+    ends = symptoms_of_edges(graph)[:, : graph.num_detectors]
+    shots = trial_shots(ends, chances_of(graph.edges[:, 2] * graph.step_db), most=512)
     engine = make_engine(replace(graph, flipped_detectors=0 * graph.flipped_detectors), None)
-    request = _native.Request(
-        1 + list(_native.GAPS).index("bounded"), engine.survey_observables(), bound, 1
-    )
-    gaps = np.empty((count, graph.num_observables))
-    engine.decode(
-        request, shots, False, np.empty_like(gaps, np.uint8), gaps, None, None, 1, False, None
-    )
-    return float(np.isfinite(gaps).any(axis=1).mean())
+    return float(np.isfinite(least_gaps(engine, shots, graph.num_observables, bound)).mean())

@@ -1,8 +1,12 @@
 #include "bindings/convert.h"
 #include "cascade/graph_cascade.h"
+#include "hypergraph/summands.h"
+#include "hypergraph/tables.h"
 
 namespace gpudecode {
 namespace {
+
+using hypergraph::BeliefSchedule, hypergraph::Hypergraph, hypergraph::HypergraphCascade;
 
 FaultTable to_faults(const Listed& detectors, const Listed& observables, const Numbers& weights) {
   FaultTable faults{
@@ -31,11 +35,37 @@ std::shared_ptr<Cascade> graph_cascade(Numbers schedule, Graph& graph, Numbers d
   return tables;
 }
 
+Hypergraph to_hypergraph(Numbers schedule, FaultTable& columns, Listed rows, Numbers checks) {
+  return {to_vector<BeliefSchedule>(schedule).at(0), std::move(columns), to_lists<Fault>(rows),
+          to_vector<int32_t>(checks)};
+}
+
+std::shared_ptr<Cascade> hypergraph_cascade(Hypergraph& main, Hypergraph* first, Listed offers,
+                                            Hypergraph* whole, Steps doubt, Steps margin_bound,
+                                            Numbers unseen_margins) {
+  auto tables = std::make_shared<HypergraphCascade>();
+  tables->main = std::move(main);
+  if (first) tables->first = std::move(*first);
+  tables->offers = to_lists<Offer>(offers);
+  if (whole) tables->whole = std::move(*whole);
+  tables->doubt = doubt;
+  tables->margin_bound = margin_bound;
+  tables->unseen_margins = to_vector<Steps>(unseen_margins);
+  return tables;
+}
+
 }  // namespace
 
 void bind_cascade(nb::module_& module) {
   nb::class_<Cascade>(module, "Cascade");
-  nb::class_<FaultTable>(module, "FaultTable").def(nb::new_(&to_faults));
+  nb::class_<FaultTable>(module, "FaultTable")
+      .def(nb::new_(&to_faults))
+      .def("summands", [](const FaultTable& faults, Listed rows) {
+        return to_numpy<int32_t>(hypergraph::find_summands(faults, to_lists<Fault>(rows)));
+      });
+  nb::class_<Hypergraph>(module, "Hypergraph").def(nb::new_(&to_hypergraph));
+  module.def("hypergraph_cascade", hypergraph_cascade, "main"_a, "first"_a.none(), "offers"_a,
+             "whole"_a.none(), "doubt"_a, "margin_bound"_a, "unseen_margins"_a);
   module.def("graph_cascade", graph_cascade);
 }
 

@@ -32,6 +32,23 @@ void bind_sampler(nb::module_& module) {
       });
 }
 
+// Each error taken whole: its chance, and its detectors and then its observables as one list.
+auto whole_errors(const Model& model) {
+  const uint64_t first_observable = uint64_t(measure_model(model.instructions).detectors);
+  std::vector<double> chances;
+  std::vector<int64_t> starts{0};
+  std::vector<int32_t> targets;
+  for_each_error(model.instructions, 0, [&](const Instruction& error, uint64_t shift) {
+    const ErrorPart whole = whole_error(error);
+    for (const uint64_t detector : whole.detectors) targets.push_back(int32_t(detector + shift));
+    for (const uint64_t k : whole.observables) targets.push_back(int32_t(first_observable + k));
+    chances.push_back(error.probability);
+    starts.push_back(int64_t(targets.size()));
+  });
+  return std::tuple(to_numpy<double>(chances), to_numpy<int32_t>(targets),
+                    to_numpy<int64_t>(starts));
+}
+
 }  // namespace
 
 void bind_model(nb::module_& module) {
@@ -44,6 +61,7 @@ void bind_model(nb::module_& module) {
              return std::tuple(size.detectors, size.observables, size.instructions);
            })
       .def("shift", [](const Model& model) { return measure_model(model.instructions).shift; })
+      .def("whole_errors", whole_errors)
       .def("is_graphlike_whole",
            [](const Model& model) { return is_graphlike_whole(model.instructions); })
       .def(

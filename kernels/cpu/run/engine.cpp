@@ -27,7 +27,9 @@ Engine::Engine(Graph graph, std::optional<Reweighting> reweighting,
 }
 
 // Enough shots to hide the cost of sharing them out, and few enough to answer Ctrl-C.
-size_t Engine::shots_per_piece() const {
+size_t Engine::shots_per_piece(size_t count, unsigned threads) const {
+  if (const size_t most = cascade_ ? cascade_->shots_per_piece() : 0)
+    return std::clamp<size_t>((count + threads - 1) / threads, 32, most);
   if (graph_.num_detectors > 200'000) return 1;
   return LaneSweeps::kShots * std::clamp<size_t>(20'000 / (graph_.num_detectors + 1), 1, 16);
 }
@@ -66,12 +68,13 @@ Engine::Loan::~Loan() {
 Failure Engine::decode(const Request& request, const Shots& shots, const Results& results,
                        unsigned threads, const InterruptCheck& check_interrupt) {
   std::vector<std::optional<Loan>> loans(threads);
-  return share_out(
-      shots.count, shots_per_piece(), threads, check_interrupt, [&](const Piece& piece) {
-        std::optional<Loan>& loan = loans[piece.thread];
-        if (!loan) loan.emplace(*this, request);
-        return (*loan)->decode(request, shots, piece.first, piece.last, results, piece.checkpoint);
-      });
+  return share_out(shots.count, shots_per_piece(shots.count, threads), threads, check_interrupt,
+                   [&](const Piece& piece) {
+                     std::optional<Loan>& loan = loans[piece.thread];
+                     if (!loan) loan.emplace(*this, request);
+                     return (*loan)->decode(request, shots, piece.first, piece.last, results,
+                                            piece.checkpoint);
+                   });
 }
 
 }  // namespace gpudecode

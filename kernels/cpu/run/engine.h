@@ -17,6 +17,7 @@ class Cascade {
  public:
   virtual ~Cascade() = default;
   virtual std::unique_ptr<Worker> make_worker(Engine& engine) const = 0;
+  virtual size_t shots_per_piece() const { return 0; }  // 0 leaves it to the engine.
 };
 
 // Decodes batches on several threads. Any number of callers may use one engine at once.
@@ -46,7 +47,7 @@ class Engine {
   const std::vector<uint8_t>& scanned_mask() const {
     return reweighting_ ? reweighting_->scanned_mask : graph_.decoded_mask;
   }
-  size_t shots_per_piece() const;
+  size_t shots_per_piece(size_t count, unsigned threads) const;
   bool is_cascade() const { return bool(cascade_); }
   const ChangeableTable& changeable();                        // Made on first use.
   std::unique_ptr<Worker> make_worker(bool changes_lengths);  // For Union-Find alone.

@@ -82,8 +82,8 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
   };
 
   Tally total;
-  total.failure = share_out(counting.num_shots, engine.shots_per_piece(), threads, check_interrupt,
-                            count_piece);
+  total.failure = share_out(counting.num_shots, engine.shots_per_piece(counting.num_shots, threads),
+                            threads, check_interrupt, count_piece);
   for (const Counter& counter : counters) {
     for (auto counts : {&Tally::totals, &Tally::gap_counts, &Tally::round_counts}) {
       const std::vector<uint64_t>& part = counter.tally.*counts;

@@ -1,0 +1,1 @@
+"""The cascade on models with hyperedges, beside the decoders made for them."""

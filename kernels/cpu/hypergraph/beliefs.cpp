@@ -1,0 +1,130 @@
+#include "hypergraph/beliefs.h"
+
+#include <cstring>
+
+#if GPUDECODE_HAS_GNU && defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+namespace gpudecode::hypergraph {
+namespace {
+
+constexpr int8_t kMessageClip = 32;
+// In a leg, a strength of memory lies from -0.24 to 0.66. These are in 128ths.
+constexpr int8_t kLowestMemory = -31, kWidestMemory = 115;
+
+template <class Vector>
+LaneMask gathered_signs(const Vector& bytes) {
+  LaneMask signs = 0;
+  for (size_t at = 0; at < sizeof(Vector); at += 8) {
+    uint64_t eight;
+    std::memcpy(&eight, reinterpret_cast<const char*>(&bytes) + at, 8);
+    signs |= LaneMask((eight & 0x8080808080808080) * 0x2040810204081 >> 56) << at;
+  }
+  return signs;
+}
+
+#define GPUDECODE_OPERATION(name, ...) \
+  GPUDECODE_TARGET Vector name(Vector a, Vector b) { return GPUDECODE_PICK(__VA_ARGS__); }
+
+#if GPUDECODE_HAS_AVX2_PATH
+namespace with_avx2 {
+using Vector = __m256i;
+#define GPUDECODE_TARGET GPUDECODE_AVX2 inline
+#define GPUDECODE_PICK(avx2, sse2, neon, plain) avx2
+#include "hypergraph/iteration.h"
+#undef GPUDECODE_TARGET
+#undef GPUDECODE_PICK
+}  // namespace with_avx2
+#endif
+
+namespace portable {
+#define GPUDECODE_TARGET inline
+#if GPUDECODE_HAS_SSE2
+using Vector = __m128i;
+#define GPUDECODE_PICK(avx2, sse2, neon, plain) sse2
+#elif GPUDECODE_HAS_GNU && defined(__aarch64__)
+typedef int8x16_t Vector __attribute__((may_alias));
+#define GPUDECODE_PICK(avx2, sse2, neon, plain) neon
+#else
+using Vector = Lanes;
+template <class Function>
+Vector each(Function of_lane) {
+  Vector result;
+  for (int lane = 0; lane < kLanes; lane++) result.lane[lane] = int8_t(of_lane(lane));
+  return result;
+}
+#define GPUDECODE_PICK(avx2, sse2, neon, plain) plain
+#undef GPUDECODE_OPERATION
+#define GPUDECODE_OPERATION(name, avx2, sse2, neon, plain) \
+  inline Vector name(const Vector& x, const Vector& y) {   \
+    return each([&](int lane) {                            \
+      const int8_t a = x.lane[lane], b = y.lane[lane];     \
+      return int8_t(plain);                                \
+    });                                                    \
+  }
+#endif
+#include "hypergraph/iteration.h"
+#undef GPUDECODE_TARGET
+#undef GPUDECODE_PICK
+#undef GPUDECODE_OPERATION
+}  // namespace portable
+
+}  // namespace
+
+Beliefs::Beliefs(const Hypergraph& graph) : graph_(graph), fired_(graph.num_checks()) {
+  state_.priors.resize(graph.num_columns());
+  state_.biases.resize(graph.num_columns());
+  state_.posteriors.resize(graph.num_columns());
+  state_.decided.resize(graph.num_columns() + 1);
+  state_.messages.resize(graph.rows.items.size());
+  state_.events.resize(graph.num_checks());
+  for (Fault column = 0; column < graph.num_columns(); column++) {
+    std::ranges::fill(state_.priors[column].lane,
+                      graph.schedule.belief(graph.columns.weights[column]));
+    const uint64_t hash = mixed(column + 1);
+    state_.hashes.emplace_back((hash & 127) * 0x01010101, (hash >> 8 & 127) * 0x01010101);
+  }
+}
+
+void Beliefs::load(int lane, std::span<const Check> events, std::span<const Offer> offers) {
+  for (const Check check : events)
+    state_.events[check].lane[lane] = -1, fired_[check] ^= 1u << lane;
+  for (const auto [column, weight] : offers) {
+    int8_t& prior = state_.priors[column].lane[lane];
+    prior = std::min(prior, graph_.schedule.belief(weight));
+  }
+  state_.is_old.lane[lane] = state_.is_in_leg.lane[lane] = 0;
+}
+
+void Beliefs::unload(int lane, std::span<const Check> events, std::span<const Offer> offers) {
+  state_.has_memory.lane[lane] = 0;
+  for (const Check check : events) state_.events[check].lane[lane] = 0, fired_[check] ^= 1u << lane;
+  for (const auto [column, weight] : offers)
+    state_.priors[column].lane[lane] = graph_.schedule.belief(graph_.columns.weights[column]);
+}
+
+void Beliefs::start_leg(int lane, int leg) {
+  state_.is_in_leg.lane[lane] = 0;
+  state_.leg_key.lane[lane] = int8_t(leg * 79);
+  state_.has_memory.lane[lane] = -1;
+}
+
+LaneMask Beliefs::iterate(LaneMask live, [[maybe_unused]] bool uses_avx2) {
+  auto iteration = portable::iterate;
+#if GPUDECODE_HAS_AVX2_PATH
+  if (uses_avx2) iteration = with_avx2::iterate;
+#endif
+  decided_ = {state_.decided.data(), iteration(graph_, state_, live)};
+  std::ranges::fill(state_.is_old.lane, -1);
+  state_.is_in_leg = state_.is_old;
+  unsatisfied_ = fired_;
+  for (const auto [column, lanes] : decided_) {
+    for (const Check check : graph_.columns.detectors[column]) unsatisfied_[check] ^= lanes;
+  }
+  LaneMask any = 0;
+  for (const LaneMask lanes : unsatisfied_) any |= lanes;
+  return any;
+}
+
+}  // namespace gpudecode::hypergraph

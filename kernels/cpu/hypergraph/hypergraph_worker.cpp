@@ -1,0 +1,161 @@
+// Beliefs on the other basis, then beliefs and priced growth on the observed one, then on both.
+#include <cmath>
+
+#include "growth/event_scan.h"
+#include "hypergraph/solver.h"
+
+namespace gpudecode::hypergraph {
+namespace {
+
+class HypergraphWorker final : public Worker {
+ public:
+  HypergraphWorker(const HypergraphCascade& tables, const Graph& graph)
+      : tables_(tables),
+        graph_(graph),
+        width_(graph.num_observables),
+        scanner_(graph, graph.decoded_mask),
+        main_(tables.main, width_) {
+    if (tables.first) first_.emplace(*tables.first, 0);
+  }
+
+  Failure decode(const Request& request, const Shots& shots, size_t first, size_t last,
+                 const Results& results, const Checkpoint& checkpoint) override {
+    events_.items.clear();
+    events_.starts.assign(1, 0);
+    Failure failure;
+    for (size_t at = first; at < last && !failure; at += scanner_.group_size()) {
+      const size_t wanted = std::min(last - at, scanner_.group_size());
+      const size_t count = scanner_.scan(shots, at, wanted, request.uses.vectors);
+      if (count < wanted) failure = {Failure::Cause::kNotABit, at + count};
+      for (size_t shot = 0; shot < count; shot++) append(scanner_.events_of(shot));
+    }
+    const Failure earlier = decode_listed(request, first, results, checkpoint);
+    return earlier ? earlier : failure;
+  }
+
+  bool decode_events(const Request& request, std::span<const Node> events, const Results& results,
+                     const Checkpoint& checkpoint) override {
+    events_.items.clear();
+    events_.starts.assign(1, 0);
+    append(events);
+    return !decode_listed(request, 0, results, checkpoint);
+  }
+
+ private:
+  using Task = Solver::Task;
+
+  void append(std::span<const Node> events) {
+    events_.items.insert(events_.items.end(), events.begin(), events.end());
+    events_.starts.push_back(uint32_t(events_.items.size()));
+  }
+
+  void give_shot(Task& task, size_t shot, const Hypergraph& to) const {
+    task.shot = shot;
+    const std::span<const Node> events = events_[shot];
+    task.events.resize(events.size());
+    size_t count = 0;
+    for (const Node detector : events) {
+      task.events[count] = to.check_of_detector[detector];
+      count += to.check_of_detector[detector] >= 0;
+    }
+    task.events.resize(count);
+    if (!std::ranges::is_sorted(task.events)) std::ranges::sort(task.events);
+  }
+
+  Failure decode_listed(const Request& request, size_t first_row, const Results& results,
+                        const Checkpoint& checkpoint) {
+    const size_t count = events_.size();
+    const bool uses_avx2 = request.uses.vectors;
+    size_t next = 0;
+    tellers_.clear();
+    tellers_of_shot_.assign(count, {});
+    if (first_) {
+      const auto give = [&](Task& task) {
+        return next < count && (give_shot(task, next++, *tables_.first), true);
+      };
+      const auto keep = [&](const Task& task) {
+        tellers_of_shot_[task.shot] = {tellers_.size(), task.chosen.size()};
+        tellers_.insert(tellers_.end(), task.chosen.begin(), task.chosen.end());
+      };
+      first_->run(give, keep, uses_avx2, checkpoint);
+    }
+
+    Failure failure;
+    const auto write = [&](const Task& task, const Hypergraph& from) {
+      if (task.is_explained) return write_result(task, from, request, results, first_row);
+      failure = {Failure::Cause::kNoCorrection, std::min(failure.shot, first_row + task.shot)};
+    };
+    next = 0;
+    doubtful_.clear();
+    const auto give = [&](Task& task) {
+      if (next == count || failure) return false;
+      const auto [start, size] = tellers_of_shot_[next];
+      give_shot(task, next++, tables_.main);
+      for (const Fault teller : std::span(tellers_).subspan(start, size))
+        task.offers.insert(task.offers.end(), tables_.offers[teller].begin(),
+                           tables_.offers[teller].end());
+      return true;
+    };
+    const auto keep = [&](const Task& task) {
+      write(task, tables_.main);
+      const auto is_doubt = [&](Steps margin) { return margin < tables_.doubt; };
+      if (task.is_explained && task.pricings && std::ranges::any_of(task.margins, is_doubt))
+        doubtful_.push_back(task.shot);
+    };
+    main_.run(give, keep, uses_avx2, checkpoint);
+    if (!tables_.whole || doubtful_.empty()) return failure;
+
+    if (!whole_) whole_.emplace(*tables_.whole, width_);
+    next = 0;
+    const auto give_doubtful = [&](Task& task) {
+      return next < doubtful_.size() && (give_shot(task, doubtful_[next++], *tables_.whole), true);
+    };
+    const auto replace = [&](const Task& task) {  // Other events may be beyond explaining.
+      if (task.is_explained) write(task, *tables_.whole);
+    };
+    whole_->run(give_doubtful, replace, uses_avx2, checkpoint);
+    return failure;
+  }
+
+  // In a correction, the columns of the whole model are numbered after the main ones.
+  void write_result(const Task& task, const Hypergraph& from, const Request& request,
+                    const Results& results, size_t first_row) const {
+    const size_t row = first_row + task.shot;
+    const bool is_whole = &from != &tables_.main;
+    uint8_t* prediction = results.predictions + row * width_;
+    std::ranges::copy(graph_.flipped_observables, prediction);
+    for (const Fault column : task.chosen) {
+      for (const uint32_t k : from.columns.observables[column]) prediction[k] ^= 1;
+    }
+    if (results.stages)
+      results.stages[row] = is_whole ? 3 : uint8_t(1 + std::min(task.pricings, 2));
+    for (size_t k = 0; results.gaps_db && k < width_; k++) {
+      const Steps margin = task.pricings ? task.margins[k] : kFar;
+      const Steps gap = std::min(margin, tables_.unseen_margins[k]);
+      results.gaps_db[row * width_ + k] =
+          gap <= tables_.margin_bound ? gap * request.step_db : INFINITY;
+    }
+    if (!results.corrections) return;
+    results.corrections[row] = task.chosen;
+    for (EdgeId& column : results.corrections[row]) column += is_whole * tables_.main.num_columns();
+  }
+
+  const HypergraphCascade& tables_;
+  const Graph& graph_;
+  const size_t width_;
+  EventScanner scanner_;
+  Solver main_;
+  std::optional<Solver> first_, whole_;
+  Lists<Node> events_;                                      // By shot.
+  std::vector<Fault> tellers_;                              // The first pass's decisions.
+  std::vector<std::pair<size_t, size_t>> tellers_of_shot_;  // A start and a size.
+  std::vector<size_t> doubtful_;
+};
+
+}  // namespace
+
+std::unique_ptr<Worker> HypergraphCascade::make_worker(Engine& engine) const {
+  return std::make_unique<HypergraphWorker>(*this, engine.graph());
+}
+
+}  // namespace gpudecode::hypergraph
