@@ -67,8 +67,8 @@ def race_at_most_effort(least_errors: int) -> None:
     workload = workloads.surface(5, 0.003)
     entrants = {f"effort={k}": contenders.cascade(workload.dem, k) for k in (2, 1)}
     if importlib.util.find_spec("tesseract_decoder"):
-        entrants["Tesseract, beam 20"] = contenders.tesseract(workload.dem, det_beam=20)
-    races = {workload.name: race(workload, entrants, seconds=2, least_errors=least_errors)}
+        entrants["Tesseract, beam 20"] = contenders.tesseract(workload.dem, beam=20)
+    races = {workload.name: race(workload, entrants, seconds=2, least_errors=least_errors // 2)}
     if workloads.CORPUS.exists():
         workload = workloads.corpus("sycamore_d5_r05")
         entrants = {"effort=2": contenders.cascade(workload.dem, 2)}

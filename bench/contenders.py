@@ -50,10 +50,13 @@ def cascade(dem: stim.DetectorErrorModel, effort: int = 1, threads: int = 1) -> 
     )
 
 
-def tesseract(dem: stim.DetectorErrorModel, **settings: Any) -> Contender:
+def tesseract(dem: stim.DetectorErrorModel, beam: int) -> Contender:
+    """With the detectors in their own order. Its default of many orders takes 20 times as long."""
     from tesseract_decoder import tesseract
 
-    decoder = tesseract.TesseractConfig(dem=dem, **settings).compile_decoder()
+    decoder = tesseract.TesseractConfig(
+        dem=dem, det_beam=beam, det_orders=[list(range(dem.num_detectors))]
+    ).compile_decoder()
     return Contender(
         decoder.decode_batch, lambda shots: unpacked(shots, dem.num_detectors).view(bool)
     )

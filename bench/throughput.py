@@ -36,6 +36,8 @@ def measure(
     threads: int,
     shots: int | None,
 ) -> dict[str, Any]:
+    if workload.has_hyperedges:
+        return _measure_efforts(workload, threads, shots)
     entrants = {
         PEER: contenders.matching(workload.dem),
         PEER_ON_OBSERVED_BASIS: contenders.matching_on_observed_basis(workload.dem),
@@ -70,6 +72,22 @@ def measure(
                 "ratio_to_pymatching": timing.speedup_over(timings[PEER]),
                 "logical_errors": timing.errors,
             }
+            for name, timing in timings.items()
+        },
+    }
+
+
+def _measure_efforts(workload: Workload, threads: int, shots: int | None) -> dict[str, Any]:
+    """Only the cascade takes a model with hyperedges."""
+    entrants = {
+        f"{CASCADE} effort={k}": contenders.cascade(workload.dem, k, threads) for k in range(3)
+    }
+    timings = race(workload, entrants, runs=3, seconds=1, shots=shots)
+    return {
+        "workload": workload.name,
+        "shots": next(iter(timings.values())).shots,
+        "decoders": {
+            name: {"shots_per_second": 1 / timing.seconds_per_shot, "logical_errors": timing.errors}
             for name, timing in timings.items()
         },
     }

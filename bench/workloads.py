@@ -26,6 +26,10 @@ class Workload:
     dem: stim.DetectorErrorModel
     draw: Callable[[int], tuple[Packed, Packed]]  # Packed shots and their packed observables.
 
+    @property
+    def has_hyperedges(self) -> bool:
+        return bool(load_model(self.dem).edges(False, np.zeros(0, bool), False).first_hyperedge)
+
 
 def unpacked(rows: Packed, width: int) -> NDArray[np.uint8]:
     return np.unpackbits(rows, axis=1, count=width, bitorder="little")
@@ -91,14 +95,17 @@ def long_memory(distance: int, p: float, rounds: int) -> Workload:
     return from_circuit(name, surface_circuit(distance, p, rounds))
 
 
-def graphlike_corpus() -> Iterator[Workload]:
-    """Every case of 100 detectors or more that has no hyperedge."""
+def whole_corpus() -> Iterator[Workload]:
     for path in sorted(CORPUS.glob("*/")):
         if [*path.glob("*.stim"), *path.glob("*.dem")]:
-            workload = corpus(path.name)
-            edges = load_model(workload.dem).edges(False, np.zeros(0, bool), False)
-            if workload.dem.num_detectors >= 100 and not edges.first_hyperedge:
-                yield workload
+            yield corpus(path.name)
+
+
+def graphlike_corpus() -> Iterator[Workload]:
+    """Every case of 100 detectors or more that has no hyperedge."""
+    return (
+        one for one in whole_corpus() if one.dem.num_detectors >= 100 and not one.has_hyperedges
+    )
 
 
 def corpus(name: str) -> Workload:

@@ -126,6 +126,18 @@ def cascade_table(rows: list[dict[str, Any]], args: argparse.Namespace) -> Table
     return table
 
 
+def efforts_table(row: dict[str, Any]) -> Table:
+    caption = "The model has hyperedges, so PyMatching cannot take it."
+    table = Table(title=row["workload"], caption=caption, box=None, pad_edge=False)
+    table.add_column("decoder", no_wrap=True)
+    for header in "shots per second", "errors", "shots":
+        table.add_column(header, justify="right")
+    for name, found in row["decoders"].items():
+        counts = found["logical_errors"], row["shots"]
+        table.add_row(name, rate(found["shots_per_second"]), *map(str, counts))
+    return table
+
+
 def main() -> None:
     args = parse_arguments()
     progress = Console(stderr=True)
@@ -142,7 +154,9 @@ def main() -> None:
             chosen_workloads(args), "Measuring", console=progress, auto_refresh=False
         )
     ]
-    if args.json != "-":
+    if args.json != "-" and PEER not in rows[0]["decoders"]:
+        print_table(efforts_table(rows[0]))
+    elif args.json != "-":
         print_table(make_table(rows, args, correlated=False))
         if raced := [row for row in rows if CORRELATED_PEER in row["decoders"]]:
             print_table(make_table(raced, args, correlated=True))

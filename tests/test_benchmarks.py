@@ -19,6 +19,7 @@ CALLS = {
     "accuracy": ["", "."],
     "cascade": ["peer", "effort", "rare"],
     "checks.calibration": ["."],
+    "hyperedges": ["peers --folder .", "effort", "rounds"],
     "gpu_model": ["--device T4 --case 0 --shots 8"],
     "checks.postselection": ["."],
     "checks.rare_rates": ["coverage", "counts", "paper --distances 3 --max_seconds 2"],

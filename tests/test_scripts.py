@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from bench.hyperedges.bicycle import bicycle_circuit
 from tests import cases
 
 
@@ -30,6 +31,12 @@ def test_throughput_on_a_users_circuit(tmp_path):
     assert 0 < errors["cpu"] < 1.5 * errors["pymatching"]
     assert 0 < errors["cpu_correlated"] < 1.2 * errors["pymatching_correlated"]
     assert 0 < errors["cascade"] < errors["pymatching_correlated"]
+
+
+def test_throughput_on_a_model_with_hyperedges(tmp_path):
+    bicycle_circuit(18, 2, 0.004).to_file(tmp_path / "mine.stim")
+    run = run_script("throughput.py", "--circuit", tmp_path / "mine.stim", "--shots", 300)
+    assert len(re.findall(r"effort=\d +[\d.]+[kM] +\d+ +900", run.stdout)) == 3, run.stderr
 
 
 def test_throughput_names_a_missing_file():

@@ -40,16 +40,18 @@ def check(workload: workloads.Workload, count: int) -> list[Band]:
     actual = workloads.unpacked(flips, workload.dem.num_observables)
     result = gpudecode.CascadeDecoder(workload.dem).decode_soft(shots, bit_packed_shots=True)
     bands = bands_of(result, result.predictions != actual)
-    others = [
-        decoder.decode_soft(shots, gap=gap, bit_packed_shots=True)
-        for decoder in (gpudecode.Decoder(workload.dem, correlated=both) for both in (False, True))
-        for gap in GAPS
-    ]
     within = np.isfinite(result.gaps_db).any(axis=1).sum()
+    discards = [within // 10, within // 3, within]
+    others = []
+    if workload.has_hyperedges:
+        discards = [0, len(shots) // 100, len(shots) // 10]
+    for both in () if workload.has_hyperedges else (False, True):
+        decoder = gpudecode.Decoder(workload.dem, correlated=both)
+        others += [decoder.decode_soft(shots, gap=gap, bit_packed_shots=True) for gap in GAPS]
     left = [
         f"{discarded / len(shots):.2%}: {errors_left(result, actual, discarded)} "
-        f"({min(errors_left(other, actual, discarded) for other in others)})"
-        for discarded in (within // 10, within // 3, within)
+        f"({min((errors_left(other, actual, discarded) for other in others), default='none')})"
+        for discarded in discards
     ]
     ratios = ", ".join(f"{rate / chance:.2f}" for chance, _, rate in bands)
     print(f"| {workload.name} | {ratios} | {' | '.join(left)} |", flush=True)
@@ -83,5 +85,16 @@ if __name__ == "__main__":
         simulated += [(workloads.corpus(name), count) for name, count in sizes.items()]
         recorded = "sycamore_d3_r01", "sycamore_d5_r05", "sycamore_d5_r15"
         panels["Hardware shots"] = [(workloads.corpus(name), 50_000) for name in recorded]
+        sizes = {
+            "bb_72": 10**6,
+            "colour_d5": 10**6,
+            "colour_d7": 2 * 10**6,
+            "transversal_cx_d5": 10**6,
+        }
+        panels["Simulated, with hyperedges"] = [
+            (workloads.corpus(f"tess_{name}"), count) for name, count in sizes.items()
+        ]
     print("| Workload | Errors seen over expected, by band | Discarded: errors left (other gaps) |")
-    plots.save_figure([panel(*item) for item in panels.items()], folder / "calibration.png")
+    plots.save_figure(
+        [panel(*item) for item in panels.items()], folder / "calibration.png", columns=3
+    )

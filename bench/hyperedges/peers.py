@@ -55,8 +55,7 @@ def lsd(basis: OneBasis) -> Contender:
         bp_method="minimum_sum",
         ms_scaling_factor=0.75,
         schedule="parallel",
-        lsd_method="lsd_cs",
-        lsd_order=4,
+        lsd_order=0,
     )
     return Contender(
         lambda shots: [decoder.decode(shot) for shot in shots],
@@ -81,7 +80,7 @@ def relay(basis: OneBasis) -> Contender:
 
 
 def tesseract(basis: OneBasis) -> Contender:
-    own = contenders.tesseract(basis.model(), det_beam=5)
+    own = contenders.tesseract(basis.model(), beam=5)
     return replace(own, prepare=lambda shots: basis.events(shots).view(bool))
 
 

@@ -13,7 +13,7 @@ class Schedule(NamedTuple):
 
     scaling: int = 96  # Of messages, in 128ths.
     easy_iterations: int = 1  # What these explain is not priced. With 0, everything is.
-    first_iterations: int = 6
+    first_iterations: int = 4
     leg_iterations: int = 4
     patience: int = 2  # A shot stops after this many pricings that find nothing lighter.
     most_pricings: int = 4
@@ -43,7 +43,7 @@ def choose_schedule(
     usual = Schedule()
     if effort == 2:
         usual = usual._replace(patience=4, most_pricings=12, candidates=60, sure_db=30)
-    if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > min(0.9, 0.1 * stretches):
+    if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > 1 - 0.9**stretches:
         return usual._replace(easy_iterations=0, candidates=100)  # Even plain shots are in doubt.
     if effort == 1 and (trial_gaps_db > 70).all():  # Only the hardest are.
         return usual._replace(easy_iterations=3, first_iterations=12)

@@ -9,6 +9,7 @@
 namespace gpudecode::hypergraph {
 namespace {
 
+constexpr Check kBlockChecks = 16;
 constexpr int8_t kMessageClip = 32;
 // In a leg, a strength of memory lies from -0.24 to 0.66. These are in 128ths.
 constexpr int8_t kLowestMemory = -31, kWidestMemory = 115;
@@ -84,6 +85,14 @@ Beliefs::Beliefs(const Hypergraph& graph) : graph_(graph), fired_(graph.num_chec
                       graph.schedule.belief(graph.columns.weights[column]));
     const uint64_t hash = mixed(column + 1);
     state_.hashes.emplace_back((hash & 127) * 0x01010101, (hash >> 8 & 127) * 0x01010101);
+  }
+  const Lists<Node>& checks = graph.columns.detectors;
+  for (BeliefState::Block block{}; block.checks < graph.num_checks();) {
+    block.checks = Check(std::min<size_t>(block.checks + kBlockChecks, graph.num_checks()));
+    auto& [end, begun, ended] = block;
+    while (begun < checks.size() && checks[begun].front() < end) begun++;
+    while (ended < checks.size() && checks[ended].back() < end) ended++;
+    state_.blocks.push_back(block);
   }
 }
 

@@ -13,6 +13,12 @@ struct alignas(kLanes) Lanes {
 };
 
 struct BeliefState {
+  // An iteration takes a block at a time, so that a column comes into the cache only once.
+  // These count from the start of the model to the block's end.
+  struct Block {
+    Check checks;
+    Fault begun_columns, ended_columns;
+  };
   struct Decided {
     Fault column;
     LaneMask lanes;
@@ -25,6 +31,7 @@ struct BeliefState {
   std::vector<Lanes> messages;                      // By entry of the rows.
   std::vector<Lanes> events;                        // By check: -1 where it has fired.
   std::vector<Decided> decided;
+  std::vector<Block> blocks;
 };
 
 // Belief propagation on a shot in each lane. What one lane holds never affects another.

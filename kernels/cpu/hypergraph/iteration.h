@@ -6,22 +6,23 @@ constexpr int kParts = kLanes / sizeof(Vector);
 
 // A column's bias is its prior, drawn toward its posterior by a strength that is hashed from the
 // column and the leg. Those are the legs of Relay (Müller et al., arXiv:2506.01779).
-GPUDECODE_TARGET void renew_biases(BeliefState& state, int part) {
+GPUDECODE_TARGET void renew_biases(BeliefState& state, int part, Fault low, Fault high) {
   const auto of = [part](Lanes* lanes) { return reinterpret_cast<Vector*>(lanes) + part; };
   const Vector is_old = *of(&state.is_old), is_in_leg = *of(&state.is_in_leg);
   const Vector has_memory = *of(&state.has_memory), key = *of(&state.leg_key);
   const Vector* const priors = of(state.priors.data());
   Vector *const biases = of(state.biases.data()), *const posteriors = of(state.posteriors.data());
-  const size_t end = kParts * state.priors.size();
+  const size_t end = size_t{kParts} * high;
   if (!sign_bits(has_memory)) {
-    for (size_t at = 0; at < end; at += kParts)
+    if (!sign_bits(equal(is_old, filled(0)))) return;
+    for (size_t at = size_t{kParts} * low; at < end; at += kParts)
       posteriors[at] = differ(priors[at], both(is_old, differ(priors[at], posteriors[at])));
     return;
   }
   const Vector lowest = filled(kLowestMemory), widest = filled(kWidestMemory),
                low_bits = filled(127);
-  const std::pair<int32_t, int32_t>* hashes = state.hashes.data();
-  for (size_t at = 0; at < end; at += kParts) {
+  const std::pair<int32_t, int32_t>* hashes = state.hashes.data() + low;
+  for (size_t at = size_t{kParts} * low; at < end; at += kParts) {
     const auto [added, mask] = *hashes++;
     const Vector hash = differ(wrapping_add(key, filled_by_four(added)), filled_by_four(mask));
     const Vector strength = add(least(both(hash, low_bits), widest), lowest);
@@ -35,13 +36,14 @@ GPUDECODE_TARGET void renew_biases(BeliefState& state, int part) {
 }
 
 // Min-sum, one check after another.
-GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state, int part) {
+GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state, int part,
+                                    Check low, Check high) {
   const auto of = [part](Lanes* lanes) { return reinterpret_cast<Vector*>(lanes) + part; };
   const Vector is_in_leg = *of(&state.is_in_leg), clip = filled(kMessageClip);
   const Vector scaling = filled(int8_t(graph.schedule.scaling));
   Vector* const posteriors = of(state.posteriors.data());
-  Vector* messages = of(state.messages.data());
-  for (Check check = 0; check < graph.num_checks(); check++) {
+  Vector* messages = of(state.messages.data() + graph.rows.starts[low]);
+  for (Check check = low; check < high; check++) {
     const std::span<const Fault> row = graph.rows[check];
     Vector sign = *of(&state.events[check]), first = clip, second = clip;
     for (size_t at = 0; at < row.size(); at++) {
@@ -68,18 +70,22 @@ GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state,
 
 // Returns how many columns it has listed: those that any live lane takes to have happened.
 GPUDECODE_TARGET size_t iterate(const Hypergraph& graph, BeliefState& state, LaneMask live) {
-  for (int part = 0; part < kParts; part++) {
-    renew_biases(state, part);
-    pass_messages(graph, state, part);
-  }
   const Vector* posteriors = reinterpret_cast<const Vector*>(state.posteriors.data());
   BeliefState::Decided* next = state.decided.data();
-  for (Fault column = 0, count = Fault(graph.num_columns()); column < count; column++) {
-    LaneMask lanes = 0;
-    for (int part = 0; part < kParts; part++)
-      lanes |= sign_bits(*posteriors++) << part * sizeof(Vector);
-    *next = {column, lanes & live};
-    next += (lanes & live) != 0;
+  BeliefState::Block done{};
+  for (const BeliefState::Block block : state.blocks) {
+    for (int part = 0; part < kParts; part++) {
+      renew_biases(state, part, done.begun_columns, block.begun_columns);
+      pass_messages(graph, state, part, done.checks, block.checks);
+    }
+    for (Fault column = done.ended_columns; column < block.ended_columns; column++) {
+      LaneMask lanes = 0;
+      for (int part = 0; part < kParts; part++)
+        lanes |= sign_bits(*posteriors++) << part * sizeof(Vector);
+      *next = {column, lanes & live};
+      next += (lanes & live) != 0;
+    }
+    done = block;
   }
   return next - state.decided.data();
 }

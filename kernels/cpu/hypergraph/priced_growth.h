@@ -17,6 +17,7 @@ class PricedGrowth {
   struct Stretch {
     Check low, high;
     size_t candidates;
+    Steps least_margin = kFar;  // As found.
   };
 
   struct Shot {
@@ -52,7 +53,7 @@ class PricedGrowth {
 
   // Mends and lightens what is chosen, and lowers the margins. Returns its weight, or -1 if nothing
   // explains the shot. Any check that starts unexplained is troubled, and in a stretch.
-  int64_t improve(const Shot& shot, std::span<const Stretch> stretches) {
+  int64_t improve(const Shot& shot, std::span<Stretch> stretches) {
     std::vector<Fault>& chosen = shot.chosen;
     set_keys(shot);
     for (const Check check : shot.events) is_unexplained_[check] = true;
@@ -61,7 +62,7 @@ class PricedGrowth {
       for (const Check check : columns_.detectors[column]) is_unexplained_[check] ^= 1;
     }
     const bool is_explained =
-        std::ranges::all_of(stretches, [&](Stretch one) { return improve_stretch(shot, one); });
+        std::ranges::all_of(stretches, [&](Stretch& one) { return improve_stretch(shot, one); });
     int64_t weight = 0;
     for (const Fault column : chosen) is_chosen_[column] = false, weight += weights_[column];
     for (const Check check : shot.troubled) is_unexplained_[check] = false;
@@ -79,7 +80,7 @@ class PricedGrowth {
   };
   enum class Outcome { kExplained, kUnexplained, kOutOfSlots };
 
-  static constexpr int16_t kEventPull = 4, kLeastKey = -72, kKeys = 256;  // Every key is in range.
+  static constexpr int16_t kEventPull = 4, kLeastKey = -76, kKeys = 256;  // Every key is in range.
 
   template <class Item>
   static std::span<const Item> between(std::span<const Item> sorted, Item low, Item high) {
@@ -88,11 +89,8 @@ class PricedGrowth {
 
   // A column of lower key is taken in sooner: one that is believed in, or that has many events.
   void set_keys(const Shot& shot) {
-    const int8_t* posteriors = shot.posteriors.data()->lane + shot.lane;
-    const int16_t* usual = usual_keys_.data();
-    int16_t* keys = keys_.data();
-    for (size_t column = 0, count = keys_.size(); column < count; column++)
-      keys[column] = usual[column] + (posteriors[kLanes * column] >> 1);
+    shot_keys_ = usual_keys_;
+    int16_t* keys = shot_keys_.data();
     for (const auto [column, offered] : shot.offers) {
       if (offered >= weights_[column]) continue;
       keys[column] += schedule_.belief(offered) / 2 - schedule_.belief(weights_[column]) / 2;
@@ -100,19 +98,24 @@ class PricedGrowth {
     }
     for (const Check check : shot.events) {
       for (const Fault column : graph_.rows[check])
-        keys[column] = std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey);
+        keys[column] = std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey + 64);
     }
   }
 
+  int16_t key_of(const Shot& shot, size_t column) const {
+    return shot_keys_[column] + (shot.posteriors[column].lane[shot.lane] >> 1);
+  }
+
   // What is chosen, what is decided, and then the columns of least key, with ties in order.
-  void list_candidates(const Shot& shot, Stretch stretch) {
+  void list_candidates(const Shot& shot, Stretch& stretch) {
     const Fault low = first_column_[stretch.low], high = first_column_[stretch.high];
     candidates_.clear();
     for (const auto sorted : {std::span<const Fault>(shot.chosen), shot.decided})
       std::ranges::copy(between(sorted, low, high), std::back_inserter(candidates_));
     const size_t wanted = stretch.candidates;
-    const int16_t* keys = keys_.data() + low;
+    int16_t* keys = keys_.data();
     const uint32_t count = high - low;
+    for (size_t at = 0; at < count; at++) keys[at] = key_of(shot, low + at);
     int16_t last = kLeastKey;  // The least key that enough columns reach. This loop is vectorized.
     for (int16_t step = kKeys / 2; step > 0; step /= 2) {
       const int16_t tried = last + step - 1;
@@ -141,7 +144,7 @@ class PricedGrowth {
     candidates_.resize(before + std::min(total, wanted));
   }
 
-  bool improve_stretch(const Shot& shot, Stretch stretch) {
+  bool improve_stretch(const Shot& shot, Stretch& stretch) {
     list_candidates(shot, stretch);
     const size_t likely_slots = std::min<size_t>(stretch.high - stretch.low, candidates_.size());
     for (size_t words = std::bit_ceil(likely_slots / 64 + (likely_slots % 64 > 0));; words *= 2) {
@@ -156,11 +159,11 @@ class PricedGrowth {
   }
 
   template <class Matrix>
-  Outcome attempt(Matrix& matrix, size_t words, const Shot& shot, Stretch stretch) {
+  Outcome attempt(Matrix& matrix, size_t words, const Shot& shot, Stretch& stretch) {
     matrix.start(columns_, slot_of_check_.data(), words);
     const Outcome outcome = grow(matrix, shot, stretch);
     if (outcome == Outcome::kExplained) {
-      price(matrix, shot);
+      price(matrix, shot, stretch);
       for (const Check check : matrix.checks) is_unexplained_[check] = false;
       for (const Fault column : added_) is_chosen_[column] = false;
       std::erase_if(shot.chosen, [&](Fault column) { return is_added_[column]; });
@@ -175,7 +178,7 @@ class PricedGrowth {
   }
 
   template <class Matrix>
-  Outcome grow(Matrix& matrix, const Shot& shot, Stretch stretch) {
+  Outcome grow(Matrix& matrix, const Shot& shot, Stretch& stretch) {
     typename Matrix::Sum sum;
     const auto touch = [&](Check check) {
       if (matrix.slot_of(check) != Matrix::kNoSlot) return true;
@@ -201,17 +204,13 @@ class PricedGrowth {
     next_columns_.clear();
     for (size_t joined = 0; matrix.target.meets(matrix.free);) {
       if (added_.size() % 64 == 0) shot.checkpoint();
-      if (!choose_next_columns(matrix, joined)) return Outcome::kUnexplained;
+      if (!choose_next_columns(matrix, shot, joined)) return Outcome::kUnexplained;
       if (!std::ranges::all_of(listed_, add)) return Outcome::kOutOfSlots;
     }
     return Outcome::kExplained;
   }
 
   static constexpr Fault kNoColumn = UINT32_MAX;
-
-  bool is_sooner(Fault a, Fault b) const {
-    return a != kNoColumn && (b == kNoColumn || std::pair(keys_[a], a) < std::pair(keys_[b], b));
-  }
 
   uint32_t cluster_of(uint32_t slot) {
     while (parents_[slot] != slot) slot = parents_[slot] = parents_[parents_[slot]];
@@ -220,7 +219,11 @@ class PricedGrowth {
 
   // Lists the soonest new column of each cluster that is not yet explained. False if one has none.
   template <class Matrix>
-  bool choose_next_columns(const Matrix& matrix, size_t& joined) {
+  bool choose_next_columns(const Matrix& matrix, const Shot& shot, size_t& joined) {
+    const auto is_sooner = [&](Fault a, Fault b) {
+      return a != kNoColumn &&
+             (b == kNoColumn || std::pair(key_of(shot, a), a) < std::pair(key_of(shot, b), b));
+    };
     const uint32_t slots = uint32_t(matrix.checks.size());
     while (parents_.size() < slots) parents_.push_back(uint32_t(parents_.size()));
     for (; joined < added_.size(); joined++) {
@@ -249,7 +252,7 @@ class PricedGrowth {
       if (wanted == kNoColumn) return false;
       if (wanted) listed_.push_back(*wanted);
     }
-    std::ranges::sort(listed_, [&](Fault a, Fault b) { return is_sooner(a, b); });
+    std::ranges::sort(listed_, is_sooner);
     return true;
   }
 
@@ -275,7 +278,7 @@ class PricedGrowth {
   }
 
   template <class Matrix>
-  void price(Matrix& matrix, const Shot& shot) {
+  void price(Matrix& matrix, const Shot& shot, Stretch& stretch) {
     changes_.resize(matrix.checks.size());
     for (uint32_t slot = 0; slot < changes_.size(); slot++) {
       const Steps weight = matrix.free.has(slot) ? 0 : weights_[matrix.pivots[slot]];
@@ -307,6 +310,8 @@ class PricedGrowth {
     }
     for (size_t k = 0; k < stretch_margins_.size(); k++)
       shot.margins[k] = std::min(shot.margins[k], stretch_margins_[k]);
+    for (const Steps margin : stretch_margins_)
+      stretch.least_margin = std::min(stretch.least_margin, margin);
   }
 
   // Takes cycles that lighten the explanation, round and round until a whole turn finds none.
@@ -352,8 +357,9 @@ class PricedGrowth {
   const Hypergraph& graph_;
   const FaultTable& columns_;
   const BeliefSchedule schedule_;
-  std::vector<Steps> weights_;  // By column, with this shot's offers.
-  std::vector<int16_t> usual_keys_, keys_;
+  std::vector<Steps> weights_;                   // By column, with this shot's offers.
+  std::vector<int16_t> usual_keys_, shot_keys_;  // By column, without the posteriors.
+  std::vector<int16_t> keys_;                    // Of a stretch.
   std::vector<uint8_t> is_chosen_, is_added_, is_unexplained_;
   std::vector<uint32_t> slot_of_check_;
   std::vector<Fault> first_column_;  // By check: the first that starts there or later.

@@ -71,11 +71,13 @@ class Solver {
     int32_t iteration;  // Of its leg. Each pricing ends a leg.
     int32_t last_gain;  // The pricing that found `weight`.
     int64_t weight;
+    std::vector<PricedGrowth::Stretch> stretches;  // Those that are still in doubt.
+    int32_t trouble;                               // The most troubled checks that any stretch had.
     std::vector<Fault> decided;
     std::vector<int64_t> lightest;  // Of any explanation so far, by observable and by its value.
   };
 
-  static constexpr int kLeastEarlyTrouble = 3;
+  static constexpr size_t kLeastEarlyTrouble = 3;
 
   // Returns the lanes that have converged or run out of iterations, and lists their decisions.
   LaneMask end_legs(LaneMask live, LaneMask unsatisfied) {
@@ -105,38 +107,41 @@ class Solver {
     return ended;
   }
 
-  // Lists the troubled checks, and the stretches that are worth pricing. Returns the most trouble
-  // that any of those has.
-  int32_t find_stretches(int at, bool has_converged) {
-    const auto is_late = [&](Check check) {
-      return (late_[check] | beliefs_.unsatisfied()[check]) >> at & 1;
-    };
-    const Check count = Check(early_.size()), reach = schedule_.reach;
-    troubled_.resize(count + 1);
+  void list_troubled_checks(int at) {
+    const LaneMask* now = beliefs_.unsatisfied().data();
+    troubled_.resize(early_.size() + 1);
     size_t size = 0;
-    for (Check check = 0; check < count; check++)
-      troubled_[size] = check, size += is_late(check) | (early_[check] >> at & 1);
+    for (Check check = 0; check < early_.size(); check++)
+      troubled_[size] = check, size += (early_[check] | late_[check] | now[check]) >> at & 1;
     troubled_.resize(size);
-    stretches_.clear();
-    int32_t most = 0;
-    const size_t times = lanes_[at].pricings ? 3 : has_converged ? 1 : 2;
-    const auto price = [&](Check first, Check last, int32_t trouble) {
-      stretches_.push_back(
-          {first - std::min(first, reach), std::min(last + reach + 1, count),
-           times * (schedule_.candidates + schedule_.candidates_per_trouble * trouble)});
-      most = std::max(most, trouble);
-    };
+  }
+
+  // Those that are worth pricing. One where beliefs have not settled takes twice the candidates.
+  void find_stretches(int at) {
+    Lane& lane = lanes_[at];
+    const Check count = Check(early_.size()), reach = schedule_.reach;
     const bool prices_all = schedule_.easy_iterations == 0;
+    lane.stretches.clear();
+    lane.trouble = 0;
     auto own = troubled_.begin();
     for (Check first = 0; prices_all ? first < count : own != troubled_.end();
          first += 2 * reach + 1) {
       if (!prices_all) first = *own;
-      const auto end = std::upper_bound(own, troubled_.end(), first + 2 * reach);
-      if (prices_all || end - own >= kLeastEarlyTrouble || std::any_of(own, end, is_late))
-        price(first, prices_all ? first + 2 * reach : end[-1], int32_t(end - own));
-      own = end;
+      const std::span<const Check> checks(
+          own, std::upper_bound(own, troubled_.end(), first + 2 * reach));
+      own += checks.size();
+      const auto any_in = [&](std::span<const LaneMask> lanes) {
+        return std::ranges::any_of(checks, [&](Check check) { return lanes[check] >> at & 1; });
+      };
+      const bool is_unsettled = any_in(beliefs_.unsatisfied());
+      if (!(prices_all || is_unsettled || checks.size() >= kLeastEarlyTrouble || any_in(late_)))
+        continue;
+      const Check last = prices_all ? first + 2 * reach : checks.back();
+      const size_t wanted = schedule_.candidates + schedule_.candidates_per_trouble * checks.size();
+      lane.stretches.push_back({first - std::min(first, reach), std::min(last + reach + 1, count),
+                                wanted << is_unsettled});
+      lane.trouble = std::max(lane.trouble, int32_t(checks.size()));
     }
-    return most;
   }
 
   // Returns false if the shot should have another leg.
@@ -146,13 +151,14 @@ class Solver {
     const bool is_easy =
         has_converged && !lane.pricings && lane.iteration <= schedule_.easy_iterations;
     if (is_easy || !growth_) return true;
-    const int32_t trouble = find_stretches(at, has_converged);
-    if (stretches_.empty() && lane.pricings == 0) return true;
+    troubled_.clear();
+    if (lane.pricings == 0) list_troubled_checks(at), find_stretches(at);
+    if (lane.stretches.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
         growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at,
                           lane.decided, lane.chosen, lane.margins, checkpoint},
-                         stretches_);
+                         lane.stretches);
     if (weight < 0) return !(lane.is_explained = false);
     if (lane.pricings++ == 0) lane.lightest.assign(2 * width_, lane.weight = INT64_MAX);
     if (weight < std::exchange(lane.weight, weight)) lane.last_gain = lane.pricings;
@@ -160,22 +166,27 @@ class Solver {
     for (const Fault column : lane.chosen) {
       for (const uint32_t k : graph_.columns.observables[column]) flips_[k] ^= 1;
     }
-    // Beliefs that never settled may have hidden a rival from pricing.
+    // A rival may have been missed: the more so with more trouble, or if beliefs never settled.
     const int64_t rival_margin = schedule_.rival_margin;
-    const int64_t most = has_converged ? kFar : rival_margin / 2 + 2 * rival_margin / (trouble + 1);
-    int64_t least = kFar;
+    const int64_t most = has_converged || schedule_.easy_iterations == 0
+                             ? kFar
+                             : rival_margin / 2 + 2 * rival_margin / (lane.trouble + 1);
+    const auto gap_of = [&](int64_t margin) {
+      return Steps(
+          std::min(most, margin < kFar ? margin * 30 / (32 + std::min(lane.trouble, 12)) : kFar));
+    };
     for (size_t k = 0; k < width_; k++) {
       lane.lightest[2 * k + flips_[k]] = weight;
       int64_t& rival = lane.lightest[2 * k + !flips_[k]];
       if (lane.margins[k] < kFar) rival = std::min(rival, weight + lane.margins[k]);
-      // The more trouble, the likelier that a lighter rival has been missed.
-      const int64_t margin = std::max<int64_t>(rival - weight, 0);
-      lane.margins[k] = margin < kFar ? Steps(margin * 30 / (32 + std::min(trouble, 12))) : kFar;
-      if (schedule_.easy_iterations > 0)
-        lane.margins[k] = Steps(std::min<int64_t>(lane.margins[k], most));
-      least = std::min<int64_t>(least, lane.margins[k]);
+      lane.margins[k] = gap_of(std::max<int64_t>(rival - weight, 0));
     }
-    return least >= schedule_.sure_margin || lane.pricings == schedule_.most_pricings ||
+    std::erase_if(lane.stretches, [&](const PricedGrowth::Stretch& stretch) {
+      return gap_of(stretch.least_margin) >= schedule_.sure_margin;
+    });
+    for (PricedGrowth::Stretch& stretch : lane.stretches)
+      stretch.candidates *= lane.pricings > 1 ? 1 : 2;
+    return lane.stretches.empty() || lane.pricings == schedule_.most_pricings ||
            lane.pricings - lane.last_gain >= schedule_.patience;
   }
 
@@ -188,7 +199,6 @@ class Solver {
   // By check: unsatisfied after the easy iterations, and after one more.
   std::vector<LaneMask> early_, late_;
   std::vector<Check> troubled_;
-  std::vector<PricedGrowth::Stretch> stretches_;
   std::vector<uint8_t> flips_;
 };
 
