@@ -63,7 +63,7 @@ def with_erasure(
         places += range(total, total + item.num_measurements)
         total += item.num_measurements
         if item.name == "DETECTOR":
-            now = item.gate_args_copy()[-1]
+            now = (item.gate_args_copy() or [now])[-1]
         if item.name == "CX":
             made.append(gate, targets, arguments)
             total += len(targets)

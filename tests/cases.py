@@ -206,3 +206,22 @@ def damaged(data, seed):
         splice = [splices[rng.integers(len(splices))], rng.bytes(1), data[at : at + 9]]
         data[at : at + rng.choice([0, 1, 5, len(data)])] = splice[rng.integers(3)]
     return bytes(data)
+
+
+def random_hypergraph(seed):
+    """A check matrix, the other arguments of a decoder, and shots. Some are long and banded."""
+    rng = np.random.default_rng(seed)
+    rows = int(rng.choice([4, 9, 30, 110]))
+    count = int(rows * rng.uniform(0.7, 2.6))
+    distance = abs(np.arange(rows)[:, None] - rng.integers(rows, size=count))
+    checks = (distance < 6) & (rng.random((rows, count)) < rng.uniform(0.2, 0.5))
+    checks[:3, 0], checks[:, -1] = True, checks[:, 1]
+    chances = rng.uniform(0.001, rng.choice([0.02, 0.2]), count)
+    is_odd = rng.random(count) < rng.choice([0, 0.1])
+    chances[is_odd] = rng.choice([0, 0.5, 0.8, 1], is_odd.sum())
+    faults = rng.random((rng.choice([0, 1, 3, 70]), count)) < rng.choice([0.02, 0.3])
+    errors = rng.random((40, count)) < np.where(
+        chances * (1 - chances) > 0, chances + 0.04, chances
+    )
+    options = {"error_probabilities": chances, "faults_matrix": faults}
+    return checks, options, np.uint8(errors.astype(int) @ checks.T % 2)

@@ -50,6 +50,11 @@ def assert_matches_reference(
     assert_corrections_explain(decoder, shots)
 
 
+def assert_same_results(found, expected, rows):
+    for name, array in vars(expected).items():
+        assert_array_equal(getattr(found, name), array[rows], err_msg=name)
+
+
 def assert_corrections_explain(decoder, shots, **options):
     corrections = decoder.decode_to_correction(shots, **options).astype(np.int64)
     assert_array_equal((corrections @ decoder.check_matrix.T).toarray() % 2, shots)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from bench.hyperedges.bicycle import bicycle_circuit
+from bench.hyperedges.circuits import bicycle_circuit
 from tests import cases
 
 

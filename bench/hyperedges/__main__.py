@@ -8,12 +8,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-import stim
 from matplotlib.axes import Axes
 
 from bench import contenders, workloads
 from bench.hyperedges import peers
-from bench.hyperedges.bicycle import bicycle_circuit
+from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
 from bench.size import sized
 from bench.timing import Timing, against, race
 from gpudecode.studies import plots
@@ -104,13 +103,6 @@ def race_at_most_effort(args: argparse.Namespace) -> None:
                 print(
                     f"| {workload.name} | {name} | {timing.errors} of {timing.shots:,} | {time} |"
                 )
-
-
-def colour_circuit(distance: int, rounds: int, p: float) -> stim.Circuit:
-    noise = {"after_clifford_depolarization": p, "before_measure_flip_probability": p}
-    return stim.Circuit.generated(
-        "color_code:memory_xyz", distance=distance, rounds=rounds, **noise
-    )
 
 
 def time_more_rounds(_: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
@@ -17,6 +18,7 @@ from gpudecode.common.results import STAT_NAMES
 from gpudecode.model.boundaries import Boundary, find_boundaries
 from gpudecode.model.decoding_graph import DecodingGraph
 from gpudecode.model.engine import make_engine
+from gpudecode.model.hypergraph.schedule import BOUND_DB
 from gpudecode.model.reweighting import Reweighting
 from gpudecode.shots.arrays import (
     bad_value,
@@ -107,6 +109,9 @@ class CpuBackend:
         return Decoded(*(None if array is None else beside(shots, array) for array in found))
 
     def count(self, request: CountRequest) -> Counter[str]:
+        span = self.engine.span
+        if self.cascade:  # Its gaps are not paths in the graph.
+            span = max(span, math.ceil(BOUND_DB / self.graph.step_db) + 1)
         failed, *arrays = self.engine.count(
             request.sampler,
             self.native_request(request.decoding),
@@ -115,12 +120,12 @@ class CpuBackend:
             len(request.shots),
             request.stats,
             request.settings.bound_db,
-            request.above_bound_place(self.engine.span),
+            request.above_bound_place(span),
             self.threads,
         )
         if failed >= 0:
             raise no_correction(request.shots[failed])
-        return request.named_counts(self.engine.span, *arrays)
+        return request.named_counts(span, *arrays)
 
     def correct(self, shots: NDArray[Any], request: Request) -> tuple[Edges, Edges]:
         """The size of each shot's correction, and all their edges."""

@@ -95,10 +95,79 @@ void run_case() {
   write_array(count_shots(engine, Sampler(model, 2), bounded, counting, 2, [] {}).totals);
 }
 
-int main() {
+FaultTable read_faults() {
+  FaultTable faults{read_lists<Node>(), read_lists<uint32_t>(), read_array<Steps>(), {}};
+  faults.index();
+  return faults;
+}
+
+std::optional<hypergraph::Hypergraph> read_hypergraph() {
+  const auto schedule = read_array<hypergraph::BeliefSchedule>();
+  if (schedule.empty()) return {};
+  hypergraph::Hypergraph part{schedule[0], read_faults(), read_lists<Fault>(),
+                              read_array<int32_t>()};
+  hypergraph::find_summands(part.columns, part.rows);
+  return part;
+}
+
+// These two read the arguments of their bindings, in order.
+std::shared_ptr<Cascade> read_hypergraph_cascade() {
+  auto tables = std::make_shared<hypergraph::HypergraphCascade>();
+  tables->main = *read_hypergraph();
+  tables->first = read_hypergraph();
+  tables->offers = read_lists<Offer>();
+  tables->whole = read_hypergraph();
+  tables->doubt = read_array<Steps>()[0];
+  tables->margin_bound = read_array<Steps>()[0];
+  tables->unseen_margins = read_array<Steps>();
+  return tables;
+}
+
+std::shared_ptr<Cascade> read_graph_cascade() {
+  auto tables = std::make_shared<GraphCascade>();
+  tables->schedule = read_array<StageSchedule>()[0];
+  tables->graph = read_graph();
+  tables->graph.index();
+  tables->decoded_edge = read_array<int32_t>();
+  tables->side_of_detector = read_array<uint8_t>();
+  tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
+  tables->partners = read_lists<Offer>();
+  tables->herald_offers = read_lists<Offer>();
+  tables->faults = read_faults();
+  tables->fault_of_edge = read_array<Fault>();
+  tables->pairs = read_lists<EdgePair>();
+  tables->edges_of_fault = read_lists<EdgeId>();
+  return tables;
+}
+
+void run_cascade_case() {
+  const auto header = read_array<uint32_t>();
+  const uint32_t num_shots = header[0];
+  Graph graph = read_graph();
+  const size_t width = graph.num_observables;
+  auto reweighting = header[1] ? std::optional(read_reweighting()) : std::nullopt;
+  Engine engine(std::move(graph), std::move(reweighting),
+                header[2] ? read_hypergraph_cascade() : read_graph_cascade());
+  const auto shots = read_array<uint8_t>();
+  const auto survey = survey_observables(engine.graph());
+  for (bool fast : {false, true}) {
+    std::vector<uint8_t> predictions(num_shots * width), stages(num_shots);
+    std::vector<double> gaps(num_shots * width);
+    std::vector<std::vector<EdgeId>> corrections(num_shots);
+    Results results{predictions.data(), gaps.data(), nullptr, corrections.data()};
+    results.stages = stages.data();
+    engine.decode({{kBounded, survey.get(), 0, Shortcuts(fast ? UINT32_MAX : 0)}},
+                  {shots.data(), num_shots, shots.size() / num_shots, false}, results, 2, [] {});
+    write_array(predictions);
+    write_array(gaps);
+    write_array(stages);
+  }
+}
+
+int main(int count, char**) {
 #ifdef _WIN32
   _setmode(0, _O_BINARY);
   _setmode(1, _O_BINARY);
 #endif
-  while (true) run_case();
+  while (true) count > 1 ? run_cascade_case() : run_case();
 }

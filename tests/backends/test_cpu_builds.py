@@ -3,13 +3,18 @@
 import os
 import shutil
 import subprocess
+from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from gpudecode import _native
+from bench import workloads
+from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
+from gpudecode import CascadeDecoder, _native
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.decoders.core import DecoderCore, edges_of_source
+from gpudecode.model.cascade import graphlike
 from gpudecode.model.stim_model import load_model
 from tests import cases
 from tests.native_build import ADDRESS_AND_UNDEFINED, BUILD, compile_once
@@ -31,6 +36,75 @@ def graph_arrays(graph):
     ]
 
 
+def reweighting_arrays(tables):
+    if not tables:
+        return []
+    lists = tables.partners, tables.herald_offers, tables.herald_first_offers, tables.herald_flips
+    return [*graph_arrays(tables.first), tables.heralds, *flattened(lists)]
+
+
+def flattened(argument):
+    if isinstance(argument, tuple | list):
+        return [array for item in argument for array in flattened(item)]
+    return [
+        np.int32([])
+        if argument is None
+        else np.int32(argument)
+        if type(argument) is int
+        else argument
+    ]
+
+
+def as_bytes(arrays, expected):
+    return (
+        b"".join(np.uint64(array.nbytes).tobytes() + array.tobytes() for array in arrays),
+        b"".join(array.tobytes() for array in expected),
+    )
+
+
+def cascade_input_and_output(decoder, shots):
+    """The bindings are made to hand back their arguments."""
+    core, tables = decoder._core, decoder._core.cpu.reweighting
+    if not core.hypergraph:
+        edges = edges_of_source(core.source, core.options)
+        schedule = graphlike.choose_schedule(edges, core.graph, tables, decoder.effort)
+    names = "FaultTable", "Hypergraph", "hypergraph_cascade", "graph_cascade"
+    with (
+        mock.patch.multiple(_native, **dict.fromkeys(names, lambda *arguments: arguments)),
+        mock.patch.object(graphlike, "native_graph", graph_arrays),
+    ):
+        if core.hypergraph:
+            arguments = core.hypergraph.native()
+        else:
+            arguments = graphlike.build_cascade(edges, core.graph, tables, schedule)
+    header = np.uint32([len(shots), tables is not None, core.hypergraph is not None])
+    arrays = [header, *graph_arrays(core.graph), *reweighting_arrays(tables), *flattened(arguments)]
+    found = decoder.decode_soft(shots)
+    expected = [found.predictions, np.round(found.gaps_db / core.graph.step_db), found.stages]
+    return as_bytes([*arrays, np.uint8(shots)], expected * 2)
+
+
+@cache
+def cascade_cases():
+    made = []
+    for seed in range(60):
+        checks, options, shots = cases.random_hypergraph(seed)
+        made.append((CascadeDecoder(checks, effort=seed % 3, **options), shots))
+        dem = cases.reweighting_model(seed)
+        made.append(
+            (CascadeDecoder(dem, effort=int(seed % 4 > 0), step_db=0.5), cases.sample(dem, 10))
+        )
+    circuits = [bicycle_circuit(18, 3, 0.003), colour_circuit(5, 40, 0.002)]
+    models = [circuit.detector_error_model() for circuit in circuits]
+    models += [cases.surface_model(5, p) for p in (0.003, 0.01)]
+    for dem in models:
+        made += [(CascadeDecoder(dem, effort=effort), cases.sample(dem, 40)) for effort in (1, 2)]
+    for one in workloads.whole_corpus():
+        if one.has_hyperedges:
+            made.append((CascadeDecoder(one.dem), cases.sample(one.dem, 20)))
+    return [cascade_input_and_output(*case) for case in made]
+
+
 def input_and_output(dem, shots, step_db, is_packed, method):
     core = DecoderCore.of_model(
         dem, step_db=step_db, backend="cpu", correlated=method == "correlated"
@@ -41,9 +115,7 @@ def input_and_output(dem, shots, step_db, is_packed, method):
         np.uint32([len(shots), is_packed, bound, tables is not None]),
         *graph_arrays(core.graph),
     ]
-    if tables:
-        arrays += [*graph_arrays(tables.first), tables.heralds, *tables.partners]
-        arrays += [*tables.herald_offers, *tables.herald_first_offers, *tables.herald_flips]
+    arrays += reweighting_arrays(tables)
     weights, columns = None, core.columns
     if method == "weights" and columns.is_plain.all():
         weights = np.random.default_rng(0).uniform(0, 3, (len(shots), len(columns.weights)))
@@ -65,11 +137,7 @@ def input_and_output(dem, shots, step_db, is_packed, method):
     counted = core.cpu.engine.count(
         _native.Sampler(load_model(dem), 2), request, 0, 0, len(shots), True, 0, 1, 1
     )
-    expected.append(counted[1])
-    return (
-        b"".join(np.uint64(array.nbytes).tobytes() + array.tobytes() for array in arrays),
-        b"".join(array.tobytes() for array in expected),
-    )
+    return as_bytes(arrays, [*expected, counted[1]])
 
 
 # The compiler, its flags, and what runs the program.
@@ -83,6 +151,7 @@ BUILDS = {
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(step_db|may be conditional)")
 @pytest.mark.parametrize("build", BUILDS)
 def test_build_gives_the_same_bits(build):
     compiler, flags, runner = BUILDS[build]
@@ -113,7 +182,9 @@ def test_build_gives_the_same_bits(build):
         input_and_output(dem, cases.sample(dem, count), step_db, at % 2, method)
         for at, (dem, count, step_db, method) in enumerate(models)
     ]
-    stdin, expected = (b"".join(side) for side in zip(*pairs, strict=True))
-    run = subprocess.run([*runner, driver], input=stdin, capture_output=True, timeout=400)
-    assert run.returncode == 0, run.stderr.decode()
-    assert run.stdout == expected
+    for arguments, own in ([], pairs), (["cascades"], cascade_cases()):
+        stdin, expected = (b"".join(side) for side in zip(*own, strict=True))
+        command = [*runner, driver, *arguments]
+        run = subprocess.run(command, input=stdin, capture_output=True, timeout=400)
+        assert run.returncode == 0, run.stderr.decode()
+        assert run.stdout == expected

@@ -19,7 +19,7 @@ from gpudecode.decoders.core import edges_of_source
 from gpudecode.model.cascade import graphlike
 from gpudecode.model.circuits import model_of_circuit
 from tests import cases
-from tests.checks import assert_corrections_explain
+from tests.checks import assert_corrections_explain, assert_same_results
 from tests.reference import union_find
 from tests.reference.cascade import Cascade
 from tests.reference.heralds import find_heralds, standing_apart
@@ -31,11 +31,6 @@ DEM = cases.surface_model(5, 0.005)
 SHOTS, FLIPS, _ = DEM.compile_sampler(seed=1).sample(20_000)
 DECODER = CascadeDecoder(DEM)
 RESULT = DECODER.decode_soft(SHOTS)
-
-
-def assert_same(found, expected, rows=slice(None)):
-    for name, array in vars(expected).items():
-        assert_array_equal(getattr(found, name), array[rows], err_msg=name)
 
 
 def reference_for(dem, effort=1, step_db=0.1):
@@ -133,13 +128,13 @@ def test_a_shots_result_depends_on_nothing_else(p):
     assert (expected.stages.min() == 1) == (p < 0.005)
     packed = np.packbits(shots[order], 1, "little")
     alone = pickle.loads(pickle.dumps(CascadeDecoder(dem, threads=1, skip_unobserved=False)))
-    assert_same(alone.decode_soft(packed, bit_packed_shots=True), expected, order)
+    assert_same_results(alone.decode_soft(packed, bit_packed_shots=True), expected, order)
     doubtful = np.flatnonzero(expected.stages == 3)[:20]
     with ThreadPoolExecutor(3) as pool:
         for row, found in zip(
             doubtful, pool.map(decoder.decode_soft, shots[doubtful, None]), strict=True
         ):
-            assert_same(found, expected, [row])
+            assert_same_results(found, expected, [row])
     assert_array_equal(decoder.decode(shots[doubtful[0]]), expected.predictions[doubtful[0]])
 
 

@@ -24,7 +24,7 @@ class PricedGrowth {
     std::span<const Check> events, troubled;  // Both sorted.
     std::span<const Offer> offers;
     std::span<const Lanes> posteriors;
-    int lane;
+    int lane, leg;
     std::span<const Fault> decided;
     std::vector<Fault>& chosen;
     std::span<Steps> margins;
@@ -46,7 +46,7 @@ class PricedGrowth {
       const std::span<const Check> checks = columns_.detectors[column];
       first_column_[checks[0] + 1]++;
       usual_keys_.push_back(int16_t(schedule_.belief(weights_[column]) / 2 +
-                                    kEventPull * std::min<int>(int(checks.size()), 16)));
+                                    kEventPull * std::min<int>(int(checks.size()), 12)));
     }
     std::partial_sum(first_column_.begin(), first_column_.end(), first_column_.begin());
   }
@@ -80,7 +80,7 @@ class PricedGrowth {
   };
   enum class Outcome { kExplained, kUnexplained, kOutOfSlots };
 
-  static constexpr int16_t kEventPull = 4, kLeastKey = -76, kKeys = 256;  // Every key is in range.
+  static constexpr int16_t kEventPull = 4, kLeastKey = -84, kKeys = 256;  // Every key is in range.
 
   template <class Item>
   static std::span<const Item> between(std::span<const Item> sorted, Item low, Item high) {
@@ -98,12 +98,14 @@ class PricedGrowth {
     }
     for (const Check check : shot.events) {
       for (const Fault column : graph_.rows[check])
-        keys[column] = std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey + 64);
+        keys[column] = std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey + 72);
     }
   }
 
   int16_t key_of(const Shot& shot, size_t column) const {
-    return shot_keys_[column] + (shot.posteriors[column].lane[shot.lane] >> 1);
+    // Noise gives later pricings other cycles.
+    const int noise = shot.leg ? int((mixed(uint64_t(shot.leg) << 32 | column)) >> 60) - 8 : 0;
+    return int16_t(shot_keys_[column] + (shot.posteriors[column].lane[shot.lane] >> 1) + noise);
   }
 
   // What is chosen, what is decided, and then the columns of least key, with ties in order.

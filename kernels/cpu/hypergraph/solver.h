@@ -156,7 +156,7 @@ class Solver {
     if (lane.stretches.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
-        growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at,
+        growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at, lane.pricings,
                           lane.decided, lane.chosen, lane.margins, checkpoint},
                          lane.stretches);
     if (weight < 0) return !(lane.is_explained = false);

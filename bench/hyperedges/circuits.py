@@ -1,4 +1,4 @@
-"""Memory circuits for the bivariate bicycle codes of Bravyi et al. (arXiv:2308.07915)."""
+"""Memory circuits: the bivariate bicycle codes of Bravyi et al., and Stim's colour code."""
 
 from __future__ import annotations
 
@@ -73,3 +73,10 @@ def bicycle_circuit(qubits: int, rounds: int, p: float) -> stim.Circuit:
         flips = [stim.target_rec(back) for back in latest[logical == 1].tolist()]
         circuit.append("OBSERVABLE_INCLUDE", flips, k)
     return circuit
+
+
+def colour_circuit(distance: int, rounds: int, p: float) -> stim.Circuit:
+    noise = {"after_clifford_depolarization": p, "before_measure_flip_probability": p}
+    return stim.Circuit.generated(
+        "color_code:memory_xyz", distance=distance, rounds=rounds, **noise
+    )
