@@ -92,7 +92,10 @@ def cascade_cases():
         made.append((CascadeDecoder(checks, effort=seed % 3, **options), shots))
         dem = cases.reweighting_model(seed)
         made.append(
-            (CascadeDecoder(dem, effort=int(seed % 4 > 0), step_db=0.5), cases.sample(dem, 10))
+            (
+                CascadeDecoder(dem, effort=int(seed % 4 > 0), step_db=0.5, ignore_hyperedges=True),
+                cases.sample(dem, 10),
+            )
         )
     circuits = [bicycle_circuit(18, 3, 0.003), colour_circuit(5, 40, 0.002)]
     models = [circuit.detector_error_model() for circuit in circuits]

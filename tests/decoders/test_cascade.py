@@ -36,7 +36,9 @@ RESULT = DECODER.decode_soft(SHOTS)
 def reference_for(dem, effort=1, step_db=0.1):
     errors = [error for error in union_find.errors_of(dem) if error[0]]
     heralds = find_heralds(errors, dem.num_detectors) & standing_apart(errors)
-    decoder = CascadeDecoder(dem, effort=effort, step_db=step_db, use_heralds=heralds)
+    decoder = CascadeDecoder(
+        dem, effort=effort, step_db=step_db, use_heralds=heralds, ignore_hyperedges=True
+    )
     core = decoder._core
     edges = edges_of_source(core.source, core.options)
     schedule = graphlike.choose_schedule(edges, core.graph, core.cpu.reweighting, effort)

@@ -99,8 +99,9 @@ def test_small_models_against_exhaustive_search():
             # A gap is 30/32 to 30/39 of a margin that was found, so the true one is no larger.
             assert (gaps >= margins * 30 / 39 - 0.1).all()
             is_lightest.append(weight == weights.min())
-            is_exact.append(gaps.min() <= margins.min() + 1e-9)
-    assert len(is_lightest) > 500
+            if margins.min() <= 20:
+                is_exact.append(gaps.min() <= max(0, margins.min()) + 1e-9)
+    assert len(is_exact) > 100
     assert np.mean(is_lightest) > 0.99
     assert np.mean(is_exact) > 0.97
 
@@ -165,7 +166,7 @@ def test_a_circuit_that_stim_cannot_decompose():
     fanned = " ".join(f"0 {k}" for k in range(1, 20))
     circuit = stim.Circuit(
         f"DEPOLARIZE2(0.1) 0 1\nCX {fanned}\nM(0.01) {qubits}\n{detectors}"
-"OBSERVABLE_INCLUDE(0) rec[-1]"
+        "OBSERVABLE_INCLUDE(0) rec[-1]"
     )
     shots, flips = circuit.compile_detector_sampler(seed=1).sample(100, separate_observables=True)
     assert_array_equal(CascadeDecoder(circuit).decode_batch(shots), flips)

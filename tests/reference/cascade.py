@@ -144,24 +144,28 @@ class Cascade:
         for done, (found, flips) in enumerate(self.passes(fired), start=1):
             if done < 4:
                 continue
-            prediction, gaps = self.weigh(found, flips, shot.prediction, second, done)
+            prediction, gaps, settled = self.weigh(found, flips, shot.prediction, second, done)
             left = schedule.most_passes - done
-            if min(gaps) * schedule.most_passes >= schedule.sure_gap * left:
+            if settled * schedule.most_passes >= schedule.sure_gap * left:
                 break
         return prediction, gaps, 3
 
     def weigh(self, found, flips, second_prediction, second_gaps, passes):
         flipped, schedule = set(found.flips(found.best)) ^ flips, self.schedule
-        prediction, gaps = [int(k in flipped) for k in self.graph.observables], []
+        prediction, gaps, settled = [int(k in flipped) for k in self.graph.observables], [], INF
         for k, gap in enumerate(second_gaps):
             loops = [e.length for e in self.model.graph.edges if e.v == BOUNDARY and k in e.flips]
             margin, agrees = min([found.margin(k), *loops]), prediction[k] == second_prediction[k]
-            is_sure = agrees and gap == INF and margin >= schedule.margin_bound
+            if agrees and gap == INF and margin >= schedule.margin_bound:
+                gaps.append(INF)
+                continue
             gap = min(gap, schedule.correlated_bound)
+            most = max(gap, schedule.doubtful_gap + gap // 3) if agrees else schedule.doubtful_gap
+            gaps.append(most if margin == INF else min(margin * 2 // 3, most))
             unseen = gap + schedule.margin_per_pass * passes
             margin = min(margin if margin < INF else unseen, schedule.margin_bound)
-            gaps.append(INF if is_sure else max(0, margin + (gap if agrees else -gap)) * 9 // 20)
-        return prediction, gaps
+            settled = min(settled, max(0, margin + (gap if agrees else -gap)) * 9 // 20)
+        return prediction, gaps, settled
 
     def passes(self, fired):
         """Yields the explanations after each pass, and what is flipped besides."""

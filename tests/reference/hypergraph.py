@@ -60,7 +60,7 @@ class Shot:
                     beliefs[at] = saturated(bias + heard)
             for check, row in enumerate(self.part.rows):
                 heard = [saturated(beliefs[at] - messages[check, at]) for at in row]
-                first, second = sorted([32, 32, *map(abs, heard)])[:2]
+                first, second = sorted([32 if len(row) > 1 else 127] * 2 + [*map(abs, heard)])[:2]
                 negatives = (check in self.events) + sum(one < 0 for one in heard)
                 for at, own in zip(row, heard, strict=True):
                     size = times(second if abs(own) == first else first, schedule.scaling)

@@ -33,8 +33,9 @@ class Schedule(NamedTuple):
     margin_bound: int  # The most that the extra weight of another class counts for.
     most_passes: int
     noise: int  # Its deviation.
-    sure_gap: int  # A shot stops once its gap is this, times the share of its passes that are left.
+    sure_gap: int  # A shot stops once it is this settled, times the share of its passes left.
     margin_per_pass: int  # A class that no pass has found weighs the second gap more, and this.
+    doubtful_gap: int  # The most that the passes can make of a second gap of 0.
 
 
 class _Effort(NamedTuple):
@@ -44,7 +45,7 @@ class _Effort(NamedTuple):
     sure_db: float
 
 
-_EFFORTS = [_Effort(0, 20, 0, 0), _Effort(0, 26, 48, 16), _Effort(12, 32, 192, 24)]
+_EFFORTS = [_Effort(0, 20, 0, 0), _Effort(0, 22, 64, 18), _Effort(12, 32, 192, 24)]
 _MOST_DOUBTFUL = 0.3  # The first stage is skipped if it would pass on a larger share of the shots.
 
 
@@ -60,7 +61,7 @@ def choose_schedule(
     is_correlated = tables is not None and len(tables.first.edges) > 0
     # The later stages mend more of plain decoding's errors as the distance grows, so ever fewer of
     # those may slip past the first bound.
-    plain_db = 34 + 2 * max(0, (graphlike_distance(weighted) or 0) - 9) + chosen.more_plain_db
+    plain_db = 38 + 2 * max(0, (graphlike_distance(weighted) or 0) - 11) + chosen.more_plain_db
 
     def steps(length_db: float) -> int:
         return min(bound_steps(length_db, step_db), _native.FAR // 8)
@@ -76,6 +77,7 @@ def choose_schedule(
         steps(3),
         steps(chosen.sure_db),
         steps(0.3),
+        steps(8),
     )
 
 

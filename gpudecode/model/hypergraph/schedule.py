@@ -44,7 +44,8 @@ def choose_schedule(
     if effort == 2:
         usual = usual._replace(patience=4, most_pricings=12, candidates=60, sure_db=30)
     if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > 1 - 0.9**stretches:
-        return usual._replace(easy_iterations=0, candidates=100)  # Even plain shots are in doubt.
+        # Even plain shots are in doubt.
+        return THOROUGH if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
     if effort == 1 and (trial_gaps_db > 70).all():  # Only the hardest are.
         return usual._replace(easy_iterations=3, first_iterations=12)
     return usual

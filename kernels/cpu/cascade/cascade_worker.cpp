@@ -184,9 +184,8 @@ class CascadeWorker final : public Worker {
     cancel_repeats(correction);
   }
 
-  // Writes the prediction and the gaps as they stand, and returns the least gap. Neither the margin
-  // between classes nor the second stage's gap is calibrated alone, but 0.45 of their sum is.
-  Steps weigh_classes(uint8_t* prediction, int64_t passes) {
+  // Writes the prediction and the gaps as they stand. Returns how settled the shot is, in steps.
+  int64_t weigh_classes(uint8_t* prediction, int64_t passes) {
     Explanations& found = ensemble_->found;
     std::ranges::copy(graph_.flipped_observables, prediction);
     for (const uint32_t k : ensemble_->flipped_observables()) prediction[k] ^= 1;
@@ -198,20 +197,24 @@ class CascadeWorker final : public Worker {
       for (const uint32_t k : graph_.labels[edge.label])
         margins_[k] = std::min(margins_[k], edge.length);
     }
+    int64_t settled = kFar;
     for (size_t k = 0; k < width_; k++) {
       const bool agrees = prediction[k] == second_prediction_[k];
-      const Steps second = Steps(std::min<double>(second_gaps_[k], schedule_.correlated_bound));
-      const bool is_sure =
-          agrees && second < second_gaps_[k] && margins_[k] >= schedule_.margin_bound;
+      const int64_t second = int64_t(std::min<double>(second_gaps_[k], schedule_.correlated_bound));
+      gaps_[k] = kFar;
+      if (agrees && second < second_gaps_[k] && margins_[k] >= schedule_.margin_bound) continue;
+      // A wide margin says little where the second stage was in doubt, as a rival may be unseen.
+      const int64_t most =
+          agrees ? std::max(second, schedule_.doubtful_gap + second / 3) : schedule_.doubtful_gap;
+      gaps_[k] = Steps(std::min(int64_t{margins_[k]} * 2 / 3, most));
       // That no other class has been found counts for little at first.
       const int64_t unseen = second + schedule_.margin_per_pass * passes;
       const int64_t margin =
           std::min<int64_t>(margins_[k] < kFar ? margins_[k] : unseen, schedule_.margin_bound);
-      gaps_[k] = is_sure
-                     ? kFar
-                     : Steps(std::max<int64_t>(0, margin + (agrees ? second : -second)) * 9 / 20);
+      settled =
+          std::min(settled, std::max<int64_t>(0, margin + (agrees ? second : -second)) * 9 / 20);
     }
-    return std::ranges::min(gaps_);
+    return settled;
   }
 
   static constexpr int32_t kFewestPasses = 4;

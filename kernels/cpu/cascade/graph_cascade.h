@@ -9,7 +9,7 @@ namespace gpudecode {
 struct StageSchedule {
   Steps plain_bound, correlated_bound, margin_bound;
   int32_t most_passes;
-  Steps noise, sure_gap, margin_per_pass;
+  Steps noise, sure_gap, margin_per_pass, doubtful_gap;
 };
 
 // A fault that flips two edges, listed under the first.

@@ -46,6 +46,7 @@ GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state,
   for (Check check = low; check < high; check++) {
     const std::span<const Fault> row = graph.rows[check];
     Vector sign = *of(&state.events[check]), first = clip, second = clip;
+    if (row.size() == 1) first = second = filled(127);  // Such as a herald, which leaves no doubt.
     for (size_t at = 0; at < row.size(); at++) {
       Vector& message = messages[kParts * at];
       const Vector heard = subtract(posteriors[size_t{kParts} * row[at]], both(is_in_leg, message));

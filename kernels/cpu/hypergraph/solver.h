@@ -156,8 +156,8 @@ class Solver {
     if (lane.stretches.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
-        growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at, lane.pricings,
-                          lane.decided, lane.chosen, lane.margins, checkpoint},
+        growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at,
+                          lane.pricings, lane.decided, lane.chosen, lane.margins, checkpoint},
                          lane.stretches);
     if (weight < 0) return !(lane.is_explained = false);
     if (lane.pricings++ == 0) lane.lightest.assign(2 * width_, lane.weight = INT64_MAX);
