@@ -176,7 +176,7 @@ class CascadeWorker final : public Worker {
     if (!shot.results.corrections) return;
     std::vector<EdgeId>& correction = shot.results.corrections[shot.row];
     correction.clear();
-    for (const Fault fault : ensemble_->found.best().faults) {
+    for (const Fault fault : ensemble_->found().best().faults) {
       for (const EdgeId edge : tables_.edges_of_fault[fault]) {
         if (tables_.decoded_edge[edge] >= 0) correction.push_back(tables_.decoded_edge[edge]);
       }
@@ -186,7 +186,7 @@ class CascadeWorker final : public Worker {
 
   // Writes the prediction and the gaps as they stand. Returns how settled the shot is, in steps.
   int64_t weigh_classes(uint8_t* prediction, int64_t passes) {
-    Explanations& found = ensemble_->found;
+    Explanations& found = ensemble_->found();
     std::ranges::copy(graph_.flipped_observables, prediction);
     for (const uint32_t k : ensemble_->flipped_observables()) prediction[k] ^= 1;
     found.flip(found.best().faults, prediction);

@@ -15,7 +15,7 @@ class Ensemble {
         lengths_(tables.graph, tables.changeable()),
         growth_(tables.graph, lengths_.view(), &lengths_),
         weights_(tables.faults.weights),
-        found(tables.faults, weights_.data(), tables.graph.num_detectors),
+        found_(tables.faults, weights_.data(), tables.graph.num_detectors),
         is_listed_(tables.graph.edges.size()),
         is_used_(is_listed_.size()) {
     for (const Edge& edge : tables.graph.edges) {
@@ -42,7 +42,7 @@ class Ensemble {
         weights_[fault] = tables_.faults.weights[fault];
       }
     }
-    found.clear();
+    found_.clear();
     for (const Node event : reweighting_ ? fired_.hear(*reweighting_, scanned) : scanned) {
       if (!graph.decodes(event)) continue;
       Side& side = sides_[tables_.side_of_detector[event]];
@@ -88,9 +88,10 @@ class Ensemble {
     side.correction.assign(correction.begin(), correction.end());
     if (pass == 0 && tables_.has_two_sides) return;
     lift();
-    found.add(lifted_);
+    found_.add(lifted_);
   }
 
+  Explanations& found() { return found_; }
   std::span<const uint32_t> flipped_observables() const { return fired_.flipped_observables; }
 
  private:
@@ -153,11 +154,7 @@ class Ensemble {
   ShotLengths lengths_;
   Growth<ChangeableBlock> growth_;
   std::vector<Steps> weights_;  // By fault, with this shot's heralds.
-
- public:
-  Explanations found;
-
- private:
+  Explanations found_;
   FiredHeralds fired_;
   Side sides_[2];
   std::vector<uint8_t> side_of_edge_;

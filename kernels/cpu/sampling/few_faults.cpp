@@ -10,18 +10,18 @@ namespace {
 constexpr int kPlantings = 2000;
 
 // Errors with the same targets, taken as one.
-struct Fault {
+struct SingleFault {
   std::vector<Node> targets;
   double odds;
 };
 
-std::vector<Fault> merged_faults(const ErrorProcess& process) {
+std::vector<SingleFault> merged_faults(const ErrorProcess& process) {
   std::map<std::vector<Node>, double> rates;
   for (uint32_t error = 0; error < process.num_errors(); error++) {
     const std::span<const Node> targets = process.targets_of(error);
     rates[{targets.begin(), targets.end()}] += process.true_rate(error);
   }
-  std::vector<Fault> faults;
+  std::vector<SingleFault> faults;
   for (const auto& [targets, rate] : rates) faults.push_back({targets, std::tanh(rate)});
   return faults;
 }
@@ -69,11 +69,11 @@ class Judge {
 
 // In a large model no fault fires alone. So plant the guilty ones in ordinary shots, and take four
 // standard errors off the share that still show the outcome.
-double planted_rate(const std::vector<const Fault*>& guilty, const ErrorProcess& process,
+double planted_rate(const std::vector<const SingleFault*>& guilty, const ErrorProcess& process,
                     Judge& judge, int kind) {
   std::vector<double> running_odds;
   double total_odds = 0, chance_of_none = 1, sum = 0, squares = 0;
-  for (const Fault* fault : guilty) {
+  for (const SingleFault* fault : guilty) {
     running_odds.push_back(total_odds += fault->odds);
     chance_of_none /= 1 + fault->odds;
   }
@@ -103,7 +103,7 @@ double planted_rate(const std::vector<const Fault*>& guilty, const ErrorProcess&
 
 ProvenRates decode_few_faults(Engine& engine, const ErrorProcess& process, const Request& request,
                               double bound_db, size_t most_pairs, const Checkpoint& checkpoint) {
-  const std::vector<Fault> faults = merged_faults(process);
+  const std::vector<SingleFault> faults = merged_faults(process);
   Judge judge(engine, process, request, bound_db, checkpoint);
   ProvenRates found;
   const bool takes_pairs = faults.size() * faults.size() / 2 <= most_pairs;
@@ -114,14 +114,14 @@ ProvenRates decode_few_faults(Engine& engine, const ErrorProcess& process, const
   };
   count(judge({}), 1);
   double chance_of_none = 1;
-  std::vector<const Fault*> guilty[2];
-  for (const Fault& fault : faults) {
+  std::vector<const SingleFault*> guilty[2];
+  for (const SingleFault& fault : faults) {
     chance_of_none /= 1 + fault.odds;
     const Outcome alone = count(judge(fault.targets), fault.odds);
     for (const int kind : {0, 1}) {
       if (alone[kind]) guilty[kind].push_back(&fault);
     }
-    for (const Fault* other = faults.data(); takes_pairs && other < &fault; other++)
+    for (const SingleFault* other = faults.data(); takes_pairs && other < &fault; other++)
       count(judge(fault.targets, other->targets), fault.odds * other->odds);
   }
   for (const int kind : {0, 1}) {
