@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from bench import contenders, workloads
@@ -109,11 +110,17 @@ def time_more_rounds(_: argparse.Namespace) -> None:
     print("| Circuit | Rounds | µs a round | With ten times the rounds | Ratio |")
     sizes = {bicycle_circuit: (72, 6), colour_circuit: (5, 5)}
     for (make, (size, rounds)), p in ((item, p) for item in sizes.items() for p in (0.001, 0.002)):
-        times = []
-        for count in rounds, sized(10, 2) * rounds:
-            workload = workloads.from_circuit("", make(size, count, p))
-            entrants = {"": contenders.cascade(workload.dem)}
-            times.append(1e6 * race(workload, entrants, seconds=1)[""].seconds_per_shot / count)
+        lengths = rounds, sized(10, 2) * rounds
+        made = [workloads.from_circuit("", make(size, count, p)) for count in lengths]
+        entrants = [{"": contenders.cascade(workload.dem)} for workload in made]
+        turns = [
+            [
+                1e6 * race(workload, own, runs=1, seconds=1)[""].seconds_per_shot / count
+                for workload, own, count in zip(made, entrants, lengths, strict=True)
+            ]
+            for _ in range(sized(5, 1))
+        ]
+        times = np.median(turns, axis=0)
         print(f"| {make.__name__}, {size}, p={100 * p:g}% | {rounds} | {times[0]:.2f} ", end="")
         print(f"| {times[1]:.2f} | {against(times[1] / times[0], 2, at_most=True)} |")
 

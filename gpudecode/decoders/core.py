@@ -173,7 +173,13 @@ class DecoderCore:
             yield shot, self._of_weights(row, replace(self.options, backend="cpu"))
 
     def explained(self, error: NoCorrection) -> ShotError:
-        if self.hypergraph or not self.graph.is_noiseless:
+        if self.hypergraph:
+            return NoCorrection(
+                error.shot,
+                "has no correction: no set of the model's errors causes its detection events. "
+                "Check that the shots come from this model.",
+            )
+        if not self.graph.is_noiseless:
             return error
         return ShotError(
             error.shot,

@@ -77,7 +77,7 @@ def edges_of_model(text: str, options: DecoderOptions) -> WeightedEdges:
     if edges.first_hyperedge and not options.ignore_hyperedges:
         raise ValueError(
             f"The error '{edges.first_hyperedge}' has a part that flips more than two detectors, "
-            "so the model is not graph-like. CascadeDecoder takes it as it is, in whole shots. For "
+            "so the model is not matchable. CascadeDecoder takes it as it is, in whole shots. For "
             "this decoder, build it with decompose_errors=True. Where Stim cannot decompose it, as "
             "for colour and most LDPC codes, ignore_hyperedges=True leaves such parts out, at a "
             "cost in accuracy."

@@ -61,7 +61,7 @@ def choose_schedule(
     is_correlated = tables is not None and len(tables.first.edges) > 0
     # The later stages mend more of plain decoding's errors as the distance grows, so ever fewer of
     # those may slip past the first bound.
-    plain_db = 38 + 2 * max(0, (graphlike_distance(weighted) or 0) - 11) + chosen.more_plain_db
+    plain_db = 38 + 1.5 * max(0, (graphlike_distance(weighted) or 0) - 11) + chosen.more_plain_db
 
     def steps(length_db: float) -> int:
         return min(bound_steps(length_db, step_db), _native.FAR // 8)

@@ -25,14 +25,15 @@ class Schedule(NamedTuple):
 
 FIRST_PASS = Schedule(easy_iterations=4, first_iterations=4, most_pricings=0)
 QUICK_FIRST_PASS = Schedule(easy_iterations=3, first_iterations=3, most_pricings=0)
-QUICK = Schedule(easy_iterations=3, first_iterations=10, most_pricings=1)
+QUICK = Schedule(easy_iterations=6, first_iterations=10, most_pricings=1)
 THOROUGH = Schedule(
-    scaling=80, easy_iterations=0, patience=6, most_pricings=24, candidates=200, sure_db=35
+    scaling=80, easy_iterations=0, patience=5, most_pricings=24, candidates=200, sure_db=35
 )
 TRIAL = Schedule(easy_iterations=0, most_pricings=1, candidates=150, candidates_per_trouble=0)
-DOUBT_DB = 20  # At the most effort, a shot with a gap under this is decoded again, whole.
+DOUBT_DB = 17  # At the most effort, a shot with a gap under this is decoded again, whole.
 BOUND_DB = 100
 
+_EXHAUSTIVE = THOROUGH._replace(patience=8)  # For a main part, which is far smaller than the whole.
 _FEW_COLUMNS = 200
 
 
@@ -45,7 +46,7 @@ def choose_schedule(
         usual = usual._replace(patience=4, most_pricings=12, candidates=60, sure_db=30)
     if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > 1 - 0.9**stretches:
         # Even plain shots are in doubt.
-        return THOROUGH if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
-    if effort == 1 and (trial_gaps_db > 70).all():  # Only the hardest are.
-        return usual._replace(easy_iterations=3, first_iterations=12)
+        return _EXHAUSTIVE if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
+    if (trial_gaps_db > 70).all():  # Only the hardest are, and beliefs settle most of those.
+        return usual._replace(easy_iterations=3, first_iterations=30)
     return usual
