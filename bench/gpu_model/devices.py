@@ -33,7 +33,7 @@ class Device:
 
     def occupancy(self, shape: Shape, registers: int) -> tuple[int, int]:
         """The resident blocks, and the bytes of L1 that their shared memory leaves."""
-        block_bytes = -(-(shape.shared_bytes + 1024 * (self.architecture >= 80)) // 256) * 256
+        block_bytes = self.info(1).allocated_bytes(shape.shared_bytes)
         warps = min(self.most_warps, _REGISTERS // 4 // (-(-registers // 8) * 256) * 4)
         fitting = 1024 * self.shared_kb_choices[-1] // max(1, block_bytes)
         blocks = min(self.most_blocks, warps // shape.warps, fitting)

@@ -5,6 +5,7 @@ A task's id covers its decoder's name and not its settings: give other settings 
 
 from __future__ import annotations
 
+import multiprocessing
 import secrets
 import time
 from dataclasses import replace
@@ -16,6 +17,7 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
+from gpudecode.backends.cuda.devices import for_worker
 from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.collecting.shot_counter import ShotCounter
 from gpudecode.common.gap_bins import GapSettings
@@ -36,7 +38,7 @@ _MOST_BATCH_BYTES = 1 << 25
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """By default one thread and no CUDA context, because sinter runs a worker on each core."""
-    options = {"threads": 1, "backend": "cpu", **options}
+    options = {"threads": 1, "backend": "cpu", "device": "all", **options}
     if "effort" in options:
         raise TypeError("effort is an option of SinterCascadeDecoder, and of SinterGapSampler.")
     return DecoderOptions(**options).keywords()
@@ -44,6 +46,15 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 
 def _checked_cascade(options: dict[str, Any], cascade: bool, effort: int | None) -> dict[str, Any]:
     return with_cascade(DecoderOptions(**_checked(options)), cascade, effort).keywords()
+
+
+def _here(options: dict[str, Any]) -> dict[str, Any]:
+    """Sinter's workers are child processes, which are numbered in turn."""
+    number = multiprocessing.current_process().name.rpartition("-")[2]
+    if not number.isdigit():
+        return options
+    shared = DecoderOptions(backend=options["backend"], device=options.get("device", 0))
+    return options | {"device": for_worker(shared, int(number) - 1).device}
 
 
 def _soft(core: DecoderCore, settings: GapSettings, shots: Packed) -> Decoded:
@@ -76,7 +87,7 @@ class SinterDecoder(sinter.Decoder):
         self._options = _checked(options)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _compiled(Decoder.from_detector_error_model(dem, **self._options))
+        return _compiled(Decoder.from_detector_error_model(dem, **_here(self._options)))
 
 
 class SinterCascadeDecoder(sinter.Decoder):
@@ -86,7 +97,7 @@ class SinterCascadeDecoder(sinter.Decoder):
         self._options = _checked_cascade(options, True, effort)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _compiled(CascadeDecoder.from_detector_error_model(dem, **self._options))
+        return _compiled(CascadeDecoder.from_detector_error_model(dem, **_here(self._options)))
 
 
 class SinterSwitchingDecoder(sinter.Decoder):
@@ -105,7 +116,7 @@ class SinterSwitchingDecoder(sinter.Decoder):
         self._options |= {"gap": gap, "max_gap_db": max_gap_db, "strong_decoder": strong_decoder}
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _compiled(SwitchingDecoder.from_detector_error_model(dem, **self._options))
+        return _compiled(SwitchingDecoder.from_detector_error_model(dem, **_here(self._options)))
 
 
 class SinterWindowedDecoder(sinter.Decoder):
@@ -138,7 +149,7 @@ class SinterPostselectingDecoder(sinter.Decoder):
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        core = DecoderCore.of_model(dem, **self._options)
+        core = DecoderCore.of_model(dem, **_here(self._options))
 
         def decode(shots: Packed) -> Packed:
             result = _soft(core, self._settings, shots)
@@ -165,7 +176,7 @@ class SinterGapSampler(sinter.Sampler):
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
-        return _CompiledGapSampler(task, self._settings, self._options)
+        return _CompiledGapSampler(task, self._settings, _here(self._options))
 
 
 class _CompiledGapSampler(sinter.CompiledSampler):

@@ -32,7 +32,7 @@ _Work = Callable[[Backend, int], _Result]
 
 
 class AutoBackend:
-    def __init__(self, cpu: CpuBackend, device: int) -> None:
+    def __init__(self, cpu: CpuBackend, device: int | tuple[int, ...] | str) -> None:
         self.name = cpu.name
         self._cpu = cpu
         self._device = device
@@ -140,4 +140,4 @@ def make_backend(cpu: CpuBackend, options: DecoderOptions) -> Backend:
     if options.backend == "cpu" or cpu.cascade:
         return cpu
     kind = CudaBackend if options.backend == "cuda" else AutoBackend
-    return kind(cpu, int(options.device))
+    return kind(cpu, options.device)

@@ -20,10 +20,21 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--circuit", metavar="FILE", help="a noisy circuit, in place of --dem")
 
 
+def _devices(text: str) -> int | tuple[int, ...] | str:
+    if text == "all":
+        return text
+    try:
+        return tuple(map(int, text.split(","))) if "," in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a GPU's number, such as 1, or 0,2 or all, not {text!r}"
+        ) from None
+
+
 def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("decoder").add_argument
     add("--backend", choices=BACKENDS, default="auto", help="default: auto")
-    add("--device", type=int, default=0, help="which GPU (default: 0)")
+    add("--device", type=_devices, default=0, help="GPUs, as 1, 0,2 or all (default: 0)")
     add("--threads", type=int, help="CPU threads (default: every core)")
     add("--step_db", type=float, default=0.1, help="growth per round (default: 0.1)")
     add("--keep_unobserved", action="store_true", help="also decode parts that flip no observable")

@@ -13,6 +13,7 @@ from typing import Any
 import sinter
 import stim
 
+from gpudecode.backends.cuda.devices import for_worker
 from gpudecode.collecting.shot_counter import CircuitCounter, ShotCounter
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
@@ -68,7 +69,18 @@ _worker_counter = lru_cache(maxsize=2)(Recipe.make_counter)
 _worker_lock = threading.Lock()
 
 
-def _count_on_worker(recipe: Recipe, first: int, stop: int) -> sinter.AnonTaskStats:
+def rank_on_host(address: str, workers: list[str]) -> int:
+    host = address.rpartition(":")[0]
+    return sum(other < address and other.rpartition(":")[0] == host for other in workers)
+
+
+def _count_on_worker(
+    recipe: Recipe, first: int, stop: int, workers: list[str]
+) -> sinter.AnonTaskStats:
+    from distributed import get_worker
+
+    rank = rank_on_host(get_worker().address, workers)
+    recipe = replace(recipe, options=for_worker(recipe.options, rank))
     with _worker_lock:  # So that a worker's threads build one decoder between them.
         counter = _worker_counter(recipe)
     return counter.count(range(first, stop))
@@ -85,10 +97,10 @@ def count_on_cluster(
     running: deque[Any] = deque()
     try:
         for shots in ranges:
-            running.append(
-                client.submit(_count_on_worker, shared, shots.start, shots.stop, pure=False)
-            )
-            while len(running) > 2 + 3 * sum(client.nthreads().values()):
+            threads = client.nthreads()
+            arguments = shared, shots.start, shots.stop, list(threads)
+            running.append(client.submit(_count_on_worker, *arguments, pure=False))
+            while len(running) > 2 + 3 * sum(threads.values()):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

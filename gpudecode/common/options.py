@@ -32,7 +32,7 @@ class DecoderOptions:
     threads: int | None = None
     skip_unobserved: bool = True
     ignore_hyperedges: bool = False
-    device: int = 0
+    device: int | tuple[int, ...] | str = 0  # Or "all".
     correlated: bool = False
     use_heralds: bool | tuple[int, ...] = False
     herald_chances: str = "auto"
@@ -58,7 +58,7 @@ class DecoderOptions:
             raise ValueError(f"correlated must be True or False, not {self.correlated!r}.")
         object.__setattr__(self, "use_heralds", _flag_or_indices(self.use_heralds))
         check_choice("herald_chances", self.herald_chances, HERALD_CHANCES)
-        check_count("device", self.device, least=0)
+        object.__setattr__(self, "device", _devices(self.device))
         if self.threads is not None:
             check_count("threads", self.threads, least=1)
 
@@ -80,6 +80,20 @@ def with_cascade(options: DecoderOptions, cascade: object, effort: object) -> De
 def refuse_other_gaps(gap: str, cascade: bool) -> None:
     if cascade and gap != "bounded":
         raise ValueError(f"The cascade has a gap of its own, and no {gap!r} gap. Leave gap out.")
+
+
+def _devices(given: Any) -> int | tuple[int, ...] | str:
+    if isinstance(given, str) and given == "all":
+        return given
+    if isinstance(given, str) or not np.iterable(given):
+        check_count('device, unless it is a list or "all",', given, least=0)
+        return int(given)
+    indices = list(given)
+    for index in indices:
+        check_count("Each device", index, least=0)
+    if not 0 < len(indices) == len(set(indices)):
+        raise ValueError(f"device must list at least one GPU, and each once, not {given!r}.")
+    return tuple(map(int, indices))
 
 
 def _flag_or_indices(given: Any) -> bool | tuple[int, ...]:

@@ -123,7 +123,8 @@ class Constructors(metaclass=NamesTheWayForward):
             skip_unobserved: Leave out components that flip no observable. True by default.
             ignore_hyperedges: Leave out parts of errors with over two detectors, instead of
                 refusing the model.
-            device: The GPU for shots on the host. Shots on a GPU are decoded where they are.
+            device: The GPU for shots on the host, or a list or "all" to share them among. Shots on
+                a GPU are decoded where they are.
             correlated: Decode twice, the second time with the edges shortened that go together
                 with the first correction. About half the errors. Includes `use_heralds`.
             use_heralds: Let each shot's erasure heralds set the lengths of their edges. True finds

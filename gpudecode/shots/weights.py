@@ -86,7 +86,7 @@ class ShotWeights:
             values[at] = self.twins.merge(shots, columns[at], values[at])
         return values, starts, columns
 
-    def of_shots(self, shots: NDArray[Any]) -> ShotWeights:
+    def of_shots(self, shots: NDArray[Any] | slice) -> ShotWeights:
         return replace(
             self, matrix=self.matrix[shots], needs_rebuilding=self.needs_rebuilding[shots]
         )

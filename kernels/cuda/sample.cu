@@ -57,36 +57,60 @@ extern "C" __global__ void sample_shots(const SampleArguments args) {
   }
 }
 
-DEVICE void add_to_total(unsigned long long* total, unsigned long long value) {
-  if (value) atomicAdd(total, value);
+// Atomics on one address take turns across the whole device, so a warp makes one for each address.
+// A place of -1 is none.
+DEVICE void count_together(unsigned* counts, int place) {
+  for (unsigned left = votes(place >= 0); left;) {
+    const int leader = lowest_bit(left);
+    const unsigned same = votes(place == __shfl_sync(kAllLanes, place, leader));
+    if (lane_id() == leader) atomicAdd(counts + place, unsigned(__popc(same)));
+    left &= ~same;
+  }
 }
 
-// A thread takes a shot.
-extern "C" __global__ void count_shots(const CountArguments args) {
+DEVICE void add_together(unsigned long long* total, unsigned long long value) {
+  unsigned long long sum = 0;
+  for (int shift = 0; shift < 64; shift += 22) {
+    sum += (unsigned long long)warp_sum(int(value >> shift & 0x3fffff)) << shift;
+  }
+  if (sum && lane_id() == 0) atomicAdd(total, sum);
+}
+
+// Returns the shot's place among the gap counts.
+DEVICE int judge(const CountArguments& args, long long shot, unsigned long long& flagged) {
   const double infinity = __longlong_as_double(0x7ffLL << 52);
-  for (long long shot = thread_id(); shot < args.num_shots; shot += thread_count()) {
-    double smallest = infinity;
-    for (int at = 0; at < args.num_gaps; at++) {
-      const double gap = args.gaps_db[shot * args.num_gaps + at];
-      if (gap < smallest) smallest = gap;
-    }
-    const bool flagged = smallest <= args.bound_db;
-    const bool has_bin = args.bins_every_gap ? smallest < infinity : flagged;
-    const long long bin = has_bin ? (long long)(smallest + 0.5) : args.above_bound_place;
-    bool wrong = false;
-    for (int at = 0; at < args.prediction_bytes; at++) {
-      const unsigned actual = args.true_flips[shot * args.flip_words + at / 4] >> at % 4 * 8 & 255;
-      wrong |= actual != args.predictions[shot * args.prediction_bytes + at];
-    }
-    atomicAdd(args.gap_counts + 2 * bin + wrong, 1u);
-    add_to_total(args.totals, flagged);
+  double smallest = infinity;
+  for (int at = 0; at < args.num_gaps; at++) {
+    const double gap = args.gaps_db[shot * args.num_gaps + at];
+    if (gap < smallest) smallest = gap;
+  }
+  flagged += smallest <= args.bound_db;
+  const bool has_bin = args.bins_every_gap ? smallest < infinity : smallest <= args.bound_db;
+  bool wrong = false;
+  for (int at = 0; at < args.prediction_bytes; at++) {
+    const unsigned actual = args.true_flips[shot * args.flip_words + at / 4] >> at % 4 * 8 & 255;
+    wrong |= actual != args.predictions[shot * args.prediction_bytes + at];
+  }
+  return 2 * (has_bin ? int(smallest + 0.5) : int(args.above_bound_place)) + wrong;
+}
+
+// A thread takes a shot, and keeps its totals until it has had all of its own.
+extern "C" __global__ void count_shots(const CountArguments args) {
+  unsigned long long totals[1 + 3 * kNumStats] = {};
+  for (long long shot = thread_id(); shot - lane_id() < args.num_shots; shot += thread_count()) {
+    const bool exists = shot < args.num_shots;
+    count_together(args.gap_counts, exists ? judge(args, shot, totals[0]) : -1);
     if (!args.stats) continue;
-    atomicAdd(args.round_counts + args.stats[shot * kNumStats + kGrowthRounds], 1u);
+    const long long* stats = args.stats + (exists ? shot : 0) * kNumStats;
+    count_together(args.round_counts, exists ? int(stats[kGrowthRounds]) : -1);
+#pragma unroll
     for (int stat = 0; stat < kNumStats; stat++) {
-      const unsigned long long value = args.stats[shot * kNumStats + stat];
-      add_to_total(args.totals + 1 + 3 * stat, value);
-      add_to_total(args.totals + 2 + 3 * stat, value * value & 0xffffffff);
-      add_to_total(args.totals + 3 + 3 * stat, value * value >> 32);
+      const unsigned long long value = exists ? stats[stat] : 0;
+      totals[1 + 3 * stat] += value;
+      totals[2 + 3 * stat] += value * value & 0xffffffff;
+      totals[3 + 3 * stat] += value * value >> 32;
     }
   }
+#pragma unroll
+  for (int at = 0; at < 1 + 3 * kNumStats; at++) add_together(args.totals + at, totals[at]);
 }

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
+from gpudecode.backends.cuda.devices import CudaUnavailable, chosen_devices, find_device
 from gpudecode.backends.cuda.jobs import Counting, DeviceDecoding, PinnedDecoding, StagedDecoding
-from gpudecode.backends.cuda.pipeline import Pipeline
+from gpudecode.backends.cuda.pipeline import NO_ROOM, Pipeline
 from gpudecode.backends.cuda.runtime import CupyRuntime
+from gpudecode.backends.cuda.sharing import share_among
 from gpudecode.backends.cuda.tables import DeviceTables, exceeded_limit
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.shots.arrays import is_on_device, numbered_from
@@ -21,15 +22,14 @@ from gpudecode.shots.arrays import is_on_device, numbered_from
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, cpu: CpuBackend, device: int = 0) -> None:
-        find_device(device)
+    def __init__(self, cpu: CpuBackend, device: int | tuple[int, ...] | str = 0) -> None:
+        self._devices = [find_device(index).index for index in chosen_devices(device)]
         if reason := exceeded_limit(cpu):
             raise ValueError(f'This model does not fit the GPU: {reason}. Use backend="cpu".')
         import cupy
 
         self._cupy = cupy
         self._cpu = cpu
-        self._device = device
         self._process = os.getpid()
         self._pipelines: dict[int, Pipeline] = {}
 
@@ -42,22 +42,38 @@ class CudaBackend:
         on_device = is_on_device(shots)
         if on_device and request.packed_shots and shots.dtype.kind == "f":
             raise ValueError("Packed shots on a device must be integers. Pass an array of uint8.")
-        with self._using(shots.device.id if on_device else self._device):
-            results = self._cpu.allocate(len(shots), request, self._cupy if on_device else np)
-            on_host = (
-                PinnedDecoding if not on_device and PinnedDecoding.suits(shots) else StagedDecoding
-            )
-            job = (DeviceDecoding if on_device else on_host)(
-                shots, request, results, self._cpu.threads
-            )
-            self._pipeline().run(job, len(shots))
+        if on_device:
+            with self._using(shots.device.id):
+                results = self._cpu.allocate(len(shots), request, self._cupy)
+                self._pipeline().run(DeviceDecoding(shots, request, results, 1), len(shots))
+            return results
+        results, weights = self._cpu.allocate(len(shots), request), request.weights
+        threads = max(1, self._cpu.threads // len(self._devices))
+
+        def work(device: int, rows: slice, checkpoint: Callable[[], None]) -> None:
+            # A slice of the marks is a view, so the caller sees them.
+            own, part = replace(request, weights=weights and weights.of_shots(rows)), shots[rows]
+            with self._using(device):
+                kind = PinnedDecoding if PinnedDecoding.suits(part) else StagedDecoding
+                self._pipeline().run(
+                    kind(part, own, results.rows(rows), threads), len(part), checkpoint
+                )
+
+        share_among(self._devices, len(shots), work)
         return results
 
     def count(self, request: CountRequest) -> Counter[str]:
-        job = Counting(request)
-        with self._using(self._device), numbered_from(request.shots.start):
-            self._pipeline().run(job, len(request.shots))
-        return job.counts
+        parts: list[Counter[str]] = []
+
+        def work(device: int, rows: slice, checkpoint: Callable[[], None]) -> None:
+            job = Counting(replace(request, shots=request.shots[rows]))
+            with self._using(device):
+                self._pipeline().run(job, rows.stop - rows.start, checkpoint)
+            parts.append(job.counts)
+
+        with numbered_from(request.shots.start):
+            share_among(self._devices, len(request.shots), work)
+        return sum(parts, Counter())
 
     def _using(self, device: int) -> Any:
         if os.getpid() != self._process:
@@ -70,6 +86,9 @@ class CudaBackend:
     def _pipeline(self) -> Pipeline:
         device = self._cupy.cuda.Device().id
         if device not in self._pipelines:
-            tables = DeviceTables(self._cpu, CupyRuntime(find_device(device)))
+            try:
+                tables = DeviceTables(self._cpu, CupyRuntime(find_device(device)))
+            except MemoryError as error:
+                raise MemoryError(NO_ROOM) from error
             self._pipelines[device] = Pipeline(tables)
         return self._pipelines[device]

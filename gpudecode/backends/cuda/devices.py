@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
+from gpudecode.common.options import DecoderOptions
 from gpudecode.shots.arrays import INSTALL_CUPY
 
 _INSTALL = f"Install it with {INSTALL_CUPY}"
@@ -29,6 +30,11 @@ class DeviceInfo:
     architecture: int
     multiprocessors: int
     shared_bytes: int  # Of one multiprocessor.
+
+    def allocated_bytes(self, asked: int) -> int:
+        """The shared memory that a block takes, with what the system keeps, in whole units."""
+        reserved, unit = (1024, 128) if self.architecture >= 80 else (0, 256)
+        return -(-(asked + reserved) // unit) * unit
 
 
 def find_device(index: int) -> DeviceInfo:
@@ -61,6 +67,24 @@ def find_device(index: int) -> DeviceInfo:
         attribute("MULTIPROCESSOR_COUNT"),
         attribute("MAX_SHARED_MEMORY_PER_MULTIPROCESSOR"),
     )
+
+
+def chosen_devices(choice: int | tuple[int, ...] | str) -> tuple[int, ...]:
+    """From the `device` option."""
+    if isinstance(choice, str):
+        return tuple(range(max(1, _checked(_driver().cuDeviceGetCount()))))
+    return choice if isinstance(choice, tuple) else (choice,)
+
+
+def for_worker(options: DecoderOptions, rank: int) -> DecoderOptions:
+    """Workers on one host that are given several devices take one each, in turn."""
+    if options.backend == "cpu":
+        return options
+    try:
+        devices = chosen_devices(options.device)
+    except CudaUnavailable:  # The back end will say so, if it must.
+        return options
+    return replace(options, device=devices[rank % len(devices)])
 
 
 def _driver() -> Any:

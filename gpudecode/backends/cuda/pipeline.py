@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -21,6 +21,10 @@ MOST_CHUNK_ROWS = 1 << 20
 MOST_CHUNK_BYTES = 1 << 28
 MOST_SPILL_BYTES = 1 << 29
 TO_DEVICE, TO_HOST, WITHIN_DEVICE = 1, 2, 3  # Kinds of copy.
+NO_ROOM = (
+    "The GPU has too little free memory for this model and one shot. Free some, or use "
+    'backend="cpu".'
+)
 _KEPT_KINDS = 2
 _MOST_PRESSURE = 30
 _NUM_SPILLED = int(Status.NUM_SPILLED)
@@ -104,7 +108,7 @@ class Pipeline:
         self._cupy = cupy
         self._kept: dict[Hashable, _Outfit] = {}
 
-    def run(self, job: Job, count: int) -> None:
+    def run(self, job: Job, count: int, checkpoint: Callable[[], None] = lambda: None) -> None:
         if count == 0:
             return
         key = job.kind, replace(job.request, weights=None), job.request.weights is None
@@ -114,16 +118,14 @@ class Pipeline:
             try:
                 for finished, is_cramped in self._take_turns(job, outfit, done, count):
                     done = finished
+                    checkpoint()
                     if is_cramped and outfit.pressure < _MOST_PRESSURE:
                         outfit = self._plan(job, 1.5 * outfit.pressure)
                         break
             except MemoryError as error:
                 rows = min(outfit.most_rows, count)
                 if rows == 1 and outfit.spill_bytes == 0 and not self._kept:
-                    raise MemoryError(
-                        "The GPU has too little free memory for this model and one shot. Free "
-                        'some, or use backend="cpu".'
-                    ) from error
+                    raise MemoryError(NO_ROOM) from error
                 self._kept.clear()
                 outfit = replace(
                     outfit,

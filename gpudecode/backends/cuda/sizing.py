@@ -58,10 +58,9 @@ class PassSizes:
         return self.capacity < self.all_nodes or (self.change_capacity or 0) < self.all_changes
 
     def resident_warps(self, device: DeviceInfo, in_block: int) -> int:
-        block_bytes, reserved = in_block * self.shared_bytes, 1024 * (device.architecture >= 80)
-        blocks = min(
-            device.shared_bytes // (block_bytes + reserved), 16, DECODING_WARPS // in_block
-        )
+        block_bytes = in_block * self.shared_bytes
+        fitting = device.shared_bytes // device.allocated_bytes(block_bytes)
+        blocks = min(fitting, 16, DECODING_WARPS // in_block)
         return blocks * in_block * (block_bytes <= MOST_BLOCK_BYTES)
 
     def shared_shape(self, device: DeviceInfo, rows: int) -> Shape:

@@ -80,7 +80,7 @@ def run_launch(
 
 def holder_of(memory, address):
     """`memory` holds arrays of bytes, by address."""
-    return next((at for at, array in memory.items() if at <= address < at + len(array)), None)
+    return next((at for at, array in list(memory.items()) if at <= address < at + len(array)), None)
 
 
 def run_on(memory, kernel, struct, **launch):

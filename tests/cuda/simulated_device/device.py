@@ -5,6 +5,7 @@ Queued work runs only when something waits for it, so a missing wait gives a wro
 
 import ctypes
 import itertools
+import threading
 from collections import defaultdict, deque
 
 import numpy as np
@@ -26,11 +27,17 @@ class SimulatedDevice:
         self.queues = defaultdict(deque)
         self.events, self.kernels = {}, {}
         self.handles = itertools.count(1000)
-        self.current = 0
+        self.thread = threading.local()
+        self.running = threading.RLock()  # Queued work runs for one thread at a time.
         self.reset()
+
+    @property
+    def current(self):
+        return getattr(self.thread, "device", 0)
 
     def reset(self):
         self.memory_limit = self.reported_free = 1 << 30
+        self.full_devices = set()
         self.build = "plain"
         self.refused_allocations = 0
         self.log = []  # Of (what, stream), in the order that the host asked.
@@ -43,7 +50,7 @@ class SimulatedDevice:
         return self.current
 
     def setDevice(self, device):
-        self.current = device
+        self.thread.device = device
 
     def deviceGetAttribute(self, attribute, device):
         return ATTRIBUTES[attribute]
@@ -57,7 +64,8 @@ class SimulatedDevice:
         return self.reported_free, 1 << 30
 
     def malloc(self, size):
-        if size + sum(map(len, self.device_memory.values())) > self.memory_limit:
+        used = sum(map(len, list(self.device_memory.values())))
+        if size + used > self.memory_limit or self.current in self.full_devices:
             from cupy_backends.cuda.api.runtime import CUDARuntimeError
 
             self.refused_allocations += 1
@@ -123,8 +131,9 @@ class SimulatedDevice:
 
     def streamSynchronize(self, stream):
         self.log.append(("wait", stream))
-        while self.queues[stream]:
-            self.queues[stream].popleft()()
+        with self.running:
+            while self.queues[stream]:
+                self.queues[stream].popleft()()
 
     def deviceSynchronize(self):
         for stream in list(self.queues):
@@ -136,8 +145,9 @@ class SimulatedDevice:
         self.queues[stream].append(lambda: reached.append(True))
 
     def _run_until(self, stream, reached):
-        while not reached:
-            self.queues[stream].popleft()()
+        with self.running:
+            while not reached:
+                self.queues[stream].popleft()()
 
     def eventSynchronize(self, event):
         self._run_until(*self.events[event])
