@@ -95,6 +95,18 @@ def long_memory(distance: int, p: float, rounds: int) -> Workload:
     return from_circuit(name, surface_circuit(distance, p, rounds))
 
 
+def torus(side: int, p: float) -> Workload:
+    """The toric code with no rounds, whose two logical loops lie in the bulk."""
+    lines = [
+        f"error({p * (1 + (x + 2 * y + axis) % 5 / 10)}) D{x * side + y} "
+        f"D{(x + 1 - axis) % side * side + (y + axis) % side}"
+        + f" L{axis}"
+        * ((y if axis else x) == 0)
+        for x, y, axis in np.ndindex(side, side, 2)
+    ]
+    return from_model(f"torus d={side}", stim.DetectorErrorModel("\n".join(lines)))
+
+
 def whole_corpus() -> Iterator[Workload]:
     for path in sorted(CORPUS.glob("*/")):
         if [*path.glob("*.stim"), *path.glob("*.dem")]:

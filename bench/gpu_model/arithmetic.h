@@ -42,7 +42,7 @@ struct Arithmetic {
       case IADD3:
         return add();
       case IMAD:
-        return multiply(a, b, c);
+        return multiply();
       case LEA:
         return shift_and_add();
       case ISETP:
@@ -91,12 +91,20 @@ struct Arithmetic {
           held = (held & ~lanes) | (lanes & lanes_where([&](int l) { return a[l] >> p & 1; }));
         });
       case I2F:
-        return write_wide([&](int l) { return std::bit_cast<uint64_t>(double(int32_t(a[l]))); });
+      case F2I:
+      case MUFU:
+        return convert(a);
       case DMUL:
-        return write_wide([&, x = registers.raw(in[1], 1), y = registers.raw(in[2], 1)](int l) {
-          return std::bit_cast<uint64_t>(std::bit_cast<double>(joined(a[l], x[l])) *
-                                         std::bit_cast<double>(joined(b[l], y[l])));
+      case DADD:
+        return write_wide([&, x = doubles(1), y = doubles(2)](int l) {
+          return std::bit_cast<uint64_t>(in.opcode == DMUL ? x[l] * y[l] : x[l] + y[l]);
         });
+      case DSETP:
+        if (!in.has(kGEU) && !in.has(kGTU)) in.refuse("a comparison that the model lacks");
+        return set(0, combined(in, lanes_where([&, x = doubles(2), y = doubles(3)](int l) {
+                                 return in.has(kGEU) ? !(x[l] < y[l]) : !(x[l] <= y[l]);
+                               }),
+                               holds(4)));
       case VOTE:
       case VOTEU:
         return vote();
@@ -124,6 +132,31 @@ struct Arithmetic {
     registers.write(in[0], lanes, by_lane([&](int l) { return value(l) >> 32; }), 1);
     write(value);
   }
+  std::array<double, kLanes> doubles(int at) const {
+    const Lanes low = registers.raw(in[at]), high = registers.raw(in[at], 1);
+    std::array<double, kLanes> found;
+    for (int l = 0; l < kLanes; l++) found[l] = std::bit_cast<double>(joined(low[l], high[l]));
+    return found;
+  }
+
+  // Floats serve only for the first guess of a division, which the code then corrects.
+  void convert(const Lanes& a) {
+    if (in.has(kF64) && in.opcode == I2F)
+      return write_wide([&](int l) { return std::bit_cast<uint64_t>(double(int32_t(a[l]))); });
+    if (in.has(kF64))
+      return write([x = doubles(1)](int l) { return std::abs(x[l]) < 0x1p31 ? int32_t(x[l]) : 0; });
+    if (in.opcode == MUFU && !in.has(kRCP)) in.refuse("a function that the model lacks");
+    const Lanes high = in.has(kU64) && in.opcode == I2F ? registers.raw(in[1], 1) : Lanes{};
+    const auto value = [&](int l) -> uint64_t {
+      const float given = std::bit_cast<float>(a[l]);
+      if (in.opcode == F2I) return given >= 0 && given < 0x1p64 ? uint64_t(given) : 0;
+      if (in.opcode == MUFU) return std::bit_cast<uint32_t>(1 / given);
+      const uint64_t exact = joined(a[l], high[l]);
+      return std::bit_cast<uint32_t>(float(exact)) + (double(float(exact)) < double(exact));
+    };
+    in.has(kU64) && in.opcode == F2I ? write_wide(value) : write(value);
+  }
+
   // A negated zero carries.
   uint64_t addend(int at, const Lanes& value, int lane) const {
     return in[at].negated ? uint64_t{value[lane] - 1} + 1 : value[lane];
@@ -143,16 +176,18 @@ struct Arithmetic {
     write(sum);
   }
 
-  void multiply(const Lanes& a, const Lanes& b, const Lanes& c) {
-    if (in.has_predicate_at(1)) in.refuse("a carry out");
-    if (!in.has(kWIDE) && !in.has(kHI)) {
-      return write([&, carry = holds(4)](int l) { return a[l] * b[l] + c[l] + (carry >> l & 1); });
-    }
-    const auto whole = [&, high = registers.raw(in[3], 1)](int l) {
+  void multiply() {
+    const int first = 1 + in.has_predicate_at(1);
+    const Lanes a = read(first), b = read(first + 1), c = read(first + 2);
+    const uint32_t carry = holds(first + 3);
+    if (!in.has(kWIDE) && !in.has(kHI))
+      return write([&](int l) { return a[l] * b[l] + c[l] + (carry >> l & 1); });
+    const auto whole = [&, high = registers.raw(in[first + 2], 1)](int l) {
       const uint64_t product =
           in.has(kU32) ? uint64_t{a[l]} * b[l] : int64_t{int32_t(a[l])} * int32_t(b[l]);
-      return product + joined(c[l], high[l]);
+      return __uint128_t{product} + joined(c[l], high[l]) + (carry >> l & 1);
     };
+    if (first > 1) set(1, lanes_where([&](int l) { return whole(l) >> 64; }));
     in.has(kWIDE) ? write_wide(whole) : write([&](int l) { return whole(l) >> 32; });
   }
 

@@ -1,4 +1,9 @@
-"""The devices modelled, and what is assumed of them."""
+"""The devices modelled, and what is assumed of them.
+
+Sizes, clocks and bandwidths are NVIDIA's. Instruction caches and the T4's DRAM latency follow Jia
+et al. (arXiv:1804.06826 and 1903.07486), with Volta's cache for later devices. The other DRAM
+latencies follow Luo et al. (arXiv:2402.13499).
+"""
 
 from __future__ import annotations
 
@@ -21,6 +26,21 @@ class Device:
     shared_kb_choices: tuple[int, ...]
     l2_latency: int
     shared_latency: int
+    l2_mb: int
+    dram_latency: int  # Beyond L2's.
+    dram_gb_per_second: int
+    instruction_kb: int
+    clock_ghz: (
+        float  # The boost clock. A T4 is taken to be held below its own by its limit of power.
+    )
+    memory_gb: int
+    bus_gb_per_second: int  # About what PCIe 3 or 4 delivers, each way.
+
+    @property
+    def dram_figures(self) -> tuple[int, int, int]:
+        """The rest of Figures in caches.h. A multiprocessor has its share of the bandwidth."""
+        cycles = 1024 * self.multiprocessors * self.clock_ghz / self.dram_gb_per_second
+        return self.multiprocessors, self.dram_latency, round(cycles)
 
     @property
     def latencies(self) -> tuple[int, ...]:
@@ -44,8 +64,42 @@ class Device:
 DEVICES = {
     device.name: device
     for device in (
-        Device("T4", 75, 40, 32, 16, 96, (32, 64), 200, 20),
-        Device("A100", 80, 108, 64, 32, 192, (0, 8, 16, 32, 64, 100, 132, 164), 240, 23),
-        Device("RTX 4090", 89, 128, 48, 24, 128, (0, 8, 16, 32, 64, 100), 260, 23),
+        Device("T4", 75, 40, 32, 16, 96, (32, 64), 200, 20, 4, 108, 320, 46, 1.25, 16, 12),
+        Device(
+            "A100",
+            80,
+            108,
+            64,
+            32,
+            192,
+            (0, 8, 16, 32, 64, 100, 132, 164),
+            240,
+            23,
+            40,
+            205,
+            1555,
+            128,
+            1.41,
+            40,
+            25,
+        ),
+        Device(
+            "RTX 4090",
+            89,
+            128,
+            48,
+            24,
+            128,
+            (0, 8, 16, 32, 64, 100),
+            260,
+            23,
+            72,
+            268,
+            1008,
+            128,
+            2.52,
+            24,
+            25,
+        ),
     )
 }

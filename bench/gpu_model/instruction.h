@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <map>
@@ -52,6 +53,8 @@ struct Operand {
       kind = kUniformPredicate, index = index_in(text, 2, kTruePredicate);
     } else if (text == "+QNAN") {
       number = 0x7ff00000;  // The only one in the kernels: the upper half of infinity.
+    } else if (text == "0.5") {
+      number = std::bit_cast<int64_t>(0.5);
     } else if (text == "SRZ" || text == "PR") {
     } else if (text[0] == 'R') {
       kind = kRegister, index = index_in(text, 1, kZeroRegister);
@@ -94,14 +97,14 @@ struct Operand {
 // clang-format off
 #define OPCODES(X) \
   X(MOV) X(IADD3) X(IMNMX) X(ISETP) X(LEA) X(LOP3) X(PLOP3) X(P2R) X(R2P) X(PRMT) X(SEL) X(FSEL) \
-  X(SHF) X(SGXT) X(IABS) X(VOTE) X(IMAD) X(POPC) X(FLO) X(BREV) X(I2F) X(DMUL) X(LDC) X(CS2R) \
+  X(SHF) X(SGXT) X(IABS) X(VOTE) X(IMAD) X(POPC) X(FLO) X(BREV) X(I2F) X(F2I) X(MUFU) X(DMUL) X(DADD) X(DSETP) X(LDC) X(CS2R) \
   X(S2R) X(R2UR) X(VOTEU) X(SHFL) X(REDUX) X(LDS) X(STS) X(ATOMS) X(LDG) X(STG) X(ATOMG) X(RED) \
   X(LDL) X(STL) X(NOP) X(YIELD) X(BMOV) X(BSSY) X(BREAK) X(BSYNC) X(WARPSYNC) X(BRA) X(CALL) \
   X(RET) X(EXIT)
 #define MODIFIERS(X) \
   X(X) X(EX) X(WIDE) X(HI) X(SX32) X(SH) X(L) X(W) X(U8) X(S8) X(U16) X(S16) X(U32) X(S32) X(U64) \
   X(S64) X(64) X(128) X(EQ) X(NE) X(LT) X(LE) X(GT) X(GE) X(AND) X(OR) X(XOR) X(MIN) X(MAX) X(ADD) \
-  X(SUM) X(CAS) X(INC) X(BFLY) X(UP) X(ALL) X(CLEAR) X(CONV) X(DIV) X(U)
+  X(SUM) X(CAS) X(INC) X(BFLY) X(UP) X(ALL) X(CLEAR) X(CONV) X(DIV) X(U) X(F64) X(GEU) X(GTU) X(RCP)
 // clang-format on
 
 #define AS_OPCODE(name) name,
@@ -129,6 +132,7 @@ struct Instruction {
     std::getline(parts, word, '.');
     is_uniform = word[0] == 'U' || word == "S2UR";
     word = word == "S2UR" ? "S2R" : word.substr(is_uniform);
+    if (word == "LD") word = "LDG";  // The kernels' only generic addresses are global ones.
     opcode = Opcode(std::ranges::find(opcodes, word) - opcodes.begin());
     while (std::getline(parts, word, '.')) {
       modifiers |= uint64_t{1} << (std::ranges::find(known, word) - known.begin());

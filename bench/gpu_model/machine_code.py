@@ -17,7 +17,7 @@ from gpudecode.backends.cuda.source import kernel_folder, whole_source
 
 BUILD = Path(__file__).resolve().parents[2] / "build" / "gpu_model"
 # Their time goes to whatever calls them.
-_HELPER_FILES = "warp.cuh", "workspace.cuh"
+_HELPER_FILES = "warp.cuh", "workspace.cuh", "hypergraph/arguments.cuh"
 _DEFINITION = re.compile(r"(?:DEVICE [^(=]*?|void (?:__launch\S+ \d+\)\s+)?)(\w+)\(")
 _INSTRUCTION = re.compile(r"\s*/\*\w+\*/\s+(?:@(\S+) )?([^;]*);")
 
@@ -88,7 +88,10 @@ def _read(section: str) -> tuple[str, list[str]]:
 @cache
 def _function_of_line() -> list[str]:
     helpers = "".join((kernel_folder() / name).read_text() for name in _HELPER_FILES)
-    hidden, names = {*_DEFINITION.findall(helpers), "bit_at"}, [""]
+    hidden, names = (
+        {*_DEFINITION.findall(helpers), "bit_at", "saturated", "times", "magnitude"},
+        [""],
+    )
     for line in whole_source().splitlines():
         found = _DEFINITION.search(line) or re.search(r"(\w+)\(const \w+Arguments args", line)
         names.append(names[-1] if not found else "" if found[1] in hidden else found[1])

@@ -11,58 +11,107 @@ import numpy as np
 from bench import workloads
 from bench.gpu_model.devices import Device
 from bench.gpu_model.runtime import ModelledLaunch, ModelledRuntime
+from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda import pipeline
-from gpudecode.backends.cuda.chunk import Chunk, Status
+from gpudecode.backends.cuda.chunk import Chunk, Status, row_bytes
 from gpudecode.backends.cuda.jobs import stage
+from gpudecode.backends.cuda.plans.choice import plan_steps
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
+from gpudecode.common.options import DecoderOptions, with_cascade
 from gpudecode.decoders.core import DecoderCore
 
 
 @dataclass(frozen=True)
 class Case:
-    d: int
+    """Stim's rotated memory of this distance, or a case of the corpus."""
+
+    d: int | str
     p: float = 0.001
     gap: str = "bounded"
     correlated: bool = False
+    effort: int | None = None  # Of the cascade.
+    rounds: int | None = None
+
+    @property
+    def request(self) -> Request:
+        return Request(gap=self.gap, bound_steps=200, packed_shots=True)
+
+    def __str__(self) -> str:
+        parts = [self.d if isinstance(self.d, str) else f"d = {self.d}"]
+        parts += [f"p = {100 * self.p:g}%"] * (self.p != 0.001)
+        parts += [f"{self.rounds or 0:,} rounds"] * (self.rounds is not None)
+        parts += [f"{self.gap} gap"] * (self.gap != "bounded") + ["correlated"] * self.correlated
+        return ", ".join(parts + [f"effort={self.effort}"] * (self.effort is not None))
+
+
+def workload_of(case: Case) -> workloads.Workload:
+    if isinstance(case.d, str):
+        return workloads.corpus(case.d)
+    return workloads.long_memory(case.d, case.p, case.rounds or case.d)
+
+
+def engine_of(workload: workloads.Workload, case: Case) -> CpuBackend:
+    options = DecoderOptions(backend="cpu", correlated=case.correlated, threads=1)
+    options = with_cascade(options, case.effort is not None, case.effort)
+    return DecoderCore.build(str(workload.dem), options).cpu
+
+
+class ModelledChunk:
+    """`rows` is the size of a chunk on the whole device."""
+
+    def __init__(
+        self, device: Device, cpu: CpuBackend, request: Request, *, ideal_caches: bool = False
+    ) -> None:
+        self.device, self.cpu, self.request = device, cpu, request
+        self.runtime = ModelledRuntime(device, ideal_caches=ideal_caches)
+        self.tables = DeviceTables(cpu, self.runtime)
+        self.steps = plan_steps(self.tables, request)
+        self.whole = device.info(device.multiprocessors)
+        each = row_bytes(self.tables, request, self.steps)
+        self.rows, self.room = pipeline.rows_and_room(
+            self.steps, self.whole, device.memory_gb << 30, each
+        )
+
+    def make(self, count: int) -> Chunk:
+        room = self.room // self.device.multiprocessors
+        chunk = Chunk(self.tables, self.request, self.steps, rows=count, room=room)
+        chunk.reset(count)
+        return chunk
+
+    def decode(self, shots: workloads.Packed) -> dict[str, int]:
+        """Raises unless the machine code gives the CPU's results."""
+        chunk = self.make(len(shots))
+        stage(shots, chunk.shots, packed=True, threads=1)
+        chunk.start()
+        status = chunk.status.tolist()
+        chunk.finish(status)
+        for name, expected in vars(self.cpu.decode(shots, self.request)).items():
+            if not np.array_equal(getattr(chunk.results, name), expected):
+                raise AssertionError(f"The {self.device.name}'s machine code gives wrong {name}.")
+        return {
+            "spilled_shots": chunk.longest_list(status, "spilled"),
+            "shots_left_to_the_cpu": status[Status.NUM_FOR_HOST],
+        }
 
 
 def model_case(
-    device: Device, case: Case, most_shots: int
+    device: Device, case: Case, most_shots: int, *, ideal_caches: bool = False
 ) -> tuple[dict[str, Any], list[ModelledLaunch]]:
-    """Raises unless the machine code gives the CPU's results."""
-    workload = workloads.surface(case.d, case.p)
-    cpu = DecoderCore.of_model(workload.dem, backend="cpu", correlated=case.correlated).cpu
-    request = Request(gap=case.gap, bound_steps=200, packed_shots=True)
-    runtime = ModelledRuntime(device)
-    tables = DeviceTables(cpu, runtime)
-    passes = pipeline.sized_passes(tables, request)
-    whole = device.info(device.multiprocessors)
-    rows = pipeline.most_rows(tables, whole, passes, pipeline.MOST_CHUNK_BYTES, 0)
-    count = max(1, min(most_shots, rows // device.multiprocessors))
-    shots = workload.dem.compile_sampler(seed=1).sample(count, bit_packed=True)[0]
-
-    spill_bytes = pipeline.MOST_SPILL_BYTES // device.multiprocessors
-    chunk = Chunk(tables, request, passes, rows=count, spill_bytes=spill_bytes)
-    chunk.reset(count)
-    stage(shots, chunk.shots, packed=True, threads=1)
-    chunk.start()
-    status = chunk.status.tolist()
-    chunk.finish(status)
-    for name, expected in vars(cpu.decode(shots, request)).items():
-        if not np.array_equal(getattr(chunk.results, name), expected):
-            raise AssertionError(f"The {device.name}'s machine code gives wrong {name} for {case}.")
-    launches = runtime.launches
+    workload = workload_of(case)
+    own = ModelledChunk(device, engine_of(workload, case), case.request, ideal_caches=ideal_caches)
+    count = max(1, min(most_shots, own.rows // device.multiprocessors))
+    counts = own.decode(workload.dem.compile_sampler(seed=1).sample(count, bit_packed=True)[0])
+    launches = own.runtime.launches
     busiest = max(launches, key=lambda launch: launch.cycles)
     return {
         "device": device.name,
-        **vars(case),
+        "case": str(case),
         "cycles_per_shot": round(sum(launch.cycles for launch in launches) / count, 1),
         "shots": count,
         "resident_warps": busiest.resident_warps,
         "l1_kb": busiest.l1_kb,
-        "spilled_shots": sum(status[Status.NUM_SPILLED :: 4]),
-        "shots_left_to_the_cpu": status[Status.NUM_FOR_HOST],
+        **counts,
     }, launches
 
 

@@ -1,11 +1,10 @@
 // Loads, stores and atomics, and how long they take. Global memory is the host's own.
 #pragma once
 
-#include <list>
 #include <span>
-#include <unordered_map>
 
 #include "arithmetic.h"
+#include "caches.h"
 
 // In cycles. devices.py has the values.
 struct Latencies {
@@ -17,8 +16,8 @@ class Memory {
  public:
   int64_t loads = 0, missing_loads = 0;
 
-  Memory(const Latencies& latencies, size_t l1_bytes)
-      : latency_(latencies), most_lines_(l1_bytes / 128) {}
+  Memory(const Latencies& latencies, int64_t l1_bytes, SecondLevel& l2)
+      : latency_(latencies), l1_(l1_bytes), l2_(l2) {}
 
   // Each returns the instruction's latency.
   int64_t shuffle(int64_t now) { return latency_.shared + queue(now, 1); }
@@ -48,18 +47,20 @@ class Memory {
   int64_t access_global(const Instruction& in, Registers& registers, uint32_t lanes, int64_t now) {
     std::array<uint8_t*, kLanes> places;
     std::vector<uint64_t> lines;
-    int64_t arrival = now + latency_.l1;
+    int64_t arrival = now + latency_.l1, beyond_l2 = 0;
     for_each_lane(lanes, [&](int lane) {
       const uint64_t address =
           registers.address(in[in.opcode == ATOMG ? 2 : in.opcode == LDG], lane, true);
       places[lane] = reinterpret_cast<uint8_t*>(address);
       if (std::ranges::find(lines, address / 128) == lines.end()) lines.push_back(address / 128);
       if (in.opcode == LDG) arrival = std::max(arrival, sector_arrival(address, now));
+      if (in.opcode != LDG)
+        beyond_l2 = std::max(beyond_l2, l2_.access(address, now, in.opcode == STG));
     });
     transfer(in, registers, lanes, places);
     loads += in.opcode == LDG;
     missing_loads += arrival > now + latency_.l1;
-    if (in.opcode == ATOMG) arrival = now + latency_.l2 + latency_.global_atomic;
+    if (in.opcode == ATOMG) arrival = now + latency_.l2 + latency_.global_atomic + beyond_l2;
     return arrival - now + queue(now, int(lines.size()));
   }
 
@@ -76,11 +77,6 @@ class Memory {
   }
 
  private:
-  struct Line {
-    uint64_t tag;
-    int64_t sector_arrivals[4];
-  };
-
   // One unit serves the whole multiprocessor: a pass a cycle, and at least two for an instruction.
   int64_t queue(int64_t now, int passes) {
     const int64_t start = std::max(now, unit_free_at_);
@@ -88,19 +84,9 @@ class Memory {
     return start - now + 2 * (passes - 1);
   }
 
-  // L1 drops the line least recently used, and L2 always hits.
   int64_t sector_arrival(uint64_t address, int64_t now) {
-    if (lines_.empty() || lines_.front().tag != address / 128) {
-      const auto [entry, is_new] = line_of_.try_emplace(address / 128);
-      if (is_new) entry->second = lines_.insert(lines_.begin(), {address / 128, {}});
-      lines_.splice(lines_.begin(), lines_, entry->second);
-      if (lines_.size() > most_lines_) {
-        line_of_.erase(lines_.back().tag);
-        lines_.pop_back();
-      }
-    }
-    int64_t& arrival = lines_.front().sector_arrivals[address / 32 % 4];
-    if (!arrival) arrival = now + latency_.l2;
+    int64_t& arrival = l1_.use(address / 128, 128)[address / 32 % 4];
+    if (!arrival) arrival = now + latency_.l2 + l2_.access(address, now, false);
     return arrival;
   }
 
@@ -123,7 +109,13 @@ class Memory {
 
   static void update(const Instruction& in, Registers& registers, uint32_t lanes,
                      const std::array<uint8_t*, kLanes>& places) {
-    if (in.has(k64)) in.refuse("a 64-bit atomic");
+    if (in.has(k64)) {
+      if (in.opcode != RED || !in.has(kADD)) in.refuse("a 64-bit atomic");
+      const Lanes low = registers.raw(in[1]), high = registers.raw(in[1], 1);
+      return for_each_lane(lanes, [&](int lane) {
+        *reinterpret_cast<uint64_t*>(places[lane]) += joined(low[lane], high[lane]);
+      });
+    }
     const int given = in.opcode == RED ? 1 : in.opcode == ATOMS ? 2 : 3;
     const Lanes value = in.has(kINC) ? by_lane([](int) { return 1; }) : registers.read(in[given]);
     const Lanes swapped = in.has(kCAS) ? registers.read(in[given + 1]) : Lanes{};
@@ -139,8 +131,7 @@ class Memory {
   }
 
   const Latencies latency_;
-  const size_t most_lines_;
-  std::list<Line> lines_;
-  std::unordered_map<uint64_t, std::list<Line>::iterator> line_of_;
+  Cache<std::array<int64_t, 4>> l1_;  // When each sector of a line arrives.
+  SecondLevel& l2_;
   int64_t unit_free_at_ = 0;
 };

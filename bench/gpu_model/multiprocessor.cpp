@@ -11,6 +11,7 @@ constexpr size_t kStackBytes = 1024, kArgumentsAt = 0x160;
 // As runtime.py fills it.
 struct Launch {
   int64_t blocks, warps_per_block, shared_bytes, resident_blocks, l1_bytes;
+  int64_t instruction_cache_bytes;  // With none, instructions never miss.
   Latencies latency;
 };
 
@@ -47,8 +48,13 @@ class Multiprocessor {
   Memory memory;
 
   // `profile` has two counts for each instruction: issues, and the warps' cycles up to the next.
-  Multiprocessor(const Launch& launch, const std::vector<Instruction>& code, int64_t* profile)
-      : memory(launch.latency, launch.l1_bytes), launch_(launch), code_(code), profile_(profile) {}
+  Multiprocessor(const Launch& launch, const std::vector<Instruction>& code, SecondLevel& l2,
+                 int64_t* profile)
+      : memory(launch.latency, launch.l1_bytes, l2),
+        launch_(launch),
+        code_(code),
+        profile_(profile),
+        instructions_(launch.instruction_cache_bytes) {}
 
   int64_t run() {
     while (next_block_ < std::min(launch_.blocks, launch_.resident_blocks)) start_block();
@@ -118,6 +124,11 @@ class Multiprocessor {
     warp.last_issue = now_, warp.last_instruction = place;
     if (warp.groups.has_ended()) return;
     warp.ready_at = now_ + std::max(in.stall, 1) + jumped * launch_.latency.branch;
+    if (launch_.instruction_cache_bytes && warp.groups.next() / 8 != place / 8) {
+      int64_t& arrival = instructions_.use(warp.groups.next() / 8, 128);
+      if (!arrival) arrival = now_ + launch_.latency.l2;
+      warp.ready_at = std::max(warp.ready_at, arrival);
+    }
     for_each_lane(code_[warp.groups.next()].waits_for, [&](int barrier) {
       warp.ready_at = std::max(warp.ready_at, warp.scoreboard[barrier]);
     });
@@ -195,17 +206,26 @@ class Multiprocessor {
   const Launch launch_;
   const std::vector<Instruction>& code_;
   int64_t* const profile_;
+  Cache<int64_t> instructions_;  // When each line of eight arrives.
   std::array<Scheduler, kSchedulers> schedulers_;
   int64_t now_ = 0, next_block_ = 0, running_ = 0;
 };
 
 }  // namespace
 
+extern "C" SecondLevel* make_l2(const SecondLevel::Figures* figures) {
+  return new SecondLevel(*figures);
+}
+extern "C" void free_l2(SecondLevel* l2) { delete l2; }
+extern "C" void add_table(SecondLevel* l2, uint64_t address, int64_t bytes) {
+  l2->add_table(address, bytes);
+}
+
 // Fills `totals` with the cycles, the global loads and those that missed L1. Returns an error or
 // null.
 extern "C" const char* run_launch(const char* listing, const Launch* launch,
                                   const uint8_t* arguments, size_t argument_bytes, int64_t* profile,
-                                  int64_t* totals) {
+                                  int64_t* totals, SecondLevel* l2) {
   static std::string error;
   try {
     std::vector<uint8_t> constants(4096);
@@ -225,8 +245,11 @@ extern "C" const char* run_launch(const char* listing, const Launch* launch,
     std::vector<Instruction> code;
     std::istringstream lines(listing);
     for (std::string line; std::getline(lines, line);) code.emplace_back(error = line, constants);
-    Multiprocessor model(*launch, code, profile);
-    totals[0] = model.run(), totals[1] = model.memory.loads, totals[2] = model.memory.missing_loads;
+    Multiprocessor model(*launch, code, *l2, profile);
+    l2->start_launch();
+    totals[0] = model.run();
+    totals[0] = std::max(totals[0], l2->drained_at());
+    totals[1] = model.memory.loads, totals[2] = model.memory.missing_loads;
     return nullptr;
   } catch (const std::exception& caught) {
     return (error = caught.what() + (" (last parsed: " + error + ")")).c_str();

@@ -17,7 +17,7 @@ from gpudecode.backends.cross_check import differences
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
-from gpudecode.backends.cuda.tables import exceeded_limit
+from gpudecode.backends.cuda.plans.choice import exceeded_limit
 from gpudecode.backends.protocol import Backend, CountRequest, Decoded, Request
 from gpudecode.common.options import DecoderOptions
 from gpudecode.shots.arrays import ShotError, is_on_device
@@ -97,7 +97,7 @@ class AutoBackend:
         kind, gpu = (request.gap, request.stats, request.pairs), self._gpu
         if gpu is None or kind in self._checked:
             return gpu
-        if gaps_need_host(self._cpu.survey_for(request), request.gap):
+        if gaps_need_host(self._cpu.survey_for(request), request):
             return None
         if wrong := differences(gpu, self._cpu, request):
             problem = f"gave different {', '.join(wrong)} from the CPU on a trial batch"
@@ -135,9 +135,7 @@ def _is_faster(gpu: Backend, cpu: Backend, work: _Work[Any], count: int) -> bool
 
 
 def make_backend(cpu: CpuBackend, options: DecoderOptions) -> Backend:
-    if cpu.cascade and options.backend == "cuda":
-        raise ValueError('The cascade runs on the CPU only. Use backend="cpu" or "auto".')
-    if options.backend == "cpu" or cpu.cascade:
+    if options.backend == "cpu":
         return cpu
     kind = CudaBackend if options.backend == "cuda" else AutoBackend
     return kind(cpu, options.device)

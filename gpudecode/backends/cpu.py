@@ -16,8 +16,10 @@ from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.common.options import usable_cores
 from gpudecode.common.results import STAT_NAMES
 from gpudecode.model.boundaries import Boundary, find_boundaries
+from gpudecode.model.cascade.graphlike import GraphCascade
 from gpudecode.model.decoding_graph import DecodingGraph
 from gpudecode.model.engine import make_engine
+from gpudecode.model.hypergraph.cascade import HypergraphCascade
 from gpudecode.model.hypergraph.schedule import BOUND_DB
 from gpudecode.model.reweighting import Reweighting
 from gpudecode.shots.arrays import (
@@ -48,7 +50,7 @@ class CpuBackend:
         graph: DecodingGraph,
         reweighting: Reweighting | None = None,
         *,
-        cascade: _native.Cascade | None = None,
+        cascade: GraphCascade | HypergraphCascade | _native.Cascade | None = None,
         threads: int | None = None,
         without: Collection[str] = (),
     ) -> None:
@@ -56,7 +58,10 @@ class CpuBackend:
         self._threads = threads
         self._shortcuts = shortcut_bits(without)
         self.reweighting = reweighting
-        self.engine = make_engine(graph, reweighting, cascade=cascade)
+        native = (
+            cascade.native() if isinstance(cascade, GraphCascade | HypergraphCascade) else cascade
+        )
+        self.engine = make_engine(graph, reweighting, cascade=native)
         self.cascade = cascade
 
     @cached_property
@@ -75,6 +80,12 @@ class CpuBackend:
     @property
     def threads(self) -> int:
         return min(int(self._threads), 1024) if self._threads else usable_cores()
+
+    @property
+    def counted_span(self) -> int:
+        """In steps: past every gap and count of rounds. A cascade's gaps are not paths."""
+        least = math.ceil(BOUND_DB / self.graph.step_db) + 3 if self.cascade else 0
+        return max(self.engine.span, least)
 
     def survey_for(self, request: Request) -> _native.Survey | None:
         if request.gap is None and self.cascade is None:
@@ -109,9 +120,7 @@ class CpuBackend:
         return Decoded(*(None if array is None else beside(shots, array) for array in found))
 
     def count(self, request: CountRequest) -> Counter[str]:
-        span = self.engine.span
-        if self.cascade:  # Its gaps are not paths in the graph.
-            span = max(span, math.ceil(BOUND_DB / self.graph.step_db) + 1)
+        span = self.counted_span
         failed, *arrays = self.engine.count(
             request.sampler,
             self.native_request(request.decoding),

@@ -11,12 +11,11 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from gpudecode import _native
 from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.common.options import DecoderOptions
-from gpudecode.model.cascade.graphlike import build_cascade, choose_schedule
+from gpudecode.model.cascade.graphlike import GraphCascade, choose_schedule
 from gpudecode.model.check_matrix import DB_PER_NAT, Columns, edges_of_columns
 from gpudecode.model.decoding_graph import DecodingGraph, WeightedEdges, build_graph
 from gpudecode.model.edge_columns import EdgeColumns
@@ -68,10 +67,9 @@ class DecoderCore:
         options: DecoderOptions,
         source: Source | None,
         reweighting: Reweighting | None = None,
-        cascade: _native.Cascade | None = None,
-        hypergraph: HypergraphCascade | None = None,
+        cascade: GraphCascade | HypergraphCascade | None = None,
     ) -> None:
-        self.hypergraph = hypergraph
+        self.hypergraph = cascade if isinstance(cascade, HypergraphCascade) else None
         self.graph = graph
         self.options = options
         self.source = source
@@ -89,7 +87,7 @@ class DecoderCore:
             own = HypergraphCascade(whole, step_db, options.effort, splits=options.skip_unobserved)
             if warns and step_db <= DecoderOptions.step_db:
                 warn_if_differences_are_lost(whole.weight_db, step_db)
-            return cls(own.graph(), options, source, None, own.native(), own)
+            return cls(own.graph(), options, source, None, own)
         edges = edges_of_source(source, options)
         # A model's weights have a known scale, so coarse steps for it are a choice.
         if warns and (isinstance(source, Columns) or step_db <= DecoderOptions.step_db):
@@ -101,7 +99,7 @@ class DecoderCore:
         tables, cascade = build_reweighting(edges, graph), None
         if options.effort is not None:
             schedule = choose_schedule(edges, graph, tables, options.effort)
-            cascade = build_cascade(edges, graph, tables, schedule)
+            cascade = GraphCascade(edges, graph, tables, schedule)
         return cls(graph, options, source, tables, cascade)
 
     @classmethod

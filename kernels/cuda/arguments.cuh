@@ -3,17 +3,67 @@
 #include "shared/gap_kinds.cuh"
 #include "warp.cuh"
 
-// Each kernel takes one of these structs. The host reads this file to learn their fields, so keep
-// to one field a line.
+// Each kernel takes one of these structs. The host reads them to learn their fields, so keep to one
+// field a line.
 
 // Places in `status`, which starts at zero. A shot s is stored as `num_shots - s`, so that the
 // maximum is the first shot and zero is none.
 enum Status { kNumForHost, kNoCorrection, kBadValue };
-// Places in a pass's `counters`, which start at zero too.
-enum Counter { kNumPending, kNextPending, kNumSpilled, kNextSpilled };
 enum Stat { kGrowthRounds, kClusterNodes, kExtraRounds, kExtraNodes, kVisitedNodes, kNumStats };
 
 constexpr int kFar = 1 << 29;
+
+// For a kernel that takes a list of shots, and passes some on to a later one. Counts start at zero.
+// A long list is shared among several launches, so that each ends in time.
+struct QueueArguments {
+  int num_shots;
+  int first_ticket;
+  int most_tickets;
+  const int* listed;  // Null for every shot.
+  const unsigned* num_listed;
+  unsigned* tickets_taken;
+  int* passed_on;
+  unsigned* num_passed_on;
+  unsigned* status;
+  unsigned* needs_host;  // By shot.
+
+  long long workspace_bytes;  // For each warp.
+  unsigned char* global_workspaces;
+};
+
+// Calls `visit(shot)` in all lanes, for each shot that this warp is the first to reach.
+template <class Visit>
+DEVICE void for_each_queued(const QueueArguments& args, Visit visit) {
+  for (int ticket; (ticket = take_tickets(args.tickets_taken, 1)) < args.most_tickets;) {
+    ticket += args.first_ticket;
+    if (ticket >= (args.listed ? int(*args.num_listed) : args.num_shots)) return;
+    visit(args.listed ? args.listed[ticket] : ticket);
+  }
+}
+
+// All lanes call this, each with its own shot.
+DEVICE void pass_on(const QueueArguments& args, bool wants, int shot) {
+  const unsigned lanes = votes(wants);
+  if (!lanes) return;
+  const int first = take_tickets(args.num_passed_on, __popc(lanes));
+  if (wants) args.passed_on[first + count_below_lane(lanes)] = shot;
+}
+
+DEVICE void leave_to_host(const QueueArguments& args, int shot) {
+  if (lane_id() == 0) args.needs_host[shot] = 1;
+}
+
+DEVICE void report_no_correction(const QueueArguments& args, int shot) {
+  if (lane_id() == 0) atomicMax(args.status + kNoCorrection, unsigned(args.num_shots - shot));
+}
+
+DEVICE unsigned char* global_workspace(const QueueArguments& args) {
+  return args.global_workspaces + thread_id() / kWarpLanes * args.workspace_bytes;
+}
+
+// An array in a warp's `memory`, at the place that the host gives in the argument `name_at`.
+#define SCRATCH(Item, name) \
+  DEVICE Item* name() const { return reinterpret_cast<Item*>(memory + args.name##_at); }
 
 // For pack_shots.
 struct PackArguments {
@@ -48,12 +98,13 @@ struct FlipArguments {
 
 // For one pass over a chunk's shots. The boundary is node `num_detectors`. A terminal is one
 // boundary of one loop set: each observable has two. Tables that a pass does without are null.
-struct DecodeArguments {
+struct DecodeArguments : QueueArguments {
   int num_detectors;
   int num_boundary_edges;
   const int* first_arc;
   const int* arcs;  // Rows, as are the edges and the offers. See below.
   const int* edges;
+  const int* edge_lengths;
   const unsigned* decoded_mask;
   const unsigned* first_block;
   const unsigned char* neighbor_blocks;
@@ -97,22 +148,15 @@ struct DecodeArguments {
   const int* overrides;
   const int* lengthens;  // By shot: whether any override makes its edge longer.
 
-  int num_shots;
   int words_per_shot;
   int correction_words;
   const unsigned* events;
 
   int capacity;         // Nodes in one warp's workspace.
   int change_capacity;  // Changed edges.
-  int most_spilled;     // The rest go to the CPU, so that the launch ends in time.
-  long long workspace_bytes;
-  unsigned char* global_workspaces;
+  int peels;            // It finds the correction's edges, and not its flips.
+  int defers_failure;   // A shot with no correction here may have one on the CPU.
 
-  unsigned* status;
-  unsigned* counters;
-  int* pending;
-  int* spilled;
-  unsigned* needs_host;   // By shot.
   unsigned* corrections;  // A first pass writes these rows of edges, and nothing else.
   unsigned* flips;
   int* gap_steps;
@@ -176,6 +220,8 @@ struct HostArguments {
   const unsigned char* host_predictions;
   const double* host_gaps_db;
   const long long* host_stats;
+  const unsigned char* host_stages;
+  unsigned char* stages;
   unsigned char* predictions;
   double* gaps_db;
   long long* stats;
@@ -214,6 +260,7 @@ struct CountArguments {
   const unsigned* true_flips;
   const double* gaps_db;
   const long long* stats;
+  const unsigned char* stages;  // Counted in place of rounds.
   unsigned long long* totals;
   unsigned* gap_counts;
   unsigned* round_counts;

@@ -1,59 +1,23 @@
 #pragma once
 
-#include "workspace.cuh"
+#include "arc_shot.cuh"
 
-// A shot on any graph, read from the arc tables, with lengths that may be its own. Each of its
-// events has a slot.
+// A shot with a table of its own lengths, from its heralds, a first pass or the user's weights.
 template <class Index>
-struct ChangingShot {
+struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
+  using Base = ArcShot<Index, ChangingShot>;
+  using Base::args, Base::space;
   static constexpr bool kChangesLengths = true;
 
-  const DecodeArguments& args;
-  Workspace<Index> space;
   KeyTable changed;  // Of edges.
   int* new_length;   // Beside them.
   // No changed inner edge of a node is shorter than the entry at its home. Nodes share entries.
   int* least_changed;
   int num_changed;
   bool any_longer;
-  int rounds;                           // Of what this lane has settled.
-  static constexpr unsigned flips = 0;  // The slots hold them all.
-
-  // One arc for each lane of half a warp. A negative node has none.
-  struct Arcs {
-    int arc, end, id;
-    int to, length;
-    bool exists;
-
-    DEVICE Arcs(const ChangingShot& shot, int from)
-        : arc((from < 0 ? 0 : shot.args.first_arc[from]) + lane_id() % kHalfLanes),
-          end(from < 0 ? 0 : shot.args.first_arc[from + 1]) {
-      read(shot);
-    }
-    DEVICE bool advance(const ChangingShot& shot) {
-      arc += kHalfLanes;
-      if (!votes(arc < end)) return false;
-      read(shot);
-      return true;
-    }
-    DEVICE int edge(const DecodeArguments&) const { return id; }
-
-   private:
-    DEVICE void read(const ChangingShot& shot) {
-      to = id = 0;
-      length = kFar;
-      if (arc < end) {
-        const ArcRow row = arc_at(shot.args, arc);
-        to = row.to;
-        id = row.edge;
-        length = shot.length_of(id, row.length);
-      }
-      exists = length < kFar;
-    }
-  };
 
   DEVICE ChangingShot(const DecodeArguments& arguments, unsigned char* memory)
-      : args(arguments), space(memory, arguments.capacity), num_changed(1) {
+      : Base(arguments, memory), num_changed(1) {
     changed = {space.end(), KeyTable::length_for(args.change_capacity)};
     new_length = reinterpret_cast<int*>(changed.keys + changed.length);
     least_changed = new_length + changed.length;
@@ -64,19 +28,17 @@ struct ChangingShot {
     return at < 0 ? usual : new_length[at];
   }
 
+  DEVICE int least_changed_at(int node) const { return least_changed[changed.home(node)]; }
+  // A herald that has shortened an edge has explained it already, and says what went with it.
+  DEVICE bool is_heralded(int edge) const { return changed.find(edge) >= 0; }
+
   // Returns whether any event is left to grow.
   DEVICE bool start(long long number, unsigned*) {
     const unsigned* events = args.events + number * args.words_per_shot;
     change_lengths(number, events);
-    BitDealer dealer{events, args.decoded_mask, args.words_per_shot, space.queue};
-    for (int node, count; (count = dealer.deal(node));) {
-      space.touch(lane_id() < count, node, kActive | kOdd, 0);
-    }
-    rounds = 0;
-    return !space.spilled && settle_isolated(events);
+    return this->place_events(events, args.decoded_mask);
   }
 
-  DEVICE int meet(bool asks, int detector) { return asks ? space.find(detector) : kNoSlot; }
   template <class Pick>
   DEVICE void reveal_where(Pick) {}
   DEVICE bool bound_rules_out_gaps() const { return args.layers_needed == 0; }
@@ -133,60 +95,5 @@ struct ChangingShot {
         atomicMin(least_changed + changed.home(high), length);
       }
     }
-  }
-
-  // The arc by which the event is strictly nearest to another event or to its own reflection in the
-  // boundary, or -1. A way through a quiet neighbor goes on by at least its shortest edge.
-  DEVICE int sole_nearest_arc(const unsigned* events, int node, int& best) const {
-    int second = best = kFar, chosen = -1;
-    const int first = args.first_arc[node], end = args.first_arc[node + 1];
-    ArcRow next = first < end ? arc_at(args, first) : ArcRow{};
-#pragma unroll 1
-    for (int arc = first; arc < end; arc++) {
-      const ArcRow row = next;
-      next = arc_at(args, min(arc + 1, end - 1));  // On its way while this one is used.
-      const bool exits = row.to == args.num_detectors;
-      const int other = exits ? node : row.to;
-      const bool ends = bit_at(events, other);
-      const int length = length_of(row.edge, row.length);
-      const int onward = min(row.onward, least_changed[changed.home(other)]);
-      const int way = length + (exits ? length : ends ? 0 : onward);
-      if (way < best) chosen = ends ? arc : -1;
-      second = min(second, max(best, way));
-      best = min(best, way);
-    }
-    return best < second ? chosen : -1;
-  }
-
-  // The rule of isolated.cuh. Each event names a slot in `claim`, and then those that agree join.
-  DEVICE bool settle_isolated(const unsigned* events) {
-    FOR_LANES (slot, 1, space.size) {
-      int way;
-      const int arc = sole_nearest_arc(events, space.node(slot), way);
-      if (arc < 0 || way >= 2 * kLastRound) continue;
-      const int to = arc_at(args, arc).to, edge = arc_at(args, arc).edge;
-      space[slot].claim = to == args.num_detectors ? kBoundarySlot : space.find(to);
-      space[slot].parity = args.corrections ? edge : args.edge_flips[edge];
-      space[slot].due = way / 2;
-    }
-    __syncwarp();
-    bool any_grows = false;
-    FOR_LANES (slot, 1, space.size) {
-      const int partner = space[slot].claim;
-      const bool joins =
-          partner == kBoundarySlot || (partner > 0 && space[partner].claim == unsigned(slot));
-      if (joins) {
-        rounds = max(rounds, space[slot].due);
-        space[slot].state = space[slot].due * kBaseUnit;
-        space[slot].root = min(slot, partner);
-      }
-      if (!joins || slot < partner) space[slot].parity = 0;
-      space[slot].due = joins ? kFar : 0;
-      any_grows |= !joins;
-    }
-    __syncwarp();
-    FOR_LANES (slot, 1, space.size) space[slot].claim = kNone;
-    __syncwarp();
-    return votes(any_grows);
   }
 };

@@ -76,7 +76,8 @@ extern "C" __global__ void insert_host_results(const HostArguments args) {
   for (long long place = thread_id(); place < args.num_host_shots; place += thread_count()) {
     const int shot = args.host_shot_numbers[place];
     copy_row(args.predictions, shot, args.host_predictions, place, args.prediction_bytes);
-    copy_row(args.gaps_db, shot, args.host_gaps_db, place, args.num_gaps);
+    if (args.gaps_db) copy_row(args.gaps_db, shot, args.host_gaps_db, place, args.num_gaps);
     if (args.stats) copy_row(args.stats, shot, args.host_stats, place, kNumStats);
+    if (args.stages) args.stages[shot] = args.host_stages[place];
   }
 }

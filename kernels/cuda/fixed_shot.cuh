@@ -1,7 +1,7 @@
 #pragma once
 
+#include "gaps/lower_bound.cuh"
 #include "isolated.cuh"
-#include "lower_bound.cuh"
 #include "workspace.cuh"
 
 // A shot on the graph's own lengths, read from the shared neighbor blocks.
@@ -96,6 +96,8 @@ struct FixedShot {
       if (votes(is_hidden)) reveal(is_hidden, node);
     }
   }
+
+  DEVICE bool is_heralded(int) const { return false; }
 
   DEVICE bool bound_rules_out_gaps() {
     if (args.layers_needed <= 0) return args.layers_needed == 0;

@@ -178,7 +178,7 @@ struct Growth {
       if (edge != kNone && target == slot) space[slot].claim = kNone;
       if (target != slot) {
         space[slot].root = target;
-        if (!kExtraGrowth) space[slot].parity = args.corrections ? edge : flips;
+        if (!kExtraGrowth) space[slot].parity = args.peels ? edge : flips;
       }
       __syncwarp();
     }
@@ -200,7 +200,7 @@ struct Growth {
         space[slot].root = root;
         space[slot].claim = kNone;
         if (kExtraGrowth && space[slot].parity) add_terminals(root, space[slot].parity);
-        if (!args.corrections) space[slot].parity = flips;
+        if (!args.peels) space[slot].parity = flips;
         if (!kExtraGrowth && space[slot].state & kOdd) {
           space[slot].state ^= kOdd;
           atomicXor(&space[root].state, kOdd);

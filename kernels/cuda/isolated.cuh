@@ -46,10 +46,10 @@ struct Isolation {
   // flips.
   DEVICE unsigned link(const DecodeArguments& args, int node) const {
     const bool exits = partner == args.num_detectors;
-    if (!args.corrections && exits) return args.label_flips[boundary_label];
-    if (!args.corrections && !may_flip) return 0;
+    if (!args.peels && exits) return args.label_flips[boundary_label];
+    if (!args.peels && !may_flip) return 0;
     const int edge = edge_between(args, node, partner, exits ? 0 : lane);
-    return args.corrections ? edge : args.edge_flips[edge];
+    return args.peels ? edge : args.edge_flips[edge];
   }
 };
 
@@ -94,7 +94,7 @@ DEVICE void settle(const DecodeArguments& args, int node, const Isolation& found
                    unsigned* correction) {
   if (found.partner < node) return;  // Its partner does it.
   const unsigned link = found.link(args, node);
-  if (args.corrections) {
+  if (args.peels) {
     toggle_bit(correction, link);
   } else {
     flips ^= link;

@@ -4,9 +4,9 @@
 #include "bit_rows.cuh"
 
 DEVICE unsigned long long read_item(long long address, int bytes) {
-  if (bytes == 1) return *reinterpret_cast<const unsigned char*>(address);
-  if (bytes == 2) return *reinterpret_cast<const unsigned short*>(address);
-  if (bytes == 4) return *reinterpret_cast<const unsigned*>(address);
+  if (bytes & 1) return *reinterpret_cast<const unsigned char*>(address);
+  if (bytes & 2) return *reinterpret_cast<const unsigned short*>(address);
+  if (bytes & 4) return *reinterpret_cast<const unsigned*>(address);
   return *reinterpret_cast<const unsigned long long*>(address);
 }
 

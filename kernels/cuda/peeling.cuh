@@ -2,10 +2,11 @@
 
 #include "workspace.cuh"
 
-// Takes a first pass's forest apart from its leaves, and toggles each edge that has an odd number
-// of events beyond it. Slots below `events_end` are the events: a revealed one has had its share.
-template <class Shot>
-DEVICE void peel(Shot& shot, int events_end, unsigned* correction) {
+// Takes a forest apart from its leaves. One lane calls `keep(edge)` for each edge that has an odd
+// number of events beyond it. Slots below `events_end` are the events: a revealed one has had its
+// share.
+template <class Shot, class Keep>
+DEVICE void peel(Shot& shot, int events_end, Keep keep) {
   const DecodeArguments& args = shot.args;
   auto& space = shot.space;
   // Each slot that is no root holds one branch. Growth's fields now serve for these.
@@ -43,11 +44,7 @@ DEVICE void peel(Shot& shot, int events_end, unsigned* correction) {
       atomicAdd(&degree(low ^ high ^ leaf), -1);
       if (!is_kept) continue;
       atomicXor(&is_odd(low ^ high ^ leaf), 1u);
-      // A herald that has shortened the edge has explained it already, and says what went with it.
-      if constexpr (Shot::kChangesLengths) {
-        if (shot.changed.find(space[slot].parity) >= 0) continue;
-      }
-      toggle_bit(correction, space[slot].parity);
+      keep(space[slot].parity);
     }
   }
 }

@@ -100,6 +100,7 @@ extern "C" __global__ void count_shots(const CountArguments args) {
   for (long long shot = thread_id(); shot - lane_id() < args.num_shots; shot += thread_count()) {
     const bool exists = shot < args.num_shots;
     count_together(args.gap_counts, exists ? judge(args, shot, totals[0]) : -1);
+    if (args.stages) count_together(args.round_counts, exists ? args.stages[shot] : -1);
     if (!args.stats) continue;
     const long long* stats = args.stats + (exists ? shot : 0) * kNumStats;
     count_together(args.round_counts, exists ? int(stats[kGrowthRounds]) : -1);

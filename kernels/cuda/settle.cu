@@ -1,8 +1,8 @@
 // On a small or quiet model most shots are a few isolated events, too few to occupy a warp. Here a
 // thread takes a shot. It answers those, and lists the others for decode.cu.
 
+#include "gaps/lower_bound.cuh"
 #include "isolated.cuh"
-#include "lower_bound.cuh"
 
 DEVICE bool changes_lengths(const DecodeArguments& args, long long shot, const unsigned* events) {
   unsigned any = args.overrides && args.override_starts[shot] != args.override_starts[shot + 1];
@@ -50,10 +50,6 @@ extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 8)
     settle_shots(const DecodeArguments args) {
   for (long long shot = thread_id(); shot - lane_id() < args.num_shots; shot += thread_count()) {
     const bool exists = shot < args.num_shots;
-    const bool is_left = !settle_shot(args, exists ? shot : 0, exists) && exists;
-    const unsigned left = votes(is_left);
-    if (!left) continue;
-    const int first = take_tickets(args.counters + kNumPending, __popc(left));
-    if (is_left) args.pending[first + count_below_lane(left)] = int(shot);
+    pass_on(args, !settle_shot(args, exists ? shot : 0, exists) && exists, int(shot));
   }
 }

@@ -11,6 +11,12 @@ constexpr int kMostBlockThreads = 128;
 // Shares a range among the lanes. It mostly takes one turn, so unrolling would only cost registers.
 #define FOR_LANES(at, first, end) \
   _Pragma("unroll 1") for (int at = (first) + lane_id(); at < (end); at += kWarpLanes)
+// The same, but every lane takes every turn, so that they can vote. `at` may be past the end.
+#define FOR_ALL_LANES(at, end) \
+  _Pragma("unroll 1") for (int at = lane_id(); at - lane_id() < (end); at += kWarpLanes)
+#define FOR_EACH(at, first, end) _Pragma("unroll 1") for (int at = (first); at < (end); at++)
+#define FOR_BITS(left, bits) \
+  _Pragma("unroll 1") for (unsigned left = (bits); left; left &= left - 1)
 
 DEVICE int lane_id() { return threadIdx.x % kWarpLanes; }
 DEVICE long long thread_id() { return (long long)blockIdx.x * blockDim.x + threadIdx.x; }
@@ -96,4 +102,43 @@ DEVICE bool for_each_picked_pair(int count, Pick pick, Visit visit) {
 // Returns the first of `count` numbers that no other warp gets.
 DEVICE int take_tickets(unsigned* counter, unsigned count) {
   return __shfl_sync(kAllLanes, lane_id() == 0 ? int(atomicAdd(counter, count)) : 0, 0);
+}
+
+// Writes what every lane has worked out, for all of them to read.
+template <class Item, class Value>
+DEVICE void put(Item& place, Value value) {
+  __syncwarp();
+  if (lane_id() == 0) place = value;
+  __syncwarp();
+}
+
+// Returns the place in a list of each lane that `wants` one, and counts them in.
+DEVICE int append(bool wants, int& size) {
+  const unsigned lanes = votes(wants);
+  size += __popc(lanes);
+  return size - __popc(lanes >> lane_id());
+}
+
+DEVICE unsigned long long warp_xor(unsigned long long value) {
+  return (unsigned long long)warp_xor(unsigned(value >> 32)) << 32 | warp_xor(unsigned(value));
+}
+
+// Each lane may call this alone.
+DEVICE int count_below(const int* sorted, int count, int limit) {
+  int low = 0;
+  while (low < count) {
+    const int middle = (low + count) / 2;
+    if (sorted[middle] < limit) {
+      low = middle + 1;
+    } else {
+      count = middle;
+    }
+  }
+  return low;
+}
+
+extern __shared__ unsigned long long shared_workspaces[];
+
+DEVICE unsigned char* shared_workspace(int bytes) {
+  return reinterpret_cast<unsigned char*>(shared_workspaces) + threadIdx.x / kWarpLanes * bytes;
 }

@@ -13,7 +13,7 @@ from bench import workloads
 from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
 from gpudecode import CascadeDecoder, _native
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore, edges_of_source
+from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.cascade import graphlike
 from gpudecode.model.stim_model import load_model
 from tests import cases
@@ -65,18 +65,12 @@ def as_bytes(arrays, expected):
 def cascade_input_and_output(decoder, shots):
     """The bindings are made to hand back their arguments."""
     core, tables = decoder._core, decoder._core.cpu.reweighting
-    if not core.hypergraph:
-        edges = edges_of_source(core.source, core.options)
-        schedule = graphlike.choose_schedule(edges, core.graph, tables, decoder.effort)
     names = "FaultTable", "Hypergraph", "hypergraph_cascade", "graph_cascade"
     with (
         mock.patch.multiple(_native, **dict.fromkeys(names, lambda *arguments: arguments)),
         mock.patch.object(graphlike, "native_graph", graph_arrays),
     ):
-        if core.hypergraph:
-            arguments = core.hypergraph.native()
-        else:
-            arguments = graphlike.build_cascade(edges, core.graph, tables, schedule)
+        arguments = core.cpu.cascade.native()
     header = np.uint32([len(shots), tables is not None, core.hypergraph is not None])
     arrays = [header, *graph_arrays(core.graph), *reweighting_arrays(tables), *flattened(arguments)]
     found = decoder.decode_soft(shots)

@@ -1,32 +1,40 @@
 """Runs the kernels on one chunk, below the streams and the public interface."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
 from gpudecode.backends.cuda.chunk import Chunk, Status
-from gpudecode.backends.cuda.pipeline import sized_passes
+from gpudecode.backends.cuda.plans import union_find
+from gpudecode.backends.cuda.plans.choice import plan_steps
+from gpudecode.backends.cuda.sizing import PassSizes, size_pass
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Decoded
 
 
 def make_chunk(runtime, cpu, request, rows, **changes):
     """`changes` are to each pass's sizes. A change capacity is kept only where there is one."""
-    tables, passes = DeviceTables(cpu, runtime), []
-    for one, sizes in sized_passes(tables, request):
+
+    def resized(*arguments):
+        sizes = size_pass(*arguments).filling(runtime.device)
         own = {k: v for k, v in changes.items() if k != "change_capacity" or sizes.change_capacity}
-        passes.append((one, replace(sizes, **own)))
-    chunk = Chunk(tables, request, passes, rows=rows, spill_bytes=1 << 20)
+        return mock.Mock(PassSizes, filling=lambda _: replace(sizes, **own))
+
+    tables = DeviceTables(cpu, runtime)
+    with mock.patch.object(union_find, "size_pass", resized):
+        chunk = Chunk(tables, request, plan_steps(tables, request), rows=rows, room=1 << 20)
     chunk.reset(rows)
     return chunk
 
 
 def run_chunk(runtime, chunk):
-    """Returns the status words by name. A counter is that of the last pass."""
+    """Returns how many shots went to the host, and the longest list of each kind."""
     chunk.start()
     status = runtime.download(chunk.status).tolist()
     chunk.finish(status)
-    return {name: (status[:4] + status[-4:])[name] for name in Status}
+    lists = {kind: chunk.longest_list(status, kind) for kind in ("pending", "spilled", "doubtful")}
+    return lists | {"for_host": status[Status.NUM_FOR_HOST]}
 
 
 def decode_on(runtime, cpu, shots, request, **changes):

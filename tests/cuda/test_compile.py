@@ -27,8 +27,9 @@ def test_nvrtc_compiles_every_kernel_without_spills(architecture):
 @pytest.mark.slow
 @pytest.mark.skipif(shutil.which("nvcc") is None, reason="nvcc is not installed")
 def test_each_file_compiles_alone_with_nvcc(tmp_path):
-    for source in kernel_folder().glob("*.cu"):
-        command = ["nvcc", "-std=c++17", "-arch=sm_80", "-ptx", source, "-o", tmp_path / "out.ptx"]
+    for source in kernel_folder().rglob("*.cu"):
+        command = ["nvcc", "-std=c++17", "-arch=sm_80", "-I", kernel_folder(), "-ptx", source]
+        command += ["-o", tmp_path / "out.ptx"]
         run = subprocess.run(command, capture_output=True, text=True)
         assert run.returncode == 0, run.stderr
 

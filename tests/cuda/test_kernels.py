@@ -6,8 +6,7 @@ import stim
 from hypothesis import given, settings
 
 from gpudecode import Decoder
-from gpudecode.backends.cuda import sizing
-from gpudecode.backends.cuda.chunk import Status
+from gpudecode.backends.cuda import steps
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
 from gpudecode.backends.protocol import Request
 from gpudecode.decoders.core import DecoderCore
@@ -29,10 +28,10 @@ def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, si
             expected = cpu.decode(shots, request)
             assert_same_decoding(found, expected)
             # Or the CPU would be compared with itself.
-            if not gaps_need_host(cpu.survey_for(request), request.gap):
+            if not gaps_need_host(cpu.survey_for(request), request):
                 is_shared = gap == "extra_graph" or (gap == "extra" and cpu.reweighting)
                 flagged = np.isfinite(expected.gaps_db).any(axis=1).sum() if is_shared else 0
-                assert statuses[gap][Status.NUM_FOR_HOST] <= flagged
+                assert statuses[gap]["for_host"] <= flagged
             if isinstance(runtime, EmulatedRuntime):
                 runtime.lane_order = (runtime.lane_order + 1) % 7
     return statuses
@@ -73,13 +72,13 @@ def test_ties_break_as_on_the_cpu(runtime):
 def test_distance_25_fits_shared_memory(runtime):
     dem = cases.surface_model(25, 0.001)
     statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 4))
-    assert statuses["bounded"][Status.NUM_SPILLED] == 0
+    assert statuses["bounded"]["spilled"] == 0
 
 
 def test_shots_that_outgrow_shared_memory_are_redone(runtime):
     dem = cases.surface_model(11, 0.01)
     statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 4), sizes={"capacity": 150})
-    assert statuses["bounded"][Status.NUM_SPILLED] > 0
+    assert statuses["bounded"]["spilled"] > 0
 
 
 def test_only_flagged_shots_go_to_the_cluster_graph(runtime):
@@ -89,7 +88,7 @@ def test_only_flagged_shots_go_to_the_cluster_graph(runtime):
         Decoder.from_detector_error_model(dem).decode_soft(shots, gap="extra").gaps_db
     )
     statuses = assert_kernels_match(runtime, dem, shots, ["extra_graph"])
-    assert 0 < statuses["extra_graph"][Status.NUM_FOR_HOST] == flagged.sum() < 100
+    assert 0 < statuses["extra_graph"]["for_host"] == flagged.sum() < 100
 
 
 @pytest.mark.parametrize("count", [16, 17, 32, 33, 70])
@@ -125,7 +124,7 @@ def test_sanitizers_find_nothing(emulator, build):
         statuses = assert_kernels_match(
             runtime, surface, shots, sizes={**small, "settles_first": False}, correlated=correlated
         )
-        assert 0 < statuses["bounded"][Status.NUM_SPILLED] < len(shots)
+        assert 0 < statuses["bounded"]["spilled"] < len(shots)
     assert_kernels_match(runtime, surface, shots, [None], sizes=small)
     assert_kernels_match(runtime, surface, shots, ["extra"], max_gap_db=200, step_db=50)
     for seed in range(3):
@@ -136,7 +135,7 @@ def test_sanitizers_find_nothing(emulator, build):
 def test_a_full_workspace_takes_no_more_keys(runtime):
     dem = cases.surface_model(7, 0.002)
     statuses = assert_kernels_match(runtime, dem, cases.sample(dem, 40), sizes={"capacity": 8})
-    assert statuses["bounded"][Status.NUM_SPILLED] > 0
+    assert statuses["bounded"]["spilled"] > 0
     # With no shortcut to hide them, these are more events than the table has places.
     busy = np.ones((2, dem.num_detectors), bool)
     assert_kernels_match(runtime, dem, busy, [None], sizes={"capacity": 8})
@@ -148,14 +147,15 @@ def test_shortcuts_answer_quiet_shots(runtime, distance, p, count):
     statuses = assert_kernels_match(
         runtime, dem, cases.sample(dem, count), [None, *cases.GAPS[1:]], 40
     )
-    assert (0 < statuses["bounded"][Status.NUM_PENDING] < count / 2) == (distance == 5)
+    assert (0 < statuses["bounded"]["pending"] < count / 2) == (distance == 5)
 
 
-def test_a_launch_leaves_the_cpu_what_it_has_no_time_for(runtime, monkeypatch):
-    monkeypatch.setattr(sizing, "LAUNCH_CYCLES", 1)
-    dem = cases.surface_model(5, 0.02)
-    cpu, shots = DecoderCore.of_model(dem, backend="cpu").cpu, cases.sample(dem, 6)
+def test_a_long_list_takes_several_launches(emulator, monkeypatch):
+    monkeypatch.setattr(steps, "LAUNCH_CYCLES", 1)
+    dem, runtime = cases.surface_model(5, 0.02), EmulatedRuntime()
+    cpu, shots = DecoderCore.of_model(dem, backend="cpu").cpu, cases.sample(dem, 40)
     request = Request(gap="bounded", bound_steps=200, stats=True)
     found, status = decode_on(runtime, cpu, shots, request, capacity=2)
-    assert status[Status.NUM_FOR_HOST] == 5
+    assert (status["spilled"], status["for_host"]) == (40, 0)
+    assert runtime.launched.count("decode_in_global_memory") == 3  # A wave has 16 shots.
     assert_same_decoding(found, cpu.decode(shots, request))

@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 from bench.workloads import many_boundaries
 from gpudecode import Decoder, _native
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.protocol import Request
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
@@ -28,7 +27,7 @@ def assert_pair_gaps_match(runtime, dem, shots, max_gap_db=20, step_db=0.1, skip
         expected = np.array([shot.pair_gaps(gap, bound) for shot in grown]) * step_db
         request = Request(gap=gap, bound_steps=bound, pairs=True)
         on_gpu, status = decode_on(runtime, decoder._core.cpu, shots, request)
-        assert gap == "extra_graph" or status[Status.NUM_FOR_HOST] == 0
+        assert gap == "extra_graph" or status["for_host"] == 0
         on_cpu = decoder.decode_pair_gaps(shots, gap=gap, max_gap_db=max_gap_db)
         for found in on_cpu, plain.decode(shots, request), on_gpu:
             assert_array_equal(found.gaps_db, expected, err_msg=gap)

@@ -11,7 +11,6 @@ from scipy import sparse
 from bench.workloads import with_erasure
 from gpudecode import Decoder
 from gpudecode.backends.cuda import pipeline
-from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.protocol import Request
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.circuits import model_of_circuit
@@ -88,7 +87,7 @@ def test_too_many_changes_spill(runtime):
     statuses = assert_kernels_match(
         runtime, dem, cases.sample(dem, 20), ["bounded"], sizes=sizes, correlated=True
     )
-    assert 0 < statuses["bounded"][Status.NUM_SPILLED] < 20
+    assert 0 < statuses["bounded"]["spilled"] < 20
 
 
 @pytest.mark.slow

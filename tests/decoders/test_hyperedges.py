@@ -37,7 +37,7 @@ seeds = st.integers(0, 2**31)
 def assert_matches_reference(decoder, shots):
     tables = decoder._core.hypergraph
     predictions, gaps, stages = zip(*map(Cascade(tables, THOROUGH).decode, shots), strict=True)
-    without_avx2 = CpuBackend(tables.graph(), cascade=tables.native(), without=["vectors"])
+    without_avx2 = CpuBackend(tables.graph(), cascade=tables, without=["vectors"])
     for found in decoder.decode_soft(shots), without_avx2.decode(shots, Request(gap="bounded")):
         assert_array_equal(found.stages, stages)
         assert_array_equal(found.predictions, predictions)

@@ -12,9 +12,10 @@ from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable, chosen_devices, find_device
 from gpudecode.backends.cuda.jobs import Counting, DeviceDecoding, PinnedDecoding, StagedDecoding
 from gpudecode.backends.cuda.pipeline import NO_ROOM, Pipeline
+from gpudecode.backends.cuda.plans.choice import exceeded_limit
 from gpudecode.backends.cuda.runtime import CupyRuntime
 from gpudecode.backends.cuda.sharing import share_among
-from gpudecode.backends.cuda.tables import DeviceTables, exceeded_limit
+from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.shots.arrays import is_on_device, numbered_from
 

@@ -2,43 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from gpudecode.backends.cuda.gap_tables import gap_limit, gaps_need_host
 from gpudecode.backends.cuda.overrides import override_tables
 from gpudecode.backends.cuda.runtime import DeviceArray, Launch, Shape
-from gpudecode.backends.cuda.sizing import MOST_WARPS, PassSizes
 from gpudecode.backends.cuda.source import MOST_BLOCK_WARPS
-from gpudecode.backends.cuda.tables import DeviceTables, Pass
+from gpudecode.backends.cuda.steps import PerShot, ShotList, Step
+from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
 from gpudecode.shots.arrays import ShotError, bad_value, no_correction, packed_width
 from gpudecode.shots.weights import ShotWeights
 
-_GLOBAL_WARPS = 16  # On a multiprocessor.
+_QUICK_WARPS = 32  # On a multiprocessor.
 
 
 class Status(IntEnum):
-    """As in arguments.cuh. The first pass's counters follow the status, and then the next's."""
+    """As in arguments.cuh. The lengths of the steps' lists follow."""
 
     NUM_FOR_HOST, NO_CORRECTION, BAD_VALUE = range(3)
-    NUM_PENDING, NEXT_PENDING, NUM_SPILLED, NEXT_SPILLED = range(4, 8)
+
+
+def common_arrays(tables: DeviceTables, num_gaps: int) -> dict[str, PerShot | None]:
+    shots, flips_events = PerShot("shots", tables.words_per_shot), tables.flips_events
+    return {
+        "shots": shots,
+        "events": shots._replace(name="events") if flips_events else shots,
+        "assumed_flips": PerShot("assumed_flips", tables.flip_words) if flips_events else None,
+        "host_shot_numbers": PerShot("host_shot_numbers", 1, np.int32),
+        "flips": PerShot("flips", tables.flip_words),
+        "gap_steps": PerShot("gap_steps", num_gaps, np.int32),
+    }
+
+
+def row_bytes(tables: DeviceTables, request: Request, steps: list[Step]) -> int:
+    """What a chunk needs for each shot."""
+    arguments = [common_arrays(tables, _num_gaps(tables, request)), *(s.arguments for s in steps)]
+    widths = {v.name: v.width for own in arguments for v in own.values() if isinstance(v, PerShot)}
+    results = vars(tables.cpu.allocate(1, request)).values()
+    words = sum(widths.values()) + len(steps) + 1
+    return 4 * words + sum(array.nbytes for array in results if array is not None)
+
+
+def _num_gaps(tables: DeviceTables, request: Request) -> int:
+    survey = tables.cpu.survey_for(request)
+    return 0 if survey is None else survey.num_gaps
 
 
 class Chunk:
-    """`reset`, fill `shots`, `start`, then `finish`. All of it goes on the current stream."""
+    """`reset`, fill `shots`, `start`, then `finish`. All of it goes on the current stream.
+
+    `room` is the most bytes for the warps' global memory.
+    """
 
     def __init__(
-        self,
-        tables: DeviceTables,
-        request: Request,
-        passes: list[tuple[Pass, PassSizes]],
-        *,
-        rows: int,
-        spill_bytes: int,
+        self, tables: DeviceTables, request: Request, steps: list[Step], *, rows: int, room: int
     ) -> None:
         self.tables = tables
         self.rows = rows
@@ -46,28 +68,54 @@ class Chunk:
         self._request = replace(request, weights=None)
         self._runtime = runtime = tables.runtime
         self._weights: tuple[ShotWeights, slice] | None = None
-        self._zeroed = runtime.empty(4 * (1 + len(passes)) + rows, np.uint32)
-        self.status = self._zeroed[:-rows]
-        self.shots = runtime.empty((rows, tables.words_per_shot), np.uint32)
+        self._arrays: dict[Hashable, DeviceArray] = {}
+        self._lists = [step.passes_on for step in steps if step.passes_on]
+        turns = [self._turns(step, room) for step in steps]
+        num_status = len(Status) + len(self._lists)
+        self._zeroed = runtime.empty(num_status + sum(map(len, turns)) + rows, np.uint32)
+        self.status = self._zeroed[:num_status]
         self.results = tables.cpu.allocate(rows, request, runtime)
-        self.arguments = self._allocate(request) | vars(self.results)
+        shapes = [
+            step.warps.shape(runtime.device, rows, room)
+            if step.warps
+            else self._quick_shape(step.lanes)
+            for step in steps
+        ]
+        global_bytes = max(
+            shape.blocks * shape.warps * step.warps.global_bytes if step.warps else 0
+            for step, shape in zip(steps, shapes, strict=True)
+        )
+        num_gaps = _num_gaps(tables, request)
+        self.arguments = tables.common | vars(self.results)
+        self.arguments |= self._resolved(common_arrays(tables, num_gaps)) | {
+            "num_gaps": num_gaps,
+            "prediction_bytes": self.results.predictions.shape[1],
+            "status": self.status,
+            "needs_host": self._zeroed[-rows:],
+            "global_workspaces": runtime.empty(global_bytes, np.uint8),
+        }
+        self.shots = self.arguments["shots"].reshape(rows, tables.words_per_shot)
         self._counted: list[Launch] = []
-        self._steps: list[Launch] = []
-        if tables.flips_events:
-            self._steps.append(self.launch("flip_events", 32, tables.flip_arguments))
-        most_bytes = max(sizes.global_bytes * sizes.may_spill for _, sizes in passes)
-        most_warps = min(rows, _GLOBAL_WARPS * runtime.device.multiprocessors)
-        spill_bytes = max(most_bytes, min(spill_bytes, most_warps * most_bytes))
-        self.arguments["global_workspaces"] = runtime.empty(spill_bytes, np.uint8)
-        for at, (one, sizes) in enumerate(passes):
-            self._add_pass(one, sizes, self.status[4 + 4 * at :], most_warps)
-        self._add_finish(passes[-1][0])
+        self._launches: list[tuple[int, Launch]] = []
+        for step, shape, firsts in zip(steps, shapes, turns, strict=True):
+            arguments = self._resolved(step.arguments) | self._list_arguments(step)
+            for first in firsts:
+                tickets = self._zeroed[num_status + len(self._launches) :]
+                arguments |= {
+                    "first_ticket": first,
+                    "most_tickets": firsts.step,
+                    "tickets_taken": tickets,
+                }
+                launch = self._bind(step.kernel, shape, arguments)
+                self._launches.append((first, launch))
 
     def launch(self, kernel: str, lanes_per_shot: int, more: dict[str, Any]) -> Launch:
-        """A kernel that loops over the chunk's shots, however many it then has."""
-        most = MOST_WARPS * self._runtime.device.multiprocessors // MOST_BLOCK_WARPS
-        blocks = min(-(-self.rows * lanes_per_shot // (32 * MOST_BLOCK_WARPS)), most)
-        return self._bind(kernel, Shape(blocks), more)
+        """A quick kernel that loops over the chunk's shots, however many it then has."""
+        return self._bind(kernel, self._quick_shape(lanes_per_shot), more)
+
+    def longest_list(self, status: list[int], kind: str) -> int:
+        lengths = zip(self._lists, status[len(Status) :], strict=True)
+        return max((length for listed, length in lengths if listed.kind == kind), default=0)
 
     def reset(self, count: int) -> None:
         if count != self.count:
@@ -80,12 +128,13 @@ class Chunk:
         self._weights = weights, rows
         tables = override_tables(self.tables.cpu.graph, weights, rows)
         uploaded = {name: self._runtime.upload(table) for name, table in tables.items()}
-        for launch in self._steps:
+        for _, launch in self._launches:
             launch.update(uploaded)
 
     def start(self) -> None:
-        for launch in self._steps:
-            launch.run()
+        for first, launch in self._launches:
+            if first < self.count:
+                launch.run()
 
     def finish(self, status: list[int]) -> None:
         """Raises for the first bad shot, and has the CPU decode the shots left to it."""
@@ -98,72 +147,34 @@ class Chunk:
         if for_host:
             self._decode_on_host(for_host, weights)
 
-    def _allocate(self, request: Request) -> dict[str, Any]:
-        tables, rows, empty = self.tables, self.rows, self._runtime.empty
-        survey, flips_events = tables.cpu.survey_for(request), tables.flips_events
-        answers = 0 if survey is None else survey.num_gaps
-        self._corrections = empty((rows, tables.common.get("correction_words", 0)), np.uint32)
-        return tables.common | {
-            "num_gaps": answers,
-            "prediction_bytes": self.results.predictions.shape[1],
-            "all_gaps_on_host": int(gaps_need_host(survey, request.gap)),
-            "shots": self.shots,
-            "events": empty(self.shots.shape, np.uint32) if flips_events else self.shots,
-            "assumed_flips": empty((rows, tables.flip_words), np.uint32) if flips_events else None,
-            "status": self.status,
-            "needs_host": self._zeroed[-rows:],
-            # The list of pending shots is spent before that of the CPU's is made.
-            "host_shot_numbers": empty(rows, np.int32),
-            "spilled": empty(rows, np.int32),
-            "flips": empty(rows * tables.flip_words, np.uint32),
-            "gap_steps": empty((rows, answers), np.int32),
+    def _turns(self, step: Step, room: int) -> range:
+        """The first ticket of each of the step's launches."""
+        in_time = step.warps.shots_in_time(self._runtime.device, room) if step.warps else self.rows
+        return range(0, self.rows, min(in_time, self.rows))
+
+    def _quick_shape(self, lanes_per_shot: int) -> Shape:
+        most = _QUICK_WARPS * self._runtime.device.multiprocessors // MOST_BLOCK_WARPS
+        return Shape(min(-(-self.rows * lanes_per_shot // (32 * MOST_BLOCK_WARPS)), most))
+
+    def _array(self, key: Hashable, width: int, dtype: type[np.generic]) -> DeviceArray:
+        if key not in self._arrays:
+            self._arrays[key] = self._runtime.empty(self.rows * width, dtype)
+        return self._arrays[key]
+
+    def _resolved(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: self._array(*value[:3])[value.offset :] if isinstance(value, PerShot) else value
+            for name, value in arguments.items()
         }
 
-    def _add_pass(
-        self, one: Pass, sizes: PassSizes, counters: DeviceArray, most_warps: int
-    ) -> None:
-        device, arguments = self._runtime.device, one.arguments | {"counters": counters}
-        if one.flip_word is None:
-            arguments["corrections"] = self._corrections
-        else:
-            arguments["flips"] = self.arguments["flips"][one.flip_word :]
-            if "partner_starts" in arguments:
-                arguments["first_corrections"] = self._corrections
-        if sizes.settles_first and sizes.capacity:
-            arguments["pending"] = self.arguments["host_shot_numbers"]
-            self._steps.append(self.launch("settle_shots", 1, arguments))
-        if sizes.capacity:
-            arguments |= {
-                "capacity": sizes.capacity,
-                "change_capacity": sizes.change_capacity or 0,
-                "workspace_bytes": sizes.shared_bytes,
-            }
-            kernel = "decode_fixed" if sizes.change_capacity is None else "decode_changing"
-            self._steps.append(self._bind(kernel, sizes.shared_shape(device, self.rows), arguments))
-        if sizes.may_spill:
-            arguments |= {
-                "capacity": sizes.all_nodes,
-                "change_capacity": sizes.all_changes,
-                "workspace_bytes": sizes.global_bytes,
-                "most_spilled": min(self.rows, sizes.most_shots(device, spilled=True)),
-                "spilled": self.arguments["spilled"] if sizes.capacity else None,
-            }
-            warps = min(most_warps, len(self.arguments["global_workspaces"]) // sizes.global_bytes)
-            in_block = min(warps, MOST_BLOCK_WARPS)
-            shape = Shape(warps // in_block, in_block)
-            self._steps.append(self._bind("decode_in_global_memory", shape, arguments))
-
-    def _add_finish(self, last: Pass) -> None:
-        request = self._request
-        more = {
-            "gap": request.gap_code,
-            "limit": gap_limit(request),
-            "bound_steps": request.bound_steps,
-            "packs_predictions": int(request.packed_predictions),
-        }
-        if not last.arguments.get("is_two_sided", True):
-            more |= {name: last.arguments[name] for name in ("num_terminals", "gap_of_pair")}
-        self._steps.append(self.launch("finish_shots", 1, more))
+    def _list_arguments(self, step: Step) -> dict[str, Any]:
+        found = {}
+        roles: dict[str, ShotList | None] = {"listed": step.takes, "passed_on": step.passes_on}
+        for role, listed in roles.items():
+            if listed:
+                found[role] = self._array(listed, 1, np.int32)
+                found[f"num_{role}"] = self.status[len(Status) + self._lists.index(listed) :]
+        return found
 
     def _bind(self, kernel: str, shape: Shape, more: dict[str, Any]) -> Launch:
         arguments = self.arguments | more | {"num_shots": self.count}

@@ -17,7 +17,7 @@ class ChunkCounter:
     def __init__(self, chunk: Chunk, request: CountRequest) -> None:
         tables = chunk.tables
         self._runtime = runtime = tables.runtime
-        self._span = span = tables.cpu.engine.span
+        self._span = span = tables.cpu.counted_span
         self._request = request
         self.true_flips = runtime.empty((chunk.rows, tables.flip_words), np.uint32)
         self._counts = {
@@ -28,6 +28,7 @@ class ChunkCounter:
         arguments = self._counts | tables.sampler_arguments(request.sampler)
         arguments |= {
             "true_flips": self.true_flips,
+            "stages": chunk.results.stages if request.stages else None,
             "bins_every_gap": int(request.settings.gap == "cluster"),
             "bound_db": float(request.settings.bound_db),
             "above_bound_place": request.above_bound_place(span),

@@ -15,17 +15,31 @@ from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
 MAX_TERMINALS = 32
 
 
-def gaps_need_host(survey: _native.Survey | None, gap: str | None) -> bool:
-    """The kernels search between boundaries only, and between a limited number of them."""
-    if survey is None or gap is None:
+def lacks_potentials(survey: _native.Survey) -> bool:
+    """Then a gap is found as the shortest loop, and not as a distance between boundaries."""
+    return any(loops.in_bulk or not loops.num_potentials for loops in _loop_sets(survey))
+
+
+def gaps_need_host(survey: _native.Survey | None, request: Request) -> bool:
+    if survey is None or request.gap is None:
         return False
-    return not _native.GAPS[gap] or any(
-        loops.in_bulk or loops.num_boundaries > MAX_TERMINALS or not loops.num_potentials
-        for loops in _loop_sets(survey)
-    )
+    if lacks_potentials(survey):
+        return request.stats or request.pairs or request.gap not in ("cluster", "bounded")
+    most = max((loops.num_boundaries for loops in _loop_sets(survey)), default=0)
+    return not _native.GAPS[request.gap] or most > MAX_TERMINALS
 
 
-def loop_tables(survey: _native.Survey, graph: DecodingGraph) -> list[dict[str, Any]]:
+def loop_groups(survey: _native.Survey, graph: DecodingGraph) -> list[dict[str, Any]]:
+    """A pass for each word of observables."""
+    shortest = int(graph.edges[:, 2].min(initial=_native.FAR))
+    common = {"bare": survey.bare(), "shortest_edge": shortest, "is_two_sided": False}
+    return [
+        common | {"first_gap": first, "end_gap": min(first + 32, survey.num_gaps)}
+        for first in range(0, survey.num_gaps, 32)
+    ]
+
+
+def terminal_groups(survey: _native.Survey, graph: DecodingGraph) -> list[dict[str, Any]]:
     """For each pass. A survey has one loop set, or has two boundaries in each."""
     loop_sets, groups, first_gap = _loop_sets(survey), [], 0
     for first in range(0, max(1, len(loop_sets)), MAX_TERMINALS // 2):

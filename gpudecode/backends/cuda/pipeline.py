@@ -10,16 +10,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.backends.cuda.chunk import Chunk, Status
+from gpudecode.backends.cuda.chunk import Chunk, row_bytes
 from gpudecode.backends.cuda.devices import DeviceInfo
-from gpudecode.backends.cuda.sizing import PassSizes, size_pass
-from gpudecode.backends.cuda.tables import DeviceTables, Pass
+from gpudecode.backends.cuda.plans.choice import plan_steps
+from gpudecode.backends.cuda.steps import Step
+from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
 from gpudecode.shots.arrays import ShotError
 
 MOST_CHUNK_ROWS = 1 << 20
 MOST_CHUNK_BYTES = 1 << 28
-MOST_SPILL_BYTES = 1 << 29
 TO_DEVICE, TO_HOST, WITHIN_DEVICE = 1, 2, 3  # Kinds of copy.
 NO_ROOM = (
     "The GPU has too little free memory for this model and one shot. Free some, or use "
@@ -27,7 +27,7 @@ NO_ROOM = (
 )
 _KEPT_KINDS = 2
 _MOST_PRESSURE = 30
-_NUM_SPILLED = int(Status.NUM_SPILLED)
+_MOST_LAUNCHES = 32  # Of a step that takes only some of the shots, in case it gets them all.
 
 
 class Lane:
@@ -67,35 +67,27 @@ class Job(Protocol):
 class _Outfit:
     """What is kept between calls of one kind."""
 
-    passes: list[tuple[Pass, PassSizes]]
+    steps: list[Step]
     pressure: float
     most_rows: int
-    spill_bytes: int
+    room: int  # Bytes for the warps' global memory.
     lanes: list[Lane]
 
 
-def sized_passes(
-    tables: DeviceTables, request: Request, pressure: float = 1
-) -> list[tuple[Pass, PassSizes]]:
-    device = tables.runtime.device
-    return [
-        (one, size_pass(one, request, pressure).filling(device)) for one in tables.passes(request)
-    ]
+def rows_and_room(
+    steps: list[Step], device: DeviceInfo, free_bytes: int, shot_bytes: int
+) -> tuple[int, int]:
+    """A chunk has enough shots to fill the device, and few enough to end in time and to fit.
 
-
-def most_rows(
-    tables: DeviceTables,
-    device: DeviceInfo,
-    passes: list[tuple[Pass, PassSizes]],
-    most_bytes: int,
-    extra_row_bytes: int,
-) -> int:
-    """Enough to fill the device, and few enough to end in time and to fit."""
-    answers = max(one.arguments.get("end_gap", 0) for one, _ in passes)
-    words = tables.words_per_shot * (1 + tables.flips_events) + 11 * tables.flip_words
-    row_bytes = 4 * (words + tables.common.get("correction_words", 0)) + 12 * answers + 52
-    in_time = min(sizes.most_shots(device, spilled=not sizes.capacity) for _, sizes in passes)
-    return max(1, min(MOST_CHUNK_ROWS, in_time, most_bytes // (row_bytes + extra_row_bytes)))
+    Each of two lanes may take an eighth of the memory for shots, and a third as room for its warps.
+    """
+    rows, wave, room = MOST_CHUNK_BYTES // shot_bytes, 1, free_bytes // 3
+    for step in steps:
+        if step.warps:
+            launches = 1 if step.takes is None or step.takes.kind == "pending" else _MOST_LAUNCHES
+            rows = min(rows, launches * step.warps.shots_in_time(device, room))
+            wave = max(wave, step.warps.wave(device, room))
+    return max(1, min(max(rows, wave), MOST_CHUNK_ROWS, free_bytes // 8 // shot_bytes)), room
 
 
 class Pipeline:
@@ -124,13 +116,13 @@ class Pipeline:
                         break
             except MemoryError as error:
                 rows = min(outfit.most_rows, count)
-                if rows == 1 and outfit.spill_bytes == 0 and not self._kept:
+                if rows == 1 and outfit.room == 0 and not self._kept:
                     raise MemoryError(NO_ROOM) from error
                 self._kept.clear()
                 outfit = replace(
                     outfit,
                     most_rows=max(1, rows // 2),
-                    spill_bytes=outfit.spill_bytes // 2,
+                    room=outfit.room // 2,
                     lanes=[],
                 )
         self._kept[key] = outfit
@@ -138,17 +130,16 @@ class Pipeline:
             self._kept.pop(stale, None)
 
     def _plan(self, job: Job, pressure: float) -> _Outfit:
-        cupy, passes = self._cupy, sized_passes(self.tables, job.request, pressure)
-        # Each of the two lanes may take an eighth of the free memory for shots, and one for spills.
-        share = (cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()) // 8
-        rows = most_rows(
-            self.tables,
-            self.tables.runtime.device,
-            passes,
-            min(share, MOST_CHUNK_BYTES),
-            job.extra_row_bytes,
+        cupy, tables = self._cupy, self.tables
+        try:
+            steps = plan_steps(tables, job.request, pressure)
+        except MemoryError as error:
+            raise MemoryError(NO_ROOM) from error
+        free = cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()
+        each = row_bytes(tables, job.request, steps) + job.extra_row_bytes
+        return _Outfit(
+            steps, pressure, *rows_and_room(steps, tables.runtime.device, free, each), []
         )
-        return _Outfit(passes, pressure, rows, min(share, MOST_SPILL_BYTES), [])
 
     def _lanes(self, job: Job, outfit: _Outfit, count: int) -> list[Lane]:
         rows = min(outfit.most_rows, 1 << (count - 1).bit_length())
@@ -156,9 +147,7 @@ class Pipeline:
             outfit.lanes = []
         rows = outfit.lanes[0].chunk.rows if outfit.lanes else rows
         while len(outfit.lanes) < 1 + (count > rows):
-            chunk = Chunk(
-                self.tables, job.request, outfit.passes, rows=rows, spill_bytes=outfit.spill_bytes
-            )
+            chunk = Chunk(self.tables, job.request, outfit.steps, rows=rows, room=outfit.room)
             lane = Lane(chunk)
             lane.equipment = job.equip(lane)
             outfit.lanes.append(lane)
@@ -198,7 +187,7 @@ class Pipeline:
                 except ShotError as error:
                     raise error.moved_by(first) from None
                 job.collect(lane, first, count)
-            return first + count, 50 * max(status[_NUM_SPILLED::4]) > count + 500
+            return first + count, 50 * lane.chunk.longest_list(status, "spilled") > count + 500
 
         try:
             running = None

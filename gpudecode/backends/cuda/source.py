@@ -50,14 +50,19 @@ def whole_source() -> str:
         text = (kernel_folder() / name).read_text(encoding="utf-8").replace("#pragma once", "")
         return re.sub(r'^#include "(.+)"$', lambda found: inlined(found[1]), text, flags=re.M)
 
-    return "\n".join(inlined(path.name) for path in sorted(kernel_folder().glob("*.cu")))
+    folder = kernel_folder()
+    names = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.cu"))
+    return "\n".join(map(inlined, names))
 
 
 @cache
 def kernel_fields() -> dict[str, tuple[Field, ...]]:
     """Each kernel's arguments, in order. Reading them here keeps one copy of the layout."""
     source = re.sub(r"//.*", "", whole_source())
-    structs = dict(re.findall(r"struct (\w+Arguments) \{(.*?)\};", source, flags=re.S))
+    structs = {"": ""}
+    pattern = r"struct (\w+Arguments) (?:: (\w+) )?\{(.*?)\};"
+    for name, base, body in re.findall(pattern, source, flags=re.S):
+        structs[name] = structs[base] + body  # A base ends in a pointer, and so has no padding.
     kernels = re.findall(r"__global__[^{]*?(\w+)\(const (\w+Arguments) args\)", source)
     return {
         kernel: tuple(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,26 +11,21 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.cuda.gap_tables import gap_arguments, gaps_need_host, loop_tables
+from gpudecode.backends.cuda.gap_tables import (
+    gap_arguments,
+    gaps_need_host,
+    lacks_potentials,
+    loop_groups,
+    terminal_groups,
+)
 from gpudecode.backends.cuda.runtime import Runtime
 from gpudecode.backends.protocol import Request
 from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
 from gpudecode.model.lists import Lists
+from gpudecode.model.reweighting import Reweighting
 
-# kLastRound in workspace.cuh.
-MAX_SPAN_STEPS = 1 << 25
 # The blocks' flags know this many words of observables.
 _FLAGGED_WORDS = 2
-
-
-def exceeded_limit(cpu: CpuBackend) -> str | None:
-    """Why the GPU cannot take this model, if it cannot."""
-    if cpu.engine.span < MAX_SPAN_STEPS:
-        return None
-    return (
-        f"it spans {cpu.engine.span} steps, and the limit is {MAX_SPAN_STEPS} "
-        "(a larger step_db shortens it)"
-    )
 
 
 def words_for(bits: int) -> int:
@@ -41,6 +37,12 @@ def to_words(bits: NDArray[Any]) -> NDArray[np.uint32]:
     return np.pad(packed, (0, -len(packed) % 4)).view(np.uint32)
 
 
+def rows_to_words(sparse: Any, width: int) -> NDArray[np.uint32]:
+    (row, bit), words = sparse.nonzero(), np.zeros((sparse.shape[0], width), np.uint32)
+    np.bitwise_or.at(words, (row, bit // 32), np.uint32(1) << (bit % 32).astype(np.uint32))
+    return words
+
+
 @dataclass(frozen=True)
 class Pass:
     """One decoding of every shot. Many observables take several, and a first pass is another."""
@@ -49,6 +51,7 @@ class Pass:
     arguments: dict[str, Any]
     flip_word: int | None  # None for a first pass, which writes corrections.
     expected_offers: float  # In a shot.
+    has_loops: bool = False  # Its gaps are those of logical loops in the bulk.
 
 
 class DeviceTables:
@@ -60,10 +63,10 @@ class DeviceTables:
         graph, reweighting = cpu.graph, cpu.reweighting
         self.words_per_shot = words_for(graph.num_detectors)
         self.flip_words = max(1, words_for(graph.num_observables))
-        self._graph = self._uploaded(_graph_tables(graph, cpu.engine.layout(False)))
-        self._flips = [self._uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)]
+        self._graph = self.uploaded(graph_tables(graph, cpu.engine.layout(False)))
+        self._flips = [self.uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)]
+        self._kept: dict[Hashable, dict[str, Any]] = {}
         self._plans: dict[_native.Survey, list[dict[str, Any]]] = {}
-        self._samplers: dict[_native.Sampler, dict[str, Any]] = {}
         self.common: dict[str, Any] = {
             "num_detectors": graph.num_detectors,
             "num_observables": graph.num_observables,
@@ -76,35 +79,42 @@ class DeviceTables:
         self.flips_events = bool(graph.flipped_detectors.any())
         self.flip_arguments: dict[str, Any] = {}
         self._first_pass: list[Pass] = []
-        self._expected_offers = 0.0
+        self._partners: dict[str, Any] = {}
+        self._offers_of_heralds = self._offers_of_partners = 0.0
         if reweighting is not None:
             self._add_reweighting()
 
-    def passes(self, request: Request) -> list[Pass]:
+    def passes(self, request: Request, *, correlates: bool = True) -> list[Pass]:
         survey = self.cpu.survey_for(request)
         searches: list[dict[str, Any]] = []
-        if survey is not None and not gaps_need_host(survey, request.gap):
+        has_loops = False
+        if survey is not None and request.gap and not gaps_need_host(survey, request):
+            has_loops = lacks_potentials(survey)
             if survey not in self._plans:
-                groups = loop_tables(survey, self.cpu.graph)
-                self._plans[survey] = [self._uploaded(group) for group in groups]
+                groups = (loop_groups if has_loops else terminal_groups)(survey, self.cpu.graph)
+                self._plans[survey] = [self.uploaded(group) for group in groups]
             searches = [
                 group | gap_arguments(survey, group, request) | {"adds_to_stats": int(at > 0)}
                 for at, group in enumerate(self._plans[survey])
             ]
-        passes = list(self._first_pass)
+        passes = list(self._first_pass) if correlates else []
+        common = self._graph | (self._partners if correlates else {})
+        offers = self._offers_of_heralds + correlates * self._offers_of_partners
         for at in range(max(self.flip_words, len(searches))):
             word = min(at, self.flip_words - 1)
-            arguments = self._graph | self._flips[word] | (searches[at:] or [{}])[0]
-            passes.append(Pass(self.cpu.graph, arguments, word, self._expected_offers))
+            arguments = common | self._flips[word] | (searches[at:] or [{}])[0]
+            passes.append(Pass(self.cpu.graph, arguments, word, offers, has_loops))
         return passes
 
+    def kept(self, key: Hashable, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """Tables that are made and uploaded when first needed."""
+        if key not in self._kept:
+            self._kept[key] = self.uploaded(make())
+        return self._kept[key]
+
     def sampler_arguments(self, sampler: _native.Sampler) -> dict[str, Any]:
-        if sampler not in self._samplers:
-            names = "total_limits", "aliases", "coin_limits", "targets"
-            self._samplers[sampler] = self._uploaded(
-                {name: getattr(sampler, name)() for name in names}
-            )
-        tables = self._samplers[sampler]
+        names = "total_limits", "aliases", "coin_limits", "targets"
+        tables = self.kept(sampler, lambda: {name: getattr(sampler, name)() for name in names})
         return tables | {
             "least_total": sampler.least_total,
             "num_totals": len(tables["total_limits"]),
@@ -115,52 +125,55 @@ class DeviceTables:
     def _add_reweighting(self) -> None:
         graph, tables = self.cpu.graph, self.cpu.reweighting
         assert tables is not None
-        is_herald = np.isin(np.arange(graph.num_detectors), tables.heralds)
-
-        def by_detector(
-            lists: Lists, starts: str, items: str, of: DecodingGraph | None = None
-        ) -> dict[str, Any]:
-            if not len(lists.items):
-                return {}
-            spread = lists.starts[np.concatenate([[0], np.cumsum(is_herald)])]
-            found = {
-                "herald_mask": to_words(is_herald),
-                starts: spread,
-                items: lists.items if of is None else offer_rows(of, lists.items),
-            }
-            return self._uploaded(found)
 
         # How often heralds fire is not kept. If this is too low, spills will correct it.
         def heralded(lists: Lists) -> float:
             return 0.01 * len(lists.items)
 
-        flips = by_detector(tables.herald_flips, "herald_flip_starts", "herald_flips")
-        self.flip_arguments = flips
+        flips = by_herald(graph, tables, tables.herald_flips, "herald_flip_starts", "herald_flips")
+        self.flip_arguments = self.uploaded(flips)
         self.flips_events |= bool(flips)
-        self._graph |= by_detector(tables.herald_offers, "herald_starts", "herald_offers", graph)
-        self._expected_offers = heralded(tables.herald_offers)
+        self._graph |= self.uploaded(herald_offers(graph, tables, tables.herald_offers))
+        self._offers_of_heralds = heralded(tables.herald_offers)
         if not len(tables.first.edges):
             return
-        starts, offers = tables.partners
-        self._expected_offers += float(edge_chances(tables.first) @ np.diff(starts))
-        self._graph |= self._uploaded(
-            {"partner_starts": starts, "partner_offers": offer_rows(graph, offers)}
+        self._offers_of_partners = float(
+            edge_chances(tables.first) @ np.diff(tables.partners.starts)
         )
+        self._partners = self.uploaded(partner_offers(graph, tables.partners))
         self.common["correction_words"] = words_for(len(tables.first.edges))
-        first = _graph_tables(tables.first, self.cpu.engine.layout(True))
-        arguments = self._uploaded(first | _flip_tables(tables.first, 0))
-        arguments |= by_detector(
-            tables.herald_first_offers, "herald_starts", "herald_offers", tables.first
-        )
+        first = graph_tables(tables.first, self.cpu.engine.layout(True))
+        first |= _flip_tables(tables.first, 0)
+        first |= herald_offers(tables.first, tables, tables.herald_first_offers)
         self._first_pass = [
-            Pass(tables.first, arguments, None, heralded(tables.herald_first_offers))
+            Pass(tables.first, self.uploaded(first), None, heralded(tables.herald_first_offers))
         ]
 
-    def _uploaded(self, tables: dict[str, Any]) -> dict[str, Any]:
+    def uploaded(self, tables: dict[str, Any]) -> dict[str, Any]:
         return {
             name: self.runtime.upload(table) if isinstance(table, np.ndarray) else table
             for name, table in tables.items()
         }
+
+
+def by_herald(
+    graph: DecodingGraph, tables: Reweighting, lists: Lists, starts: str, items: str
+) -> dict[str, Any]:
+    """Lists that are kept by herald, as lists by detector."""
+    if not len(lists.items):
+        return {}
+    is_herald = np.isin(np.arange(graph.num_detectors), tables.heralds)
+    spread = lists.starts[np.concatenate([[0], np.cumsum(is_herald)])]
+    return {"herald_mask": to_words(is_herald), starts: spread, items: lists.items}
+
+
+def herald_offers(graph: DecodingGraph, tables: Reweighting, lists: Lists) -> dict[str, Any]:
+    rows = Lists(lists.starts, offer_rows(graph, lists.items))
+    return by_herald(graph, tables, rows, "herald_starts", "herald_offers")
+
+
+def partner_offers(graph: DecodingGraph, lists: Lists) -> dict[str, Any]:
+    return {"partner_starts": lists.starts, "partner_offers": offer_rows(graph, lists.items)}
 
 
 def offer_rows(graph: DecodingGraph, offers: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -173,7 +186,11 @@ def edge_chances(graph: DecodingGraph) -> NDArray[np.float64]:
     return np.asarray(odds / (1 + odds))
 
 
-def _graph_tables(graph: DecodingGraph, layout: tuple[NDArray[Any], ...]) -> dict[str, Any]:
+def expected_events(graph: DecodingGraph) -> float:
+    return float(edge_chances(graph) @ (graph.edges[:, :2] != BOUNDARY).sum(axis=1))
+
+
+def graph_tables(graph: DecodingGraph, layout: tuple[NDArray[Any], ...]) -> dict[str, Any]:
     first_arc, arcs, first_block, blocks = layout
     arcs = arcs.reshape(-1, 3)
     ends = np.where(graph.edges[:, :2] == BOUNDARY, graph.num_detectors, graph.edges[:, :2])
@@ -185,6 +202,7 @@ def _graph_tables(graph: DecodingGraph, layout: tuple[NDArray[Any], ...]) -> dic
         "first_arc": first_arc,
         "arcs": np.column_stack([arcs, nearest[arcs[:, 0]]]),
         "edges": ends.astype(np.int32),
+        "edge_lengths": graph.edges[:, 2].copy(),
         "decoded_mask": to_words(graph.decoded),
         "first_block": first_block,
         "neighbor_blocks": blocks if len(blocks) else None,

@@ -17,7 +17,7 @@ from gpudecode.decoders.windows.loops import Loop
 from gpudecode.decoders.windows.matching import WindowMatcher
 from gpudecode.decoders.windows.shapes import Cut, Cutter
 from gpudecode.decoders.windows.timeline import TimedModel, Timeline
-from gpudecode.model.cascade.graphlike import build_cascade, choose_schedule
+from gpudecode.model.cascade.graphlike import GraphCascade, choose_schedule
 from gpudecode.model.engine import make_engine
 from gpudecode.model.stim_model import warn_if_heralds_are_misread
 
@@ -173,7 +173,7 @@ class Scheduler:
             cascade = None
             if strong == CASCADE:  # The window is known to be doubtful, so it has no first stage.
                 schedule = choose_schedule(cut.weighted, graph, tables, 1, has_first_stage=False)
-                cascade = build_cascade(cut.weighted, graph, tables, schedule)
+                cascade = GraphCascade(cut.weighted, graph, tables, schedule).native()
             engine = make_engine(graph, tables, cut.open_label, cascade)
             self._shapes.append(
                 _native.WindowShape(

@@ -19,7 +19,8 @@ _LEAST_SHARE_ALONE = 0.01
 
 @dataclass(frozen=True)
 class Faults:
-    table: _native.FaultTable
+    symptoms: Any  # Sparse: a row for each, over the detectors and then the observables.
+    weights: NDArray[np.int32]
     of_edge: NDArray[np.int32]
     pairs: Lists  # By edge: rows of a later edge, and the fault that flips both.
     edges: Lists  # By fault: the first way of flipping edges that has its symptoms.
@@ -34,7 +35,7 @@ def weights_in_steps(weight_db: NDArray[np.float64], step_db: float) -> NDArray[
 
 
 def mixed(values: NDArray[Any]) -> NDArray[np.uint64]:
-    """As in mixing.h."""
+    """As in mixing.cuh."""
     bits = values.astype(np.uint64)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
@@ -63,6 +64,15 @@ def fault_table(symptoms: Any, num_detectors: int, weights: NDArray[Any]) -> _na
     return _native.FaultTable(detectors, observables, weights.astype(np.int32))
 
 
+def classes_of(flips: Any) -> NDArray[np.uint64]:
+    """As a FaultTable has them, from a sparse row of observables for each fault."""
+    row, flipped = flips.nonzero()
+    bits = np.uint64(1) << (flipped % 64).astype(np.uint64)
+    classes = np.zeros(flips.shape[0], np.uint64)
+    np.bitwise_xor.at(classes, row, np.where(flipped < 64, bits, mixed(flipped)))
+    return classes
+
+
 def find_faults(weighted: WeightedEdges, graph: DecodingGraph) -> Faults:
     count = len(graph.edges)
     first, second, together = _pairs(weighted, graph)
@@ -85,7 +95,8 @@ def find_faults(weighted: WeightedEdges, graph: DecodingGraph) -> Faults:
     fault_db = np.where(is_unchanged, own_db, weights_db(total.clip(1e-300, 0.5)))
     weights = weights_in_steps(fault_db, graph.step_db)
     return Faults(
-        fault_table(symptoms[firsts], graph.num_detectors, weights),
+        symptoms[firsts],
+        weights,
         fault[:count].astype(np.int32),
         grouped(first, count, second, fault[count:]),
         Lists.of_rows(flipped.matrix(count)[firsts]),

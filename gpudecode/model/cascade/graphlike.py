@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.common.options import bound_steps
-from gpudecode.model.cascade.faults import chances_of, find_faults, symptoms_of_edges
+from gpudecode.model.cascade.faults import chances_of, fault_table, find_faults, symptoms_of_edges
 from gpudecode.model.cascade.trial import least_gaps, trial_shots
 from gpudecode.model.decoding_graph import (
     DecodingGraph,
@@ -81,27 +81,41 @@ def choose_schedule(
     )
 
 
-def build_cascade(
-    weighted: WeightedEdges, graph: DecodingGraph, tables: Reweighting | None, schedule: Schedule
-) -> _native.Cascade:
-    covered = graph.decoded if tables is None else graph.decoded | tables.first.decoded
-    covered = covered & (schedule.most_passes > 0)
-    own = restricted_graph(weighted, graph.step_db, graph.component, covered, keeps_loops=False)
-    own_tables = tables and build_reweighting(weighted, own, covered)
-    no_offers = grouped(np.zeros(0, np.intp), len(own.edges), *np.zeros((2, 0), np.int32))
-    faults = find_faults(weighted, own)
-    return _native.graph_cascade(
-        np.array(schedule, np.int32),
-        native_graph(own),
-        graph.edge_at(len(weighted.low))[own.model_edge],
-        _sides(own, faults.pairs, graph.decoded),
-        own_tables.partners if own_tables else no_offers,
-        own_tables.herald_offers if own_tables else no_offers,
-        faults.table,
-        faults.of_edge,
-        faults.pairs,
-        faults.edges,
-    )
+class GraphCascade:
+    """The schedule, and the ensemble's graph with its faults."""
+
+    def __init__(
+        self,
+        weighted: WeightedEdges,
+        graph: DecodingGraph,
+        tables: Reweighting | None,
+        schedule: Schedule,
+    ) -> None:
+        covered = graph.decoded if tables is None else graph.decoded | tables.first.decoded
+        covered = covered & (schedule.most_passes > 0)
+        own = restricted_graph(weighted, graph.step_db, graph.component, covered, keeps_loops=False)
+        own_tables = tables and build_reweighting(weighted, own, covered)
+        no_offers = grouped(np.zeros(0, np.intp), len(own.edges), *np.zeros((2, 0), np.int32))
+        self.schedule, self.graph, self.faults = schedule, own, find_faults(weighted, own)
+        self.decoded_edge = graph.edge_at(len(weighted.low))[own.model_edge]
+        self.sides = _sides(own, self.faults.pairs, graph.decoded)
+        self.partners = own_tables.partners if own_tables else no_offers
+        self.herald_offers = own_tables.herald_offers if own_tables else no_offers
+
+    def native(self) -> _native.Cascade:
+        faults = self.faults
+        return _native.graph_cascade(
+            np.array(self.schedule, np.int32),
+            native_graph(self.graph),
+            self.decoded_edge,
+            self.sides,
+            self.partners,
+            self.herald_offers,
+            fault_table(faults.symptoms, self.graph.num_detectors, faults.weights),
+            faults.of_edge,
+            faults.pairs,
+            faults.edges,
+        )
 
 
 def _sides(graph: DecodingGraph, pairs: Lists, is_observed: NDArray[np.bool_]) -> NDArray[np.uint8]:

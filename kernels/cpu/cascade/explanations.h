@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "../../cuda/shared/mixing.cuh"
 #include "lists.h"
-#include "mixing.h"
 #include "types.h"
 
 namespace gpudecode {

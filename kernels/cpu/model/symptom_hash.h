@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mixing.h"
+#include "../../cuda/shared/mixing.cuh"
 #include "model/model_text.h"
 
 namespace gpudecode {

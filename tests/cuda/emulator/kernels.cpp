@@ -3,8 +3,11 @@
 
 #include "cuda_shim.h"
 //
+#include "cascade/ensemble.cu"
+#include "cascade/sift.cu"
 #include "decode.cu"
 #include "finish.cu"
+#include "hypergraph/solver.cu"
 #include "pack.cu"
 #include "sample.cu"
 #include "settle.cu"
@@ -24,6 +27,12 @@ std::function<void()> find_kernel(const char* name, const void* arguments, size_
   KERNEL(decode_fixed);
   KERNEL(decode_changing);
   KERNEL(decode_in_global_memory);
+  KERNEL(decode_loops);
+  KERNEL(decode_loops_in_global_memory);
+  KERNEL(sift_shots);
+  KERNEL(run_ensemble);
+  KERNEL(propagate_beliefs);
+  KERNEL(price_growth);
   KERNEL(finish_shots);
   KERNEL(gather_host_shots);
   KERNEL(insert_host_results);

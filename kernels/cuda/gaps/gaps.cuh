@@ -1,20 +1,7 @@
 #pragma once
 
-#include "delta_stepping.cuh"
+#include "gaps/delta_stepping.cuh"
 #include "growth.cuh"
-
-DEVICE int count_below(const int* sorted, int count, int limit) {
-  int low = 0;
-  while (low < count) {
-    const int middle = (low + count) / 2;
-    if (sorted[middle] < limit) {
-      low = middle + 1;
-    } else {
-      count = middle;
-    }
-  }
-  return low;
-}
 
 struct Searched {
   bool is_flagged;  // Some gap is within the bound.

@@ -1,0 +1,1 @@
+"""The steps that decode a chunk, for each kind of decoder."""

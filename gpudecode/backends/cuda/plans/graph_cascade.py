@@ -1,0 +1,140 @@
+"""The steps of the cascade on a graph-like model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpudecode import _native
+from gpudecode.backends.cuda import sizing
+from gpudecode.backends.cuda.plans.union_find import add_passes, finish_step
+from gpudecode.backends.cuda.steps import PerShot, ShotList, Step, Warps, laid_out
+from gpudecode.backends.cuda.tables import (
+    DeviceTables,
+    expected_events,
+    graph_tables,
+    herald_offers,
+    partner_offers,
+    rows_to_words,
+    to_words,
+    words_for,
+)
+from gpudecode.backends.protocol import Request
+from gpudecode.model.cascade.faults import classes_of
+from gpudecode.model.cascade.graphlike import NO_STAGE, GraphCascade
+from gpudecode.model.decoding_graph import BOUNDARY
+from gpudecode.model.engine import make_engine
+
+_MOST_CLASSES = 6  # As in explanations.cuh.
+_DOUBTFUL_PRESSURE = 1.5  # The shots that pass a sieve are the busier ones.
+
+
+def plan_graph_cascade(
+    tables: DeviceTables, cascade: GraphCascade, request: Request, pressure: float
+) -> list[Step]:
+    schedule = cascade.schedule
+    bounds = {1: schedule.plain_bound} if schedule.plain_bound != NO_STAGE else {}
+    if "correction_words" in tables.common:
+        bounds[2] = schedule.correlated_bound
+    steps: list[Step] = []
+    listed = None
+    for stage, bound in bounds.items():
+        goes_on = stage < max(bounds) or schedule.most_passes > 0
+        own = Request(gap="bounded" if goes_on or request.gap else None, bound_steps=bound)
+        passes = tables.passes(own, correlates=stage == 2)
+        busier = pressure * (_DOUBTFUL_PRESSURE if listed else 1)
+        add_passes(steps, tables, passes, own, busier, listed, defers_failure=stage == 2)
+        sieve = {
+            "stage": stage,
+            "bound": bound,
+            "last_bound": schedule.correlated_bound,
+            "compares": int(listed is not None),
+            "earlier_flips": PerShot("earlier_flips", tables.flip_words),
+        }
+        doubtful = ShotList("doubtful", stage) if goes_on else None
+        steps.append(Step("sift_shots", sieve, takes=listed, passes_on=doubtful))
+        listed = doubtful
+    if listed:
+        steps.append(_ensemble_step(tables, cascade, listed, pressure))
+    return [*steps, finish_step(request, _native.FAR)]
+
+
+def most_faults(cascade: GraphCascade, events: float) -> int:
+    """In an explanation: several times what is usual, if their weights add up within an int."""
+    heaviest = int(cascade.faults.weights.max(initial=1))
+    return min(int(4 * events) + 256, _native.FAR // heaviest)
+
+
+def _ensemble_step(
+    tables: DeviceTables, cascade: GraphCascade, takes: ShotList, pressure: float
+) -> Step:
+    graph, schedule = cascade.graph, cascade.schedule
+    arguments = tables.kept(cascade, lambda: _ensemble_tables(tables, cascade))
+    nodes, events = int(graph.decoded.sum()) + 1, pressure * expected_events(graph)
+    most = most_faults(cascade, events)
+    arrays = ensemble_arrays(cascade, nodes, most, "herald_mask" in arguments)
+    places = laid_out(arrays, start=sizing.workspace_bytes(nodes, 4, None))
+    sizes = {"capacity": nodes, "most_faults": most, "peels": 1}
+    slots = min(nodes, sizing.expected_slots(events, nodes) / (1 + cascade.sides.any()) + 16)
+    cycles = schedule.most_passes * sizing.growth_cycles(
+        slots, tables.words_per_shot, is_global=True
+    )
+    warps = Warps(sizing.GLOBAL_WARPS, cycles, global_bytes=places["workspace_bytes"])
+    return Step("run_ensemble", arguments | schedule._asdict() | places | sizes, warps, takes=takes)
+
+
+def ensemble_arrays(
+    cascade: GraphCascade, nodes: int, most: int, has_heralds: bool
+) -> dict[str, int]:
+    edges, detectors = len(cascade.graph.edges), cascade.graph.num_detectors + 1
+    ints = {
+        **dict.fromkeys(("lengths", "disturbed"), edges),
+        **dict.fromkeys(("least_changed", "owners"), detectors),
+        **dict.fromkeys(("is_heralded", "is_used"), words_for(edges)),
+        **dict.fromkeys(("unsorted", "lifted", "base"), most),
+        **dict.fromkeys(("savings", "taken", "pieces"), 2 * most),
+        "counts": 4,
+        "own_weights": len(cascade.faults.weights) * has_heralds,
+        "corrected": 2 * nodes,
+        "kept": 4 * _MOST_CLASSES,
+        "kept_faults": _MOST_CLASSES * most,
+        "differences": 8 * most,
+        "second_stage": cascade.graph.num_observables,
+    }
+    return {name: 4 * count for name, count in ints.items()}
+
+
+def _ensemble_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, Any]:
+    graph, faults, decoded = cascade.graph, cascade.faults, tables.cpu.graph
+    found = graph_tables(graph, make_engine(graph, None).layout(False))
+    found |= partner_offers(graph, cascade.partners)
+    if tables.cpu.reweighting:
+        found |= herald_offers(graph, tables.cpu.reweighting, cascade.herald_offers)
+    detectors = faults.symptoms[:, : graph.num_detectors]
+    flips = faults.symptoms[:, graph.num_detectors :]
+    row = np.repeat(np.arange(len(faults.weights)), np.diff(detectors.indptr))
+    padded = np.full((len(faults.weights), 4), -1, np.int32)
+    padded[row, np.arange(detectors.nnz) - detectors.indptr[row]] = detectors.indices
+    first = np.repeat(np.arange(len(graph.edges), dtype=np.int32), np.diff(faults.pairs.starts))
+    pairs = np.column_stack([first, faults.pairs.items, 0 * first])
+    unseen = np.full(graph.num_observables, _native.FAR, np.int32)
+    for _, _, length, label in decoded.edges[decoded.edges[:, 1] == BOUNDARY]:
+        np.minimum.at(unseen, list(decoded.labels[label]), length)
+    return found | {
+        "neighbor_blocks": None,
+        "num_edges": len(graph.edges),
+        "num_faults": len(faults.weights),
+        "has_two_sides": int(cascade.sides.any()),
+        "side_masks": np.array([to_words(graph.decoded & (cascade.sides == k)) for k in (0, 1)]),
+        "edge_sides": cascade.sides[graph.edges[:, 1]],
+        "edge_flips": np.zeros(len(graph.edges), np.uint32),
+        "fault_of_edge": faults.of_edge,
+        "pair_starts": faults.pairs.starts,
+        "pairs": pairs[np.lexsort(pairs.T[::-1])],
+        "fault_weights": faults.weights,
+        "fault_detectors": padded,
+        "fault_flips": rows_to_words(flips, tables.flip_words),
+        "fault_classes": classes_of(flips),
+        "unseen_margins": unseen,
+    }

@@ -1,0 +1,112 @@
+// The third stage of the graph-like cascade: a warp takes one shot through all of its passes. The
+// CPU's cascade_worker.cpp gives the reasons for the rules.
+
+#include "cascade/disturbed_shot.cuh"
+#include "cascade/explanations.cuh"
+#include "cascade/lifting.cuh"
+#include "growth.cuh"
+#include "peeling.cuh"
+
+struct Ensemble : EnsembleScratch {
+  DisturbedShot shot{*this};
+
+  DEVICE void clear() const {
+    shot.own.clear();
+    Lifting{*this}.clear();
+    Explanations{*this}.clear();
+  }
+
+  // Returns false if the shot has outgrown its memory.
+  DEVICE bool decode(long long number) {
+    const unsigned* events = args.events + number * args.words_per_shot;
+    FOR_LANES (k, 0, args.num_gaps) {
+      const int flip = bit_at(args.flips + number * args.flip_words, k);
+      second_stage()[k] = 2 * args.gap_steps[number * args.num_gaps + k] + flip;
+    }
+    put(counts()[kNumCorrected], 0);
+    put(counts()[kNumCorrected + 1], 0);
+    shot.own.hear_heralds(events, false);
+    Explanations found{*this};
+    for (int done = 1; done <= args.most_passes; done++) {
+      found.is_full = !correct(events, done - 1);
+      if (done == 1 && args.has_two_sides && !found.is_full) continue;
+      const SortedList lifted = Lifting{*this}.lift();
+      found.is_full |= lifted.size < 0;
+      found.add(lifted);
+      if (found.is_full) break;
+      if (done < kFewestPasses) continue;
+      const long long settled = weigh_classes(found, number, done);
+      if (settled * args.most_passes >= (long long)args.sure_gap * (args.most_passes - done)) break;
+    }
+    shot.own.hear_heralds(events, true);
+    return !found.is_full;
+  }
+
+ private:
+  static constexpr int kFewestPasses = 4;
+
+  SCRATCH(int, second_stage)  // By observable: twice its gap, plus its flip.
+
+  DEVICE bool correct(const unsigned* events, int pass) {
+    const int side = args.has_two_sides ? pass % 2 : 0;
+    shot.space.clear();
+    shot.own.set(events, side, pass, shot.space.queue);
+    put(counts()[kNumCorrected + side], 0);
+    const bool grows = shot.place_events(events, args.side_masks + side * args.words_per_shot);
+    const int events_end = shot.space.size;
+    if (grows && !Growth<DisturbedShot, false>{shot, nullptr}.run(kLastRound)) return false;
+    peel(shot, events_end, [&](int edge) {
+      corrected()[side * args.capacity + atomicAdd(counts() + kNumCorrected + side, 1)] = edge;
+    });
+    __syncwarp();
+    return true;
+  }
+
+  DEVICE unsigned flips_of(SortedList faults, int word) const {
+    unsigned flips = 0;
+    FOR_LANES (at, 0, faults.size) {
+      flips ^= args.fault_flips[(long long)faults.items[at] * args.flip_words + word];
+    }
+    return warp_xor(flips);
+  }
+
+  // Writes the flips and the gaps as they stand. Returns how settled the shot is, in steps.
+  DEVICE int weigh_classes(const Explanations& found, long long number, int passes) const {
+    int settled = kFar;
+    FOR_ALL_LANES (k, args.num_gaps) {
+      const unsigned flips = flips_of(found.faults_of(found.best), k / 32);
+      if (lane_id() == 0) args.flips[number * args.flip_words + k / 32] = flips;
+      int margin = k < args.num_gaps ? args.unseen_margins[k] : kFar;
+      FOR_EACH (at, 0, found.count) {
+        if (at == found.best) continue;
+        const int extra = found.kept()[at].weight - found.kept()[found.best].weight;
+        const unsigned differing = flips ^ flips_of(found.faults_of(at), k / 32);
+        if (differing >> lane_id() & 1) margin = min(margin, extra);
+      }
+      if (k >= args.num_gaps) continue;
+      const bool agrees = (flips >> lane_id() & 1) == (second_stage()[k] & 1u);
+      const int second = min(second_stage()[k] / 2, args.correlated_bound);
+      int& gap = args.gap_steps[number * args.num_gaps + k] = kFar;
+      if (agrees && second < second_stage()[k] / 2 && margin >= args.margin_bound) continue;
+      const int most = agrees ? max(second, args.doubtful_gap + second / 3) : args.doubtful_gap;
+      gap = min(margin * 2 / 3, most);
+      const long long unseen = second + (long long)args.margin_per_pass * passes;
+      if (margin == kFar && unseen < kFar) margin = int(unseen);
+      margin = min(margin, args.margin_bound);
+      settled = min(settled, max(0, margin + (agrees ? second : -second)) * 9 / 20);
+    }
+    return warp_min(settled);
+  }
+};
+
+extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
+    run_ensemble(const EnsembleArguments args) {
+  Ensemble ensemble{{args, global_workspace(args)}};
+  bool is_new = true;
+  for_each_queued(args, [&](int number) {
+    if (is_new) ensemble.clear();
+    is_new = false;
+    if (!ensemble.decode(number)) leave_to_host(args, number);
+    if (args.stages) put(args.stages[number], 3);
+  });
+}

@@ -1,0 +1,190 @@
+#pragma once
+
+#include "hypergraph/arguments.cuh"
+#include "shared/mixing.cuh"
+
+// Min-sum in signed bytes, with the bits of the CPU's iteration.h. Each check waits for the one
+// before, so the warp takes one at a time, and its lanes share the check's columns.
+struct Beliefs : PartScratch {
+  // Returns whether any check has fired.
+  DEVICE bool load(long long shot) const {
+    const unsigned* events = args.events + shot * args.words_per_shot;
+    unsigned any = 0;
+    __syncwarp();
+    FOR_ALL_LANES (check, args.num_checks) {
+      const unsigned word =
+          votes(check < args.num_checks && bit_at(events, args.detector_of_check[check]));
+      if (lane_id() == 0) fired()[check / 32] = word;
+      any |= word;
+    }
+    with_posteriors([&](signed char* beliefs, auto) {
+      FOR_LANES (at, 0, 8 * args.column_words) {
+        reinterpret_cast<unsigned*>(beliefs)[at] = args.priors[at];
+      }
+      __syncwarp();
+      for_each_offer(shot, [&](int column, int offered) {
+        if (offered >= weights()[column]) return;
+        weights()[column] = offered;
+        beliefs[column] = belief(offered);
+      });
+    });
+    return any;
+  }
+
+  DEVICE void unload(long long shot) const {
+    __syncwarp();
+    for_each_offer(shot, [&](int column, int) { weights()[column] = args.column_weights[column]; });
+  }
+
+  // Returns whether the decision explains the shot. The first leg has no memory.
+  DEVICE bool iterate(int leg, bool starts_leg) const {
+    __syncwarp();
+    FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = fired()[word];
+    with_posteriors([&](signed char* beliefs, auto pair) {
+      if (leg > 0) renew_biases(beliefs, leg, starts_leg);
+      __syncwarp();
+      pass_messages<decltype(pair)>(beliefs, starts_leg);
+      decide(beliefs);
+    });
+    __syncwarp();
+    unsigned any = 0;
+    FOR_LANES (word, 0, args.check_words) any |= unsatisfied()[word];
+    return !votes(any);
+  }
+
+ private:
+  static constexpr int kMessageClip = 32, kLowestMemory = -31, kWidestMemory = 115;
+
+  SCRATCH(short, paired_messages)  // By check, then by lane.
+  SCRATCH(signed char, messages)   // By entry, for the other checks.
+  SCRATCH(signed char, biases)
+
+  static DEVICE int saturated(int value) { return max(-128, min(value, 127)); }
+  static DEVICE int times(int a, int b) { return (a * b + 64) >> 7; }
+  static DEVICE int magnitude(int value) { return max(value, -value); }
+
+  // A teller's columns all differ, so the lanes can share them.
+  template <class Visit>
+  DEVICE void for_each_offer(long long shot, Visit visit) const {
+    FOR_ALL_LANES (word, args.offer_starts ? args.teller_words : 0) {
+      const unsigned own =
+          word < args.teller_words ? args.tellers[shot * args.teller_words + word] : 0;
+      FOR_BITS (lanes, votes(own)) {
+        FOR_BITS (tellers, __shfl_sync(kAllLanes, own, lowest_bit(lanes))) {
+          const int teller = 32 * (word - lane_id() + lowest_bit(lanes)) + lowest_bit(tellers);
+          FOR_LANES (at, args.offer_starts[teller], args.offer_starts[teller + 1]) {
+            visit(args.offers[2 * at], args.offers[2 * at + 1]);
+          }
+          __syncwarp();
+        }
+      }
+    }
+  }
+
+  DEVICE void renew_biases(signed char* beliefs, int leg, bool starts_leg) const {
+    FOR_LANES (column, 0, args.num_columns) {
+      const unsigned hash = unsigned(mixed(column + 1));
+      const int drawn = ((leg * 79 + hash) ^ hash >> 8) & 127;
+      const int strength = min(drawn, kWidestMemory) + kLowestMemory;
+      const int prior = belief(weights()[column]), posterior = beliefs[column];
+      const int bias = saturated(prior + times(saturated(posterior - prior), strength));
+      beliefs[column] =
+          saturated(bias + (starts_leg ? 0 : saturated(posterior - biases()[column])));
+      biases()[column] = bias;
+    }
+  }
+
+  // What a check tells its columns, from the two least magnitudes that each lane has heard.
+  struct Telling {
+    int least, usual, for_least;
+
+    DEVICE Telling(int first, int second, int signs, unsigned has_fired, int clip, int scaling) {
+      const int own = first * kWarpLanes + lane_id(), least_key = warp_min(own);
+      second = min(warp_min(own == least_key ? second : first), clip);
+      least = min(least_key >> 5, clip);
+      const int sign = (__popc(votes(signs < 0)) ^ has_fired) & 1 ? -1 : 1;
+      usual = sign * times(least, scaling), for_least = sign * times(second, scaling);
+    }
+
+    DEVICE int posterior(int heard) const {
+      const int message = magnitude(heard) == least ? for_least : usual;
+      return saturated(heard + message * (heard >> 31 | 1));
+    }
+  };
+
+  // Most checks have two columns for a lane at most, and those are read a check ahead.
+  template <class Pair>
+  DEVICE void pass_messages(signed char* beliefs, bool starts_leg) const {
+    const Pair* next_pair = reinterpret_cast<const Pair*>(args.column_pairs) + lane_id();
+    short* told = paired_messages() + lane_id();
+    Pair pair = *next_pair;
+    int both = starts_leg ? 0 : *told;
+    FOR_EACH (word, 0, args.check_words) {
+      unsigned events = fired()[word], is_paired = args.is_paired[word];
+      FOR_EACH (check, 32 * word, min(32 * word + 32, args.num_checks)) {
+        const Pair next = *(next_pair += kWarpLanes);
+        const int next_both = starts_leg ? 0 : told[kWarpLanes];
+        if (is_paired & 1) {
+          const int low = pair.low(), high = pair.high();
+          const int a = low < 0 ? 127 : saturated(beliefs[low] - (signed char)both);
+          const int b = high < 0 ? 127 : saturated(beliefs[high] - (both >> 8));
+          const Telling telling(min(magnitude(a), magnitude(b)), max(magnitude(a), magnitude(b)),
+                                a ^ b, events, kMessageClip, args.scaling);
+          const int after_a = telling.posterior(a), after_b = telling.posterior(b);
+          if (low >= 0) beliefs[low] = after_a;
+          if (high >= 0) beliefs[high] = after_b;
+          *told = ((after_a - a) & 255) | (after_b - b) * 256;
+        } else {
+          pass_any_check(beliefs, check, events, starts_leg);
+        }
+        __syncwarp();
+        pair = next, both = next_both, told += kWarpLanes;
+        events >>= 1, is_paired >>= 1;
+      }
+    }
+  }
+
+  // What each column has heard waits in `beliefs`.
+  DEVICE void pass_any_check(signed char* beliefs, int check, unsigned has_fired,
+                             bool starts_leg) const {
+    const int begin = args.row_starts[check], end = args.row_starts[check + 1];
+    int first = 127, second = 127, signs = 0;
+    FOR_LANES (at, begin, end) {
+      signed char& own = beliefs[args.row_columns[at]];
+      own = saturated(own - (starts_leg ? 0 : messages()[at]));
+      signs ^= own;
+      second = min(second, max(first, magnitude(own)));
+      first = min(first, magnitude(own));
+    }
+    const int clip = end - begin == 1 ? 127 : kMessageClip;
+    const Telling telling(first, second, signs, has_fired, clip, args.scaling);
+    FOR_LANES (at, begin, end) {
+      signed char& own = beliefs[args.row_columns[at]];
+      const int heard = own;
+      own = telling.posterior(heard);
+      messages()[at] = own - heard;
+    }
+  }
+
+  DEVICE void decide(const signed char* beliefs) const {
+    struct alignas(16) Sixteen {
+      unsigned fours[4];
+    };
+    FOR_LANES (word, 0, args.column_words) {
+      unsigned signs = 0;
+#pragma unroll
+      for (int half = 0; half < 2; half++) {
+        const Sixteen own = reinterpret_cast<const Sixteen*>(beliefs)[2 * word + half];
+#pragma unroll
+        for (int at = 0; at < 4; at++) {
+          signs |= (own.fours[at] & 0x80808080) * 0x204081 >> 28 << (16 * half + 4 * at);
+        }
+      }
+      decided()[word] = signs;
+      FOR_BITS (left, signs) {
+        const int* starts = args.column_starts + 32 * word + lowest_bit(left);
+        FOR_EACH (at, starts[0], starts[1]) toggle_bit(unsatisfied(), args.column_checks[at]);
+      }
+    }
+  }
+};

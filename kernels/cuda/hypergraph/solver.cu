@@ -1,0 +1,217 @@
+// A warp takes one shot through belief propagation, its legs and priced growth. The CPU's solver.h
+// gives the reasons for the rules.
+
+#include "hypergraph/beliefs.cuh"
+#include "hypergraph/priced_growth.cuh"
+
+struct Solver : PartScratch {
+  int pricings = 0;
+
+  DEVICE void clear() const {
+    FOR_LANES (column, 0, args.num_columns) weights()[column] = args.column_weights[column];
+    Elimination{*this}.clear();
+  }
+
+  DEVICE Outcome solve(bool has_events) {
+    FOR_LANES (word, 0, args.column_words) chosen()[word] = 0;
+    FOR_LANES (word, 0, args.check_words) troubled()[word] = late()[word] = 0;
+    if (!has_events && args.easy_iterations > 0) return Outcome::kExplained;
+    for (int least_weight = kNoWeight, last_gain = 0;;) {
+      const int iterations = run_leg();
+      if (pricings == 0) {
+        FOR_LANES (word, 0, args.column_words) chosen()[word] = decided()[word];
+        if (has_converged && iterations <= args.easy_iterations) return Outcome::kExplained;
+        find_stretches();
+        if (num_stretches == 0) return Outcome::kExplained;
+      } else {
+        FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = 0;
+      }
+      if (const Outcome outcome = price_stretches(); outcome != Outcome::kExplained) return outcome;
+      const int weight = weigh_classes();
+      if (weight == kNoWeight) return Outcome::kOutgrown;
+      pricings++;
+      if (weight < least_weight) last_gain = pricings;
+      least_weight = weight;
+      if (num_stretches == 0 || pricings == args.most_pricings) return Outcome::kExplained;
+      if (pricings - last_gain >= args.patience) return Outcome::kExplained;
+    }
+  }
+
+  DEVICE void write_result(long long shot) const {
+    FOR_EACH (word, 0, args.flip_words) {
+      put(args.flips[shot * args.flip_words + word], chosen_flips(word));
+    }
+    bool is_in_doubt = false;
+    FOR_LANES (k, 0, args.num_gaps) {
+      const int margin = pricings ? margins()[k] : kFar;
+      is_in_doubt |= margin < args.doubt;
+      args.gap_steps[shot * args.num_gaps + k] = min(margin, args.unseen_margins[k]);
+    }
+    if (args.stages) put(args.stages[shot], args.is_whole ? 3 : 1 + min(pricings, 2));
+    if (args.passed_on && votes(is_in_doubt)) pass_on(args, lane_id() == 0, shot);
+  }
+
+  bool has_converged = false;
+  int num_stretches = 0, trouble = 0;
+
+ private:
+  static constexpr int kNoWeight = 0x7fffffff, kLeastEarlyTrouble = 3;
+
+  struct alignas(16) Stretch {
+    int low, high, candidates, least_margin;
+  };
+  struct Trouble {
+    int count, first, last;
+    bool is_unsettled, is_late;
+  };
+
+  // By check: unsatisfied after the easy iterations, and after one more.
+  SCRATCH(unsigned, troubled)
+  SCRATCH(unsigned, late)
+  SCRATCH(Stretch, stretches)  // Those that are still in doubt.
+  SCRATCH(int, margins)        // By observable.
+  SCRATCH(int, lightest)       // Of any explanation so far, by observable and by its value.
+
+  // Returns the number of iterations.
+  DEVICE int run_leg() {
+    const int most = pricings ? args.leg_iterations : args.first_iterations;
+    int done = 0;
+    do {
+      has_converged = Beliefs{*this}.iterate(pricings, done++ == 0);
+      const int past_easy = done - args.easy_iterations;
+      FOR_LANES (word, 0, !pricings && (past_easy == 0 || past_easy == 1) ? args.check_words : 0) {
+        (past_easy ? late() : troubled())[word] = unsatisfied()[word];
+      }
+    } while (!has_converged && done < most);
+    return done;
+  }
+
+  DEVICE Trouble trouble_between(int low, int high) const {
+    int count = 0, first = kFar, last = -1;
+    unsigned now = 0, after_easy = 0;
+    FOR_LANES (word, low / 32, (high + 31) / 32) {
+      const unsigned mask = bits_between(word, low, high);
+      const unsigned bits = (troubled()[word] | late()[word] | unsatisfied()[word]) & mask;
+      if (!bits) continue;
+      count += __popc(bits);
+      first = min(first, 32 * word + lowest_bit(bits));
+      last = 32 * word + 31 - __clz(bits);
+      now |= unsatisfied()[word] & mask, after_easy |= late()[word] & mask;
+    }
+    return {warp_sum(count), warp_min(first), warp_max(last), votes(now) != 0,
+            votes(after_easy) != 0};
+  }
+
+  DEVICE void find_stretches() {
+    const int count = args.num_checks, reach = args.reach;
+    const bool prices_all = args.easy_iterations == 0;
+    __syncwarp();
+    for (int first = 0; first < count;) {
+      const Trouble own = trouble_between(first, min(first + 2 * reach + 1, count));
+      if (!prices_all && own.first > first) {  // A stretch starts at a troubled check.
+        first = min(own.first, first + 2 * reach + 1);
+        continue;
+      }
+      if (prices_all || own.is_unsettled || own.count >= kLeastEarlyTrouble || own.is_late) {
+        const int last = prices_all ? first + 2 * reach : own.last;
+        const int wanted = args.candidates + args.candidates_per_trouble * own.count;
+        put(stretches()[num_stretches++],
+            Stretch{max(0, first - reach), min(last + reach + 1, count), wanted << own.is_unsettled,
+                    kFar});
+        trouble = max(trouble, own.count);
+      }
+      first += 2 * reach + 1;
+    }
+  }
+
+  DEVICE int gap_of(int margin) const {
+    const unsigned divisor = 32 + min(trouble, 12), rival = args.rival_margin;
+    const int gap = margin < kFar ? margin / divisor * 30 + margin % divisor * 30 / divisor : kFar;
+    if (has_converged || args.easy_iterations == 0) return gap;
+    return min(gap, int(rival / 2 + 2 * rival / (trouble + 1)));
+  }
+
+  DEVICE Outcome price_stretches() {
+    ColumnOrder{*this}.start(pricings);
+    FOR_LANES (k, 0, args.num_gaps) margins()[k] = kFar;
+    int in_doubt = 0;
+    FOR_EACH (at, 0, num_stretches) {
+      Stretch stretch = stretches()[at];
+      PricedGrowth growth{{{*this}}};
+      const Outcome outcome =
+          growth.improve(stretch.low, stretch.high, stretch.candidates << (pricings > 0));
+      if (outcome != Outcome::kExplained) return outcome;
+      FOR_LANES (k, 0, args.num_gaps) {
+        margins()[k] = min(margins()[k], growth.found_margins()[k]);
+        stretch.least_margin = min(stretch.least_margin, growth.found_margins()[k]);
+      }
+      stretch.least_margin = warp_min(stretch.least_margin);
+      if (gap_of(stretch.least_margin) < args.sure_margin) put(stretches()[in_doubt++], stretch);
+    }
+    num_stretches = in_doubt;
+    return Outcome::kExplained;
+  }
+
+  template <class Visit>
+  DEVICE void for_each_chosen(Visit visit) const {
+    FOR_LANES (word, 0, args.column_words) {
+      FOR_BITS (left, chosen()[word]) visit(32 * word + lowest_bit(left));
+    }
+  }
+
+  DEVICE unsigned chosen_flips(int word) const {
+    unsigned flips = 0;
+    for_each_chosen([&](int column) { flips ^= flips_of(column, word); });
+    return warp_xor(flips);
+  }
+
+  // Turns the margins into gaps. Returns the weight of what is chosen, unless it is too large.
+  DEVICE int weigh_classes() const {
+    constexpr int kMostInLane = kFar / kWarpLanes;
+    int weight = 0;
+    for_each_chosen([&](int column) { weight = min(weight + weights()[column], kMostInLane); });
+    if (votes(weight == kMostInLane)) return kNoWeight;
+    weight = warp_sum(weight);
+    FOR_ALL_LANES (k, args.num_gaps) {
+      const int flip = chosen_flips(k / 32) >> lane_id() & 1;
+      if (k >= args.num_gaps) continue;
+      int rival = pricings ? lightest()[2 * k + !flip] : kNoWeight;
+      if (margins()[k] < kFar) rival = min(rival, weight + margins()[k]);
+      lightest()[2 * k + flip] = weight;
+      lightest()[2 * k + !flip] = rival;
+      margins()[k] = gap_of(max(rival - weight, 0));
+    }
+    return weight;
+  }
+};
+
+// The first pass, on the other basis. It keeps its last decision, which may explain nothing.
+extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 8)
+    propagate_beliefs(const PartArguments args) {
+  const Beliefs beliefs{{args, global_workspace(args)}};
+  for_each_queued(args, [&](long long shot) {
+    const bool has_events = beliefs.load(shot);
+    FOR_EACH (done, 0, has_events ? args.first_iterations : 0) {
+      if (beliefs.iterate(0, done == 0)) break;
+    }
+    FOR_LANES (word, 0, args.column_words) {
+      args.tellers[shot * args.column_words + word] = has_events ? beliefs.decided()[word] : 0;
+    }
+  });
+}
+
+extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
+    price_growth(const PartArguments args) {
+  const Beliefs beliefs{{args, global_workspace(args)}};
+  bool is_new = true;
+  for_each_queued(args, [&](int shot) {
+    Solver solver{beliefs};
+    if (is_new) solver.clear();
+    is_new = false;
+    const Outcome outcome = solver.solve(beliefs.load(shot));
+    beliefs.unload(shot);
+    if (outcome == Outcome::kExplained) solver.write_result(shot);
+    if (outcome == Outcome::kOutgrown) leave_to_host(args, shot);
+    if (outcome == Outcome::kUnexplained && !args.is_whole) report_no_correction(args, shot);
+  });
+}

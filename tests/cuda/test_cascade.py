@@ -1,0 +1,100 @@
+"""The cascade's kernels give the CPU's bits, and leave it next to nothing."""
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from bench import workloads
+from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
+from gpudecode import CascadeDecoder
+from gpudecode.backends.cuda.plans import graph_cascade, hypergraph
+from gpudecode.backends.protocol import Request
+from tests import cases
+from tests.cuda.emulator.runtime import EmulatedRuntime
+from tests.cuda.kernel_runs import decode_on
+
+
+def assert_cascade_matches(runtime, model, shots, *, for_host=(0,), gap="bounded", **options):
+    """Returns the stages. `for_host` has the numbers of shots that the CPU may take."""
+    cpu, request = CascadeDecoder(model, backend="cpu", **options)._core.cpu, Request(gap=gap)
+    found, status = decode_on(runtime, cpu, shots, request)
+    for name, expected in vars(cpu.decode(shots, request)).items():
+        assert_array_equal(getattr(found, name), expected, name)
+    assert status["for_host"] in for_host
+    if isinstance(runtime, EmulatedRuntime):
+        runtime.lane_order = (runtime.lane_order + 1) % 7
+    return found.stages if gap else None
+
+
+def shots_of(circuit, count):
+    return circuit.compile_detector_sampler(seed=1).sample(count)
+
+
+MEMORY = cases.surface_circuit(3, 0.004)
+NOISY_MEMORY = cases.surface_circuit(5, 0.01)
+ERASURES = workloads.with_erasure(cases.surface_circuit(3, 0.01), 0.03)
+TORUS = workloads.torus(5, 0.05).dem
+BICYCLE = bicycle_circuit(18, 3, 0.003)
+COLOUR = colour_circuit(3, 30, 0.004)  # Long, so it has several stretches.
+
+
+@pytest.mark.parametrize("effort", range(3))
+@pytest.mark.parametrize(
+    ("circuit", "count"),
+    [(MEMORY, 40), (NOISY_MEMORY, 6), (ERASURES, 8), (BICYCLE, 8), (COLOUR, 4)],
+    ids=["memory", "noisy memory", "erasures", "bicycle", "colour"],
+)
+def test_circuits(runtime, circuit, count, effort):
+    stages = assert_cascade_matches(runtime, circuit, shots_of(circuit, count), effort=effort)
+    assert stages.max() == (3 if effort else 2)
+
+
+@pytest.mark.parametrize("effort", [0, 1])
+def test_predictions_alone(runtime, effort):
+    assert_cascade_matches(runtime, MEMORY, shots_of(MEMORY, 40), gap=None, effort=effort)
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(k, marks=[pytest.mark.slow] * (k > 5)) for k in range(60)]
+)
+def test_random_models(runtime, seed):
+    checks, options, shots = cases.random_hypergraph(seed)
+    assert_cascade_matches(runtime, checks, shots[:8], effort=seed % 3, **options)
+    dem = cases.reweighting_model(seed)
+    options = {"effort": int(seed % 4 > 0), "step_db": 0.5, "ignore_hyperedges": True}
+    assert_cascade_matches(runtime, dem, cases.sample(dem, 6), **options)
+
+
+def test_loops_in_the_bulk(runtime):
+    assert assert_cascade_matches(runtime, TORUS, cases.sample(TORUS, 20)).max() == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["floquet_bolza_em3", "pm_toric_d5", "tqec_cnot", "tess_bb_72"])
+def test_corpus(runtime, name):
+    assert_cascade_matches(runtime, *cases.corpus_case(name, 12))
+
+
+def test_beliefs_in_global_memory(runtime, monkeypatch):
+    monkeypatch.setattr(hypergraph, "MOST_SHARED_POSTERIORS", 0)
+    assert_cascade_matches(runtime, BICYCLE, shots_of(BICYCLE, 8))
+
+
+@pytest.mark.parametrize("circuit", [NOISY_MEMORY, COLOUR], ids=["memory", "colour"])
+def test_the_cpu_takes_the_shots_that_outgrow_the_device(runtime, monkeypatch, circuit):
+    monkeypatch.setattr(hypergraph, "MOST_SLOTS", 64)
+    monkeypatch.setattr(graph_cascade, "most_faults", lambda *_: 6)
+    assert_cascade_matches(runtime, circuit, shots_of(circuit, 12), for_host=range(1, 12))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", ["address", "thread"])
+def test_sanitizers_find_nothing(emulator, build):
+    runtime = EmulatedRuntime(build)
+    for circuit in NOISY_MEMORY, ERASURES, BICYCLE, COLOUR:
+        assert_cascade_matches(
+            runtime, circuit, shots_of(circuit, 4), effort=1 + (circuit is BICYCLE)
+        )
+    for seed in range(6):
+        checks, options, shots = cases.random_hypergraph(seed)
+        assert_cascade_matches(runtime, checks, shots[:4], effort=seed % 3, **options)
+    assert_cascade_matches(runtime, TORUS, cases.sample(TORUS, 4))
