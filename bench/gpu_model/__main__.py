@@ -1,4 +1,4 @@
-"""Modelled cycles of one multiprocessor for each shot of Stim's rotated memory. No GPU is used."""
+"""Modelled cycles of one multiprocessor for each shot. No GPU is used."""
 
 from __future__ import annotations
 
@@ -6,14 +6,7 @@ import argparse
 import json
 
 from bench.gpu_model.devices import DEVICES
-from bench.gpu_model.measure import Case, model_case, profile
-
-CASES = (
-    *(Case(d) for d in (5, 11, 25)),
-    Case(11, gap="extra"),
-    Case(11, p=0.004),
-    *(Case(d, correlated=True) for d in (5, 11, 25)),
-)
+from bench.gpu_model.measure import CASES, model_case, profile
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -29,11 +22,16 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--shots", type=int, default=8192, help="the most to run, of a chunk's share"
     )
+    parser.add_argument(
+        "--ideal_caches", action="store_true", help="L2 and instructions never miss"
+    )
     args = parser.parse_args(arguments)
     rows = []
     for name in args.device:
         for case in [CASES[at] for at in args.case] if args.case else CASES:
-            row, launches = model_case(DEVICES[name], case, args.shots)
+            row, launches = model_case(
+                DEVICES[name], case, args.shots, ideal_caches=args.ideal_caches
+            )
             rows.append(row)
             if not args.json:
                 print(

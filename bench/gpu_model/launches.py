@@ -15,13 +15,14 @@ CASES = (
     *(Case(d, p, effort=1) for d in (5, 11) for p in (0.001, 0.005, 0.01)),
     *(Case(name) for name in ("pm_toric_d5", "floquet_k66")),
     *(Case(name, effort=k) for name in ("tess_colour_d5", "tess_bb_72_noisier") for k in range(3)),
+    *(Case("bicycle", p, effort=k) for p in (0.0001, 0.005, 0.01) for k in (0, 1)),
     Case("tess_bb_144_noisier", effort=1),
     Case("sycamore_d5_r05", effort=1),
 )
-_MOST_CYCLES = sized(20_000_000, 100_000)  # To run on the model, as the host expects them.
+_MOST_CYCLES = sized(4_000_000, 100_000)  # To run on the model, as the host expects them.
 
 
-def report(case: Case, *, details: bool = False) -> None:
+def report(case: Case) -> None:
     """Runs a few waves on one multiprocessor, and scales each launch up to the host's size."""
     device, workload = DEVICES["T4"], workload_of(case)
     own = ModelledChunk(device, engine_of(workload, case), case.request)
@@ -42,10 +43,6 @@ def report(case: Case, *, details: bool = False) -> None:
         in_time = step.warps.shots_in_time(own.whole, own.room)
         taken = min(in_time, own.rows * launch.shots / count) / step.warps.wave(own.whole, own.room)
         for_a_wave = launch.cycles / max(1, launch.shots / launch.resident_warps)
-        if details:
-            print(
-                f"  {step.kernel} {launch.shots}: {for_a_wave / step.warps.cycles:.2f} of {step.warps.cycles}"
-            )
         if taken > 1:
             longest = max(longest, taken * for_a_wave / device.clock_ghz / 1e9)
     cells += [against(longest, 0.3, at_most=True), f"{spilled / count:.1%}"]

@@ -11,6 +11,7 @@ import numpy as np
 from bench import workloads
 from bench.gpu_model.devices import Device
 from bench.gpu_model.runtime import ModelledLaunch, ModelledRuntime
+from bench.hyperedges.circuits import bicycle_circuit
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.chunk import Chunk, Status, row_bytes
@@ -24,7 +25,7 @@ from gpudecode.decoders.core import DecoderCore
 
 @dataclass(frozen=True)
 class Case:
-    """Stim's rotated memory of this distance, or a case of the corpus."""
+    """Stim's rotated memory of this distance, "bicycle", or a case of the corpus."""
 
     d: int | str
     p: float = 0.001
@@ -45,7 +46,22 @@ class Case:
         return ", ".join(parts + [f"effort={self.effort}"] * (self.effort is not None))
 
 
+CASES = (
+    *(Case(d) for d in (5, 11, 25)),
+    Case(11, gap="extra"),
+    Case(11, p=0.004),
+    *(Case(d, correlated=True) for d in (5, 11, 25)),
+    *(Case(d, effort=1) for d in (5, 11)),
+    Case(7, p=0.003, effort=1),
+)
+if workloads.CORPUS.exists():
+    CASES += Case("pm_toric_d5"), Case("tess_colour_d5", effort=1)
+    CASES += Case("tess_bb_72", effort=0), Case("tess_bb_72", effort=1)
+
+
 def workload_of(case: Case) -> workloads.Workload:
+    if case.d == "bicycle":
+        return workloads.from_circuit("", bicycle_circuit(72, case.rounds or 6, case.p))
     if isinstance(case.d, str):
         return workloads.corpus(case.d)
     return workloads.long_memory(case.d, case.p, case.rounds or case.d)
@@ -72,6 +88,11 @@ class ModelledChunk:
         self.rows, self.room = pipeline.rows_and_room(
             self.steps, self.whole, device.memory_gb << 30, each
         )
+
+    def share_to_run(self, most_shots: int) -> int:
+        """One multiprocessor's, but fewer where shots are slow to model."""
+        slow = 8 if self.cpu.cascade and not len(self.cpu.graph.edges) else 1
+        return max(1, min(most_shots // slow, self.rows // self.device.multiprocessors))
 
     def make(self, count: int) -> Chunk:
         room = self.room // self.device.multiprocessors
@@ -100,7 +121,7 @@ def model_case(
 ) -> tuple[dict[str, Any], list[ModelledLaunch]]:
     workload = workload_of(case)
     own = ModelledChunk(device, engine_of(workload, case), case.request, ideal_caches=ideal_caches)
-    count = max(1, min(most_shots, own.rows // device.multiprocessors))
+    count = own.share_to_run(most_shots)
     counts = own.decode(workload.dem.compile_sampler(seed=1).sample(count, bit_packed=True)[0])
     launches = own.runtime.launches
     busiest = max(launches, key=lambda launch: launch.cycles)

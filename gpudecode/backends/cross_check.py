@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.protocol import Backend, Request
+from gpudecode.backends.cuda.backend import CudaBackend
+from gpudecode.backends.protocol import Backend, Decoded, Request
 from gpudecode.model.cascade.faults import symptoms_of_edges
 from gpudecode.model.hypergraph.cascade import HypergraphCascade
 
@@ -30,7 +31,15 @@ def probe_shots(cpu: CpuBackend, count: int) -> NDArray[np.uint8]:
 
 
 def differences(backend: Backend, cpu: CpuBackend, request: Request, count: int = 64) -> list[str]:
-    """The names of the results in which the two differ."""
+    """The names of the results in which the two differ. A GPU also gets shots that it must pack."""
     shots, request = probe_shots(cpu, count), replace(request, packed_shots=True)
-    found, expected = vars(backend.decode(shots, request)), vars(cpu.decode(shots, request))
-    return [name for name in expected if not np.array_equal(found[name], expected[name])]
+    expected, tried = vars(cpu.decode(shots, request)), [backend.decode(shots, request)]
+    if isinstance(backend, CudaBackend):
+        found = vars(backend.decode(backend.upload(shots[:4]), request)).values()
+        tried.append(Decoded(*(None if array is None else array.get() for array in found)))
+    return [
+        name
+        for name, array in expected.items()
+        if array is not None
+        and any(not np.array_equal(vars(one)[name], array[: len(one.predictions)]) for one in tried)
+    ]

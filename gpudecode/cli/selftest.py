@@ -3,25 +3,78 @@
 from __future__ import annotations
 
 import argparse
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
+
+import stim
 
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cross_check import differences
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
-from gpudecode.backends.protocol import Request
+from gpudecode.backends.protocol import CountRequest, Request
 from gpudecode.cli.report import Maker, memory_circuit, write_report
-from gpudecode.common.options import GAPS, bound_steps
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import GAPS, DecoderOptions, bound_steps, with_cascade
 from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.sampler import make_sampler
 
 EXAMPLE = "gpudecode selftest --report"
 
-# Distance, step, shots and correlation. Coarse steps make ties, and the largest code outgrows
-# shared memory.
-_CASES = ((3, 0.1, 200, False), (5, 50.0, 60, False), (5, 0.1, 20, True), (11, 0.1, 8, False))
+_MEMORIES = ((3, 0.1, 200, False), (5, 50.0, 60, False), (5, 0.1, 20, True), (11, 0.1, 8, False))
+
+
+class _Case(NamedTuple):
+    name: str
+    model: stim.DetectorErrorModel
+    options: DecoderOptions
+    requests: list[Request]
+    shots: int
+
+
+@cache
+def _cases() -> list[_Case]:
+    """Between them they run every kernel."""
+    cases, on_cpu = [], DecoderOptions(backend="cpu")
+    # Coarse steps make ties, and the largest code outgrows shared memory.
+    for distance, step_db, count, correlated in _MEMORIES:
+        model = model_of_circuit(memory_circuit(distance, 0.005))
+        # Statistics switch some shortcuts off.
+        kinds = [(gap, True) for gap in GAPS] + [("bounded", False)]
+        bound = bound_steps(20, step_db)
+        requests = [Request(gap=gap, bound_steps=bound, stats=stats) for gap, stats in kinds]
+        options = replace(on_cpu, step_db=step_db, correlated=correlated)
+        cases.append(_Case(f"d={distance}", model, options, requests, count))
+    distances = [Request(gap=gap, bound_steps=400) for gap in ("bounded", "cluster")]
+    cases += [_Case(f"a ring of {size}", _ring(size), on_cpu, distances, 4) for size in (6, 401)]
+    for name, model, effort, count in (
+        ("the cascade", model_of_circuit(memory_circuit(3, 0.01)), 1, 20),
+        ("hyperedges", _two_bases(), 2, 4),
+    ):
+        cases.append(_Case(name, model, with_cascade(on_cpu, True, effort), distances[:1], count))
+    return cases
+
+
+def _ring(size: int) -> stim.DetectorErrorModel:
+    """Its logical loop lies in the bulk, and one of its errors is likelier than not."""
+    lines = [f"error(0.3) D{at - 1} D{at}" for at in range(1, size)]
+    return stim.DetectorErrorModel("\n".join([*lines, f"error(0.6) D0 D{size - 1} L0"]))
+
+
+def _two_bases(size: int = 64) -> stim.DetectorErrorModel:
+    """Two cyclic codes, with errors on three checks of either, or of both."""
+    shapes = [(0, 1, 3), (0, 4, 9), (0, 6, 13), (0, 8, 18)]
+    lines = []
+    for at, shape in product(range(size), shapes):
+        own, other = (" ".join(f"D{(at + k) % size + first}" for k in shape) for first in (0, size))
+        own += " L0" * (at < 8 and shape[1] == 1)
+        lines += [f"error(0.004) {targets}" for targets in (own, other, f"{own} {other}")]
+    return stim.DetectorErrorModel("\n".join(lines))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,8 +108,8 @@ def run(args: argparse.Namespace) -> int:
     checks, passed = [], {}
     for name, make in backends.items():
         problem = _find_problem(make, args.scale)
-        shots = args.scale * sum(case[2] for case in _CASES)
-        agreed = f"ok. Predictions, four gaps and statistics agree on {shots} shots."
+        shots = args.scale * sum(case.shots for case in _cases())
+        agreed = f"ok. Predictions, gaps, statistics and counts agree on {shots} shots."
         checks.append(f"{name}: {f'FAILED. {problem}' if problem else agreed}")
         print(checks[-1], flush=True)
         if not problem:
@@ -71,17 +124,26 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _find_problem(make: Maker, scale: int) -> str | None:
-    for distance, step_db, count, correlated in _CASES:
-        options = {"backend": "cpu", "step_db": step_db, "correlated": correlated}
-        cpu = DecoderCore.of_model(model_of_circuit(memory_circuit(distance, 0.005)), **options).cpu
-        plain = CpuBackend(cpu.graph, cpu.reweighting, threads=1, without=_native.SHORTCUTS)
+    for name, model, options, requests, count in _cases():
+        cpu = DecoderCore.build(str(model), options).cpu
+        plain = CpuBackend(
+            cpu.graph, cpu.reweighting, cascade=cpu.cascade, threads=1, without=_native.SHORTCUTS
+        )
         try:
             backend = make(cpu)
-            # Statistics switch some shortcuts off.
-            for gap, stats in [(gap, True) for gap in GAPS] + [("bounded", False)]:
-                request = Request(gap=gap, bound_steps=bound_steps(20, step_db), stats=stats)
+            for request in requests:
                 if wrong := differences(backend, plain, request, scale * count):
-                    return f"Wrong {', '.join(wrong)} at d={distance}, gap={gap}."
+                    return f"Wrong {', '.join(wrong)} at {name}, gap={request.gap}."
+            counting = CountRequest(
+                sampler=make_sampler(str(model)),
+                seed=1,
+                shots=range(scale * count),
+                settings=GapSettings("bounded", 20, options.step_db),
+                stats=requests[0].stats,
+                stages=options.effort is not None,
+            )
+            if backend.count(counting) != plain.count(counting):
+                return f"Wrong counts at {name}."
         except Exception as error:  # Whatever a driver raises belongs in the report.
-            return f"{type(error).__name__} at d={distance}: {error}"
+            return f"{type(error).__name__} at {name}: {error}"
     return None

@@ -1,11 +1,17 @@
 """The cascade's kernels give the CPU's bits, and leave it next to nothing."""
 
+import pickle
+
+import numpy as np
 import pytest
+import stim
 from numpy.testing import assert_array_equal
 
+import gpudecode
 from bench import workloads
 from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
 from gpudecode import CascadeDecoder
+from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.plans import graph_cascade, hypergraph
 from gpudecode.backends.protocol import Request
 from tests import cases
@@ -98,3 +104,48 @@ def test_sanitizers_find_nothing(emulator, build):
         checks, options, shots = cases.random_hypergraph(seed)
         assert_cascade_matches(runtime, checks, shots[:4], effort=seed % 3, **options)
     assert_cascade_matches(runtime, TORUS, cases.sample(TORUS, 4))
+
+
+@pytest.mark.parametrize("circuit", [MEMORY, BICYCLE], ids=["memory", "bicycle"])
+def test_through_cupy_on_two_devices(simulated, cupy, monkeypatch, circuit):
+    monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 4)
+    shots, decoder = shots_of(circuit, 30), CascadeDecoder(circuit, backend="cuda", device="all")
+    expected = vars(CascadeDecoder(circuit, backend="cpu").decode_soft(shots))
+    for given in shots, cupy.asarray(shots):
+        for name, found in vars(decoder.decode_soft(given)).items():
+            assert isinstance(found, type(given))
+            assert_array_equal(cupy.asnumpy(found), expected[name], name)
+    copy = pickle.loads(pickle.dumps(decoder))
+    assert_array_equal(copy.decode_batch(shots[:3]), expected["predictions"][:3])
+    assert copy.backend == "cuda"
+    on_cpu, on_gpu = (
+        gpudecode.collect(circuit, cascade=True, max_shots=30, backend=backend, device="all")[0]
+        for backend in ("cpu", "cuda")
+    )
+    assert on_gpu.task_stats.custom_counts == on_cpu.task_stats.custom_counts
+    assert {"sample_shots", "count_shots"} <= {what for what, _ in simulated.log}
+    assert "gather_host_shots" not in {what for what, _ in simulated.log}
+
+
+@pytest.mark.parametrize("kind", [RuntimeError, MemoryError])
+def test_a_device_that_fails_in_mid_batch_loses_no_shot(simulated, monkeypatch, kind):
+    monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 2)
+    collect, shots = jobs.Decoding.collect, shots_of(BICYCLE, 24)
+
+    def failing(job, lane, first, count):
+        if simulated.current == 1 and first > 0:
+            raise kind("It has gone.")
+        collect(job, lane, first, count)
+
+    monkeypatch.setattr(jobs.Decoding, "collect", failing)
+    with pytest.warns(RuntimeWarning, match="GPU 1 failed"):
+        found = CascadeDecoder(BICYCLE, backend="cuda", device="all").decode_soft(shots)
+    for name, expected in vars(CascadeDecoder(BICYCLE, backend="cpu").decode_soft(shots)).items():
+        assert_array_equal(getattr(found, name), expected, name)
+
+
+@pytest.mark.parametrize("model", ["error(.1) D0 D1 D2 L0\nerror(.1) D0 D3", "error(.1) D0 D3 L0"])
+def test_a_shot_that_nothing_explains_is_named(cupy, model):
+    decoder = CascadeDecoder(stim.DetectorErrorModel(model), backend="cuda")
+    with pytest.raises(ValueError, match="Shot 1 has no correction"):
+        decoder.decode_soft(np.uint8([[1, 0, 0, 1], [1, 0, 0, 0], [0, 0, 0, 1]]))

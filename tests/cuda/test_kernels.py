@@ -5,6 +5,7 @@ import pytest
 import stim
 from hypothesis import given, settings
 
+from bench import workloads
 from gpudecode import Decoder
 from gpudecode.backends.cuda import steps
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
@@ -22,7 +23,7 @@ def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, si
     bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
     statuses = {}
     for gap in gaps:
-        for stats in [False] if gap is None else [True] if gap == "cluster" else [True, False]:
+        for stats in [False] if gap is None else [True, False]:
             request = Request(gap=gap, bound_steps=bound, stats=stats)
             found, statuses[gap] = decode_on(runtime, cpu, shots, request, **dict(sizes))
             expected = cpu.decode(shots, request)
@@ -159,3 +160,15 @@ def test_a_long_list_takes_several_launches(emulator, monkeypatch):
     assert (status["spilled"], status["for_host"]) == (40, 0)
     assert runtime.launched.count("decode_in_global_memory") == 3  # A wave has 16 shots.
     assert_same_decoding(found, cpu.decode(shots, request))
+
+
+@pytest.mark.parametrize("options", [{}, {"step_db": 5}, {"correlated": True}])
+def test_loops_in_the_bulk(runtime, options):
+    # The boundary, two more observables, and errors that correlate edges.
+    more = "D0 L1", "D12", "D7 L2", "D3 D4 ^ D10 D11", "D1 D2 ^ D15 D16", "L3"
+    dem = workloads.torus(5, 0.04).dem + cases.model_in_db(*((targets, 15) for targets in more))
+    for sizes in {}, {"capacity": 12}:
+        statuses = assert_kernels_match(
+            runtime, dem, cases.sample(dem, 12), ["cluster", "bounded"], 30, sizes, **options
+        )
+        assert statuses["cluster"]["for_host"] == statuses["bounded"]["for_host"] == 0

@@ -2,13 +2,15 @@
 
 import ctypes
 import json
+from dataclasses import replace
 
 import pytest
 
 from bench import workloads
 from bench.gpu_model.devices import DEVICES
-from bench.gpu_model.measure import Case, model_case
+from bench.gpu_model.measure import Case, ModelledChunk, engine_of, model_case
 from bench.throughput import backends_present, measure
+from gpudecode.backends.cuda.source import kernel_fields
 from gpudecode.cli import report
 from gpudecode.cli.main import main
 
@@ -25,6 +27,11 @@ def test_selftest_passes_and_reports(cupy, capsys, tmp_path, monkeypatch):
     assert cpu_line.startswith("cpu")
     assert cuda_line.startswith("cuda")
     assert "ok" in cuda_line
+
+
+def test_selftest_runs_every_kernel(simulated):
+    assert main(["selftest", "--scale", "1"]) == 0
+    assert kernel_fields().keys() <= {what for what, _ in simulated.log}
 
 
 def test_selftest_fails_on_a_wrong_gap(simulated, capsys):
@@ -57,3 +64,37 @@ def test_the_model_runs_the_machine_code(emulator):
     assert {"settle_shots", "decode_fixed", "decode_changing"} <= {one.kernel for one in launches}
     assert row["cycles_per_shot"] * 200 > sum(one.instructions for one in launches) / 4
     assert any(one.warp_cycles["look"] for one in launches)
+
+
+@pytest.mark.parametrize("device", ["RTX 4090", pytest.param("T4", marks=pytest.mark.slow)])
+def test_the_model_runs_the_cascades_machine_code(emulator, device):
+    pytest.importorskip("cuda.bindings.nvrtc")
+    run = set()
+    for case in Case(3, 0.01, effort=1), Case("bicycle", 0.002, effort=1, rounds=2):
+        row, launches = model_case(DEVICES[device], case, 64)
+        run |= {one.kernel for one in launches if one.shots}
+        assert row["shots_left_to_the_cpu"] == 0
+    for gap, side in ("bounded", 5), ("cluster", 21):
+        torus, case = workloads.torus(side, 0.02), Case(side, gap=gap)
+        own = ModelledChunk(DEVICES[device], engine_of(torus, case), case.request)
+        own.decode(torus.draw(2)[0])
+        run |= {one.kernel for one in own.runtime.launches if one.shots}
+    assert {"sift_shots", "run_ensemble", "propagate_beliefs", "price_growth"} <= run
+    assert {"decode_loops", "decode_loops_in_global_memory"} <= run
+
+
+def test_the_models_caches_cost_time(emulator):
+    pytest.importorskip("cuda.bindings.nvrtc")
+    device, case = DEVICES["RTX 4090"], Case(7, 0.003)
+    ideal, usual, slow_dram, few_instructions = (
+        model_case(replace(device, **changes), case, 200, ideal_caches=is_ideal)[0][
+            "cycles_per_shot"
+        ]
+        for changes, is_ideal in [
+            ({}, True),
+            ({}, False),
+            ({"dram_gb_per_second": 1}, False),
+            ({"instruction_kb": 4}, False),
+        ]
+    )
+    assert ideal < usual < min(slow_dram, few_instructions) / 1.1

@@ -76,6 +76,10 @@ class CudaBackend:
             share_among(self._devices, len(request.shots), work)
         return sum(parts, Counter())
 
+    def upload(self, array: Any) -> Any:
+        with self._using(self._devices[0]):
+            return self._pipeline().tables.runtime.upload(array)
+
     def _using(self, device: int) -> Any:
         if os.getpid() != self._process:
             raise CudaUnavailable(

@@ -64,6 +64,8 @@ def gap_arguments(
     needed = ((limit - 1) >> shift) + 1
     if needed > least >> shift or not group["is_two_sided"]:
         needed = -1
+    distances = survey.boundary_distance()
+    is_near = distances < min(limit + group["shortest_edge"], _native.FAR)
     return {
         "gap": request.gap_code,
         "limit": limit,
@@ -71,7 +73,8 @@ def gap_arguments(
         # search that is no deeper than two such buckets is quicker with one.
         "bucket_width": limit if limit <= 2 * group["shortest_edge"] else group["shortest_edge"],
         "extra_reach": extra_reach,
-        "nodes_near_boundary": int((survey.boundary_distance() < extra_reach).sum()),
+        "nodes_near_boundary": int((distances < extra_reach).sum()),
+        "share_near_start": float(is_near.sum() / max(1, 2 * (distances < _native.FAR).sum())),
         "layer_shift": shift,
         "layers_needed": 0 if least == _native.FAR else needed,
         "all_layers": np.uint64((1 << (least >> shift)) - 1),

@@ -49,19 +49,22 @@ class Decoding:
             )
 
     def packing(self, lane: Lane) -> Launch:
-        shots = self.shots
-        bits = np.dtype(f"u{shots.dtype.itemsize}")
-        one, minus_zero = np.array([1, -0.0]).astype(shots.dtype).view(bits).astype(np.int64)
-        layout = {
-            "shot_stride": shots.strides[0],
-            "column_stride": shots.strides[1],
-            "item_bytes": shots.dtype.itemsize,
-            "one": one,
-            "zero_ignores": minus_zero,
-            "is_packed": int(self.request.packed_shots),
-            "num_columns": shots.shape[1],
-        }
-        return lane.chunk.launch("pack_shots", 32, layout)
+        arguments = pack_arguments(self.shots, packed=self.request.packed_shots)
+        return lane.chunk.launch("pack_shots", 32, arguments)
+
+
+def pack_arguments(shots: Any, *, packed: bool) -> dict[str, Any]:
+    bits = np.dtype(f"u{shots.dtype.itemsize}")
+    one, minus_zero = np.array([1, -0.0]).astype(shots.dtype).view(bits).astype(np.int64)
+    return {
+        "shot_stride": shots.strides[0],
+        "column_stride": shots.strides[1],
+        "item_bytes": shots.dtype.itemsize,
+        "one": one,
+        "zero_ignores": minus_zero,
+        "is_packed": int(packed),
+        "num_columns": shots.shape[1],
+    }
 
 
 class StagedDecoding(Decoding):

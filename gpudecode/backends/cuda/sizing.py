@@ -12,10 +12,13 @@ from gpudecode.backends.protocol import Request
 
 # On a multiprocessor.
 SHARED_WARPS, GLOBAL_WARPS = 24, 16
+# Fewer are slower than a full set in global memory, unless those must clear a table of changes.
+_LEAST_SHARED_WARPS = 8
 # A thread for each shot pays while most shots have only isolated events.
 MOST_EVENTS_FOR_A_THREAD = 8
 # Less would leave room for no more warps, and one spill holds up its launch.
 _LEAST_CAPACITY = 64
+_WIDE_DB = 25
 
 
 def _table_length(capacity: int) -> int:
@@ -32,7 +35,7 @@ def workspace_bytes(capacity: int, index_bytes: int, change_capacity: int | None
 
 def growth_cycles(slots: float, items_read: float, *, is_global: bool) -> int:
     """Of a warp, for one growth or search. The factors bound what the cycle model gives a T4."""
-    each = 12_000 + 60 * min(slots, 2000) if is_global else 1500 + 2 * slots
+    each = 5000 + 5 * slots if is_global else 1500 + 3 * slots
     return int(20_000 + slots * each + 20 * items_read)
 
 
@@ -66,9 +69,11 @@ class PassSizes:
         return Warps(GLOBAL_WARPS, cycles * (1 + self.searches), global_bytes=size)
 
     def filling(self, device: DeviceInfo) -> PassSizes:
-        """Takes up the shared memory that is too little for another block."""
+        """Takes up the shared memory that is too little for another block, or does without."""
         sizes, warps = self, self.in_shared_memory.shape(device, 1, 0).warps
         resident = self.in_shared_memory.resident(device, warps)
+        if resident < _LEAST_SHARED_WARPS and not self.all_changes:
+            return replace(self, capacity=0)
         while 0 < sizes.capacity < self.all_nodes and 0 < resident < SHARED_WARPS:
             changes = sizes.change_capacity and min(self.all_changes, sizes.change_capacity + 3)
             larger = replace(sizes, capacity=sizes.capacity + 1, change_capacity=changes)
@@ -99,6 +104,10 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
 
     holds_all = not is_fixed or (has_gap and (request.stats or request.gap == "extra"))
     slots = expected_slots(events, nodes, holds_all=holds_all)
+    if has_gap:  # A search reveals the events near its start, and a wide one reaches more nodes.
+        slots = max(slots, 1.3 * events * one.arguments.get("share_near_start", 0))
+        is_wide = request.gap == "extra" or one.arguments["limit"] * graph.step_db > _WIDE_DB
+        slots = min(nodes, slots * (1 + is_wide * 7 * events / nodes))
     capacity = _with_margin(slots + offers / 32, spread=6 if is_fixed or one.has_loops else 2)
     busy = capacity = min(nodes, max(capacity, int(pressure * _LEAST_CAPACITY) * is_fixed))
     change_capacity = min(len(graph.edges), _with_margin(offers, spread=6)) if changes else 0

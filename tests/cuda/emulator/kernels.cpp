@@ -1,4 +1,5 @@
 // The shipped kernels, as g++ sees them.
+#include <cstdlib>
 #include <cstring>
 
 #include "cuda_shim.h"

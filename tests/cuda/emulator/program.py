@@ -17,7 +17,7 @@ SUPPORTED = platform.system() == "Linux" and platform.machine() == "x86_64"
 _HERE = "tests/cuda/emulator"
 _SM_75, _SM_80 = "-D__CUDA_ARCH__=750", "-D__CUDA_ARCH__=800"
 # Flags for the kernels, and for linking.
-_BUILDS = {
+BUILDS = {
     "plain": (["-O1", _SM_80], []),
     "address": (["-O0", _SM_75, *ADDRESS_AND_UNDEFINED], ADDRESS_AND_UNDEFINED),
     "thread": (["-O1", _SM_80, "-fsanitize=thread"], ["-fsanitize=thread"]),
@@ -42,7 +42,7 @@ class Buffer:
 
 @functools.cache
 def executable(build):
-    kernel_flags, link_flags = _BUILDS[build]
+    kernel_flags, link_flags = BUILDS[build]
     objects = [
         compile_once(f"{name}.o", "-O2", "-c", f"{_HERE}/{name}.cpp")
         for name in ("scheduler", "launch_main")

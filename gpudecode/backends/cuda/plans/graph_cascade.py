@@ -77,8 +77,10 @@ def _ensemble_step(
     places = laid_out(arrays, start=sizing.workspace_bytes(nodes, 4, None))
     sizes = {"capacity": nodes, "most_faults": most, "peels": 1}
     slots = min(nodes, sizing.expected_slots(events, nodes) / (1 + cascade.sides.any()) + 16)
-    cycles = schedule.most_passes * sizing.growth_cycles(
-        slots, tables.words_per_shot, is_global=True
+    cycles = (
+        schedule.most_passes
+        // 2
+        * sizing.growth_cycles(slots, tables.words_per_shot, is_global=True)
     )
     warps = Warps(sizing.GLOBAL_WARPS, cycles, global_bytes=places["workspace_bytes"])
     return Step("run_ensemble", arguments | schedule._asdict() | places | sizes, warps, takes=takes)

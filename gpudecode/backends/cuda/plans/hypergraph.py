@@ -60,14 +60,21 @@ def _part_step(
         "shared_bytes": _KEY_COUNT_BYTES * prices + posteriors * shares,
         "matrix_words": 2 + slots // 32,
     }
-    # These bound what the cycle model gives a T4.
-    iteration = 1500 * checks + 20 * part.checks.nnz + 2000
-    legs = min(schedule.most_pricings, 2 * schedule.patience)
-    cycles = iteration * (min(schedule.first_iterations, 10) + legs * (schedule.leg_iterations + 4))
+    cycles = _cycles(part, schedule)
     warps = Warps(
         16 if prices else 32, cycles, arguments["shared_bytes"], arguments["workspace_bytes"]
     )
     return Step("price_growth" if prices else "propagate_beliefs", arguments, warps)
+
+
+def _cycles(part: PartTables, schedule: Schedule) -> int:
+    """Of a warp, for a shot. The factors bound what the cycle model gives a T4."""
+    checks = part.checks.shape[1]
+    iteration = 1000 * checks + 10 * part.checks.nnz + 2000
+    fired = float(part.chances @ np.diff(part.checks.indptr)) / max(1, checks)
+    doubt = 1 if schedule.easy_iterations == 0 else min(1, (fired / 0.25) ** 2)
+    most = schedule.first_iterations + schedule.most_pricings * (6 + 100 * min(fired, 0.5) ** 2)
+    return int(iteration * max(min(schedule.first_iterations, 8), doubt * most))
 
 
 def part_arrays(part: PartTables, slots: int) -> dict[str, int]:
