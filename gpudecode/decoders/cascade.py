@@ -117,7 +117,7 @@ class CascadeDecoder(Constructors):
         found = self._run(shots, bit_packed_shots, gap="bounded")
         gaps_db = found.gaps_db.get() if is_on_device(found.gaps_db) else found.gaps_db
         chances, doubtful = np.zeros(gaps_db.shape), np.flatnonzero(gaps_db < np.inf)
-        chances.flat[doubtful] = 1 / (1 + 10 ** (gaps_db.flat[doubtful] / 10))
+        chances.ravel()[doubtful] = 1 / (1 + 10 ** (gaps_db.ravel()[doubtful] / 10))
         return CascadeResult(
             found.predictions, found.gaps_db, beside(found.gaps_db, chances), found.stages
         )

@@ -11,6 +11,7 @@ namespace gpudecode {
   SHORTCUT(lower_bound)               \
   SHORTCUT(stretches)                 \
   SHORTCUT(guided_search)             \
+  SHORTCUT(halves)                    \
   SHORTCUT(guided_hops)               \
   SHORTCUT(guided_pairs)              \
   SHORTCUT(guided_extra_nodes)        \

@@ -35,6 +35,7 @@ BOUND_DB = 100
 
 _EXHAUSTIVE = THOROUGH._replace(patience=8)  # For a main part, which is far smaller than the whole.
 _FEW_COLUMNS = 200
+_LONG = 4  # In stretches.
 
 
 def choose_schedule(
@@ -49,4 +50,6 @@ def choose_schedule(
         return _EXHAUSTIVE if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
     if (trial_gaps_db > 70).all():  # Only the hardest are, and beliefs settle most of those.
         return usual._replace(easy_iterations=3, first_iterations=30)
+    if stretches > _LONG:  # Some stretch would keep the whole shot iterating, and is priced anyway.
+        return usual._replace(first_iterations=2, leg_iterations=1)
     return usual

@@ -38,19 +38,24 @@ class CascadeWorker final : public Worker {
       if (results.gaps_db) std::fill_n(results.gaps_db + first * width_, count * width_, INFINITY);
       if (results.stages) std::fill_n(results.stages + first, count, 1);
     }
-    for (size_t row = 0; row < count; row++) {
+    // With no first stage every shot goes on, so they are scanned in groups.
+    for (size_t row = 0, wanted = 1; row < count; row += wanted) {
       if (has_first_stage) {
         const auto doubt =
             std::find_if(first_gaps_.begin() + row * width_, first_gaps_.begin() + count * width_,
                          [](double gap) { return gap < INFINITY; });
         if (doubt == first_gaps_.begin() + count * width_) break;
         row = (doubt - first_gaps_.begin()) / width_;
+      } else {
+        wanted = std::min(scanner_.group_size(), count - row);
       }
-      if (!scanner_.scan(shots, row, 1, request.uses.vectors))
-        return {Failure::Cause::kNotABit, first + row};
-      if (!go_on({request, results, checkpoint, scanner_.events_of(0), first + row},
-                 has_first_stage ? first_gaps_.data() + row * width_ : nullptr))
-        return {Failure::Cause::kNoCorrection, first + row};
+      const size_t read = scanner_.scan(shots, row, wanted, request.uses.vectors);
+      for (size_t at = 0; at < read; at++) {
+        if (!go_on({request, results, checkpoint, scanner_.events_of(at), first + row + at},
+                   has_first_stage ? first_gaps_.data() + row * width_ : nullptr))
+          return {Failure::Cause::kNoCorrection, first + row + at};
+      }
+      if (read < wanted) return {Failure::Cause::kNotABit, first + row + read};
     }
     return failure ? Failure{failure.cause, first + failure.shot} : failure;
   }

@@ -33,6 +33,7 @@ class GuidedGaps {
     const auto events = doubtful_.find(graph_, request, loops, clusters_.events(), is_tested);
     if (!events) return true;
     if (request.asks_distance()) {
+      if (request.uses.halves && halves_rule_out_gap(loops, *events, limit)) return true;
       search_.find(loops, 0, *events, limit, false, gaps.data());
     } else if (request.gap == kExtraGraph && request.uses.guided_hops) {
       gaps[0] = search_.shortest_by_hops(loops, *events, limit);
@@ -43,6 +44,16 @@ class GuidedGaps {
   }
 
  private:
+  // They are tried only while they mostly succeed, and otherwise now and then.
+  bool halves_rule_out_gap(const LogicalLoops& loops, Events events, Steps limit) {
+    if (limit < 3 * graph_.shortest_edge / 2 || limit > loops.bare[0] / 2) return false;
+    if (halves_credit_++ < 0) return false;
+    const bool rules_out = !search_.either_half_is_short(loops, events, limit);
+    halves_credit_ =
+        rules_out ? std::min(halves_credit_, 100) : halves_credit_ - (halves_credit_ > 4 ? 4 : 40);
+    return rules_out;
+  }
+
   void find_pair_gaps(const LogicalLoops& loops, Steps limit, std::span<Steps> gaps) {
     const uint32_t count = loops.num_boundaries;
     for (uint32_t from = 0; from + 1 < count; from++) {
@@ -64,6 +75,7 @@ class GuidedGaps {
 
   const Graph& graph_;
   const Clusters& clusters_;
+  int halves_credit_ = 100;
   DoubtfulEvents doubtful_;
   GuidedSearch<Block> search_;
 };

@@ -39,6 +39,19 @@ class GuidedSearch {
     for (uint32_t at = 0; at < count; at++) gaps[at] = gaps[at] < limit ? gaps[at] : kFar;
   }
 
+  // Whether a path between two boundaries might be shorter than `limit`. One that is gets from one
+  // of them to halfway in less than half of that, and two shallow searches cost less than a deep
+  // one.
+  bool either_half_is_short(const LogicalLoops& loops, Events events, Steps limit) {
+    const Steps halfway = loops.bare[0] / 2, half = reach_ = (limit + 1) / 2;
+    for (uint32_t from = 0; from < 2 && reach_ > 0; from++) {
+      explore<false>(loops, from, events, false, [&](Node source, Steps center) {
+        if (center + halfway - loops.potential(source, from) < half) reach_ = 0;
+      });
+    }
+    return reach_ == 0 || halfway < half;
+  }
+
   // The statistic `visited_nodes`, after `find` on two boundaries with `will_count`.
   int64_t count_visited(const LogicalLoops& loops, Steps limit) const {
     const std::vector<Steps>& sorted = loops.sorted_potentials;
