@@ -27,6 +27,7 @@ def cases() -> Iterator[Case]:
     yield from ((one, gap, {}) for one in (memory, noisy) for gap in gaps)
     yield memory, replace(BOUNDED, stats=True), {}
     yield memory, BOUNDED, {"correlated": True}
+    yield workloads.surface(25, 0.001), replace(BOUNDED, bound_steps=600), {}
     yield workloads.long_memory(11, 0.001, 1000), BOUNDED, {}
     grid = workloads.from_model("4 boundaries", workloads.many_boundaries(4, sized(40, 8), 0.01))
     yield grid, replace(BOUNDED, pairs=True), {}

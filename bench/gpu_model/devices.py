@@ -1,8 +1,7 @@
 """The devices modelled, and what is assumed of them.
 
-Sizes, clocks and bandwidths are NVIDIA's. Instruction caches and the T4's DRAM latency follow Jia
-et al. (arXiv:1804.06826 and 1903.07486), with Volta's cache for later devices. The other DRAM
-latencies follow Luo et al. (arXiv:2402.13499).
+Sizes, clocks and bandwidths are as NVIDIA lists them. DRAM latencies and instruction caches are
+approximate, after published microbenchmarks, with Volta's instruction cache for later devices.
 """
 
 from __future__ import annotations

@@ -19,7 +19,7 @@ class GapFinder {
         clusters_(clusters),
         guided_(graph, blocks, lengths, clusters),
         extra_nodes_(graph, blocks),
-        joint_(graph, clusters),
+        joint_(graph, clusters, lengths),
         plain_(graph, clusters, lengths) {}
 
   // Undefined gaps come back as kFar. Lower bounds have already ruled out those of the loop sets

@@ -19,7 +19,7 @@ struct GapPlan {
 
 // What the plan needs to know besides the request.
 struct Work {
-  bool changes_lengths, has_stats;
+  bool changes_lengths, lengthens, has_stats;
   size_t num_shots;
 };
 
@@ -40,7 +40,9 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
   const bool known = request.asks_distance() || request.asks_extra();  // To the shortcuts.
   const bool counts_visited = work.has_stats && request.asks_distance();
   const bool several = survey.loop_sets.size() > 2 && gap != kCluster;
-  const bool joins = known && fixed && !counts_visited && survey.fits_joint_table &&
+  const bool shortened_loops = !work.lengthens && request.asks_distance() && survey.has_bulk_loops;
+  const bool joins = known && (fixed || shortened_loops) && !counts_visited &&
+                     survey.fits_joint_table &&
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
   const bool can_sweep = uses.sweeps && fixed && survey.fits_sweeps && work.num_shots >= 4;

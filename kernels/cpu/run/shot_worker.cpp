@@ -58,7 +58,8 @@ class ShotWorker final : public Worker {
   Job start(const Request& request, const Results& results, const Checkpoint& checkpoint,
             size_t num_shots) {
     const GapPlan plan =
-        plan_gaps(graph_, request, {kChanges, results.stats != nullptr, num_shots});
+        plan_gaps(graph_, request,
+                  {kChanges, request.weights != nullptr, results.stats != nullptr, num_shots});
     bounds_.clear();
     if (plan.tries_lower_bounds && request.gap != kNoGap) {
       for (const auto& loops : request.survey->loop_sets) bounds_.emplace_back(*loops, request);

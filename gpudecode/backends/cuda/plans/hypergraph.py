@@ -70,7 +70,7 @@ def _part_step(
 def _cycles(part: PartTables, schedule: Schedule) -> int:
     """Of a warp, for a shot. The factors bound what the cycle model gives a T4."""
     checks = part.checks.shape[1]
-    iteration = 1000 * checks + 10 * part.checks.nnz + 2000
+    iteration = 1400 * checks + 14 * part.checks.nnz + 2000
     fired = float(part.chances @ np.diff(part.checks.indptr)) / max(1, checks)
     doubt = 1 if schedule.easy_iterations == 0 else min(1, (fired / 0.25) ** 2)
     most = schedule.first_iterations + schedule.most_pricings * (6 + 100 * min(fired, 0.5) ** 2)

@@ -10,11 +10,12 @@ namespace gpudecode {
 // Every observable's gap from one growth, and from searches only where that has found a loop.
 class JointGaps {
  public:
-  JointGaps(const Graph& graph, const Clusters& clusters)
+  JointGaps(const Graph& graph, const Clusters& clusters, const ShotLengths* lengths)
       : graph_(graph),
         clusters_(clusters),
+        lengths_(lengths),
         growth_(clusters),
-        search_(graph, clusters),
+        search_(graph, clusters, lengths),
         hops_(graph, clusters) {}
 
   // Undefined gaps come back as kFar.
@@ -27,7 +28,7 @@ class JointGaps {
       const auto own = gaps.subspan(first, std::min<size_t>(kMaskBits, gaps.size() - first));
       search_.start_shot(table, word, own.data());
       FlipMask looped = 0;
-      if (request.gap == kCluster) {
+      if (request.gap == kCluster || lengths_) {
         search_from_clusters(word.with_bulk_loops, own);
       } else if (const auto closings = growth_.run(table, word, limit); request.gap == kExtra) {
         for (const auto& closing : closings) lower(own, closing.flips, closing.growth);
@@ -84,8 +85,9 @@ class JointGaps {
     }
   }
 
-  // A loop that growth has shortened meets a cluster, all of whose nodes are no distance apart.
-  // One that ends at an open face is not on the boundary, but has no root of its own.
+  // A loop that has got shorter meets a changed edge, or a cluster, all of whose nodes are no
+  // distance apart. A cluster that ends at an open face is not on the boundary, but has no root of
+  // its own.
   void search_from_clusters(FlipMask in_bulk, std::span<const Steps> gaps) {
     FlipMask wanted = 0;
     for (size_t bit = 0; bit < gaps.size(); bit++) wanted |= FlipMask{gaps[bit] < kFar} << bit;
@@ -96,6 +98,11 @@ class JointGaps {
       if (slot.root == id || (slot.root == kBoundarySlot && graph_.open_label >= 0)) {
         search_.through(slot.node, wanted);
       }
+    }
+    for (const EdgeId id : lengths_ ? lengths_->changed() : std::span<const EdgeId>()) {
+      const Edge& edge = graph_.edges[id];
+      if (edge.low >= 0 && !clusters_.touched[edge.low] && !clusters_.touched[edge.high])
+        search_.through(edge.low, wanted);
     }
   }
 
@@ -111,6 +118,7 @@ class JointGaps {
 
   const Graph& graph_;
   const Clusters& clusters_;
+  const ShotLengths* const lengths_;  // Null, or none of them is longer than usual.
   JointGrowth growth_;
   JointSearch search_;
   JointHops hops_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gaps/joint/joint_table.h"
+#include "graph/shot_lengths.h"
 #include "growth/clusters.h"
 
 namespace gpudecode {
@@ -12,7 +13,8 @@ namespace gpudecode {
 // serves every observable, and neither path is over half the loop.
 class JointSearch {
  public:
-  JointSearch(const Graph& graph, const Clusters& clusters) : graph_(graph), clusters_(clusters) {}
+  JointSearch(const Graph& graph, const Clusters& clusters, const ShotLengths* lengths)
+      : graph_(graph), clusters_(clusters), lengths_(lengths) {}
 
   // The searches lower `gaps`, which is by bit.
   void start_shot(const JointTable& table, const JointTable::Word& word, Steps* gaps) {
@@ -26,20 +28,21 @@ class JointSearch {
   template <class Takes>
   void through_boundary(FlipMask wanted, Takes takes) {
     ask(wanted);
+    if (lengths_) return from_every_boundary_edge();
     for (SlotId id = 1; id < clusters_.num_slots; id++) {
       const Slot& source = clusters_.slots[id];
       const Steps distance = table_->boundary_distance[source.node] - source.base;
       if (distance < half_ && takes(id))
         offer(source.node, distance, word_->boundary_masks[source.node]);
     }
-    run<true>();
+    run<true, false>();
   }
 
   // Leaves out the loops through the boundary.
   void through(Node start, FlipMask wanted) {
     ask(wanted);
     offer(start, 0, 0);
-    run<false>();
+    lengths_ ? run<false, true>() : run<false, false>();
   }
 
  private:
@@ -62,7 +65,19 @@ class JointSearch {
     half_ = (limit_ + 1) / 2;
   }
 
-  template <bool kFromBoundary>
+  // Bare paths say nothing where lengths have changed.
+  void from_every_boundary_edge() {
+    for (EdgeId id = 0; id < graph_.num_boundary_edges; id++) {
+      const Edge& edge = graph_.edges[id];
+      if (edge.high < 0 || edge.label == graph_.open_label) continue;
+      const Steps left = std::max(0, lengths_->of(id) - clusters_.radius(edge.high));
+      if (left < std::min(half_, search_.distance(edge.high)))
+        offer(edge.high, left, word_->label_masks[edge.label]);
+    }
+    run<true, true>();
+  }
+
+  template <bool kFromBoundary, bool kChanges>
   void run() {
     search_.run(half_, [&](Node node, Steps distance) {
       const Steps center = distance - clusters_.radius(node);
@@ -70,9 +85,11 @@ class JointSearch {
       for (auto* arc = table_->arcs_of(node); arc->length < kFar; arc++) {
         const Node to = arc->to;
         if (!kFromBoundary && to == graph_.boundary()) continue;
-        const Steps through = std::max(distance, center + arc->length - clusters_.radius(to));
+        const Steps length = kChanges ? lengths_->of(table_->edge_of(arc)) : arc->length;
+        const Steps through = std::max(distance, center + length - clusters_.radius(to));
         if (through >= limit_) continue;
-        const Steps bare = kFromBoundary ? table_->boundary_distance[to] : kFar;
+        const bool has_bare = kFromBoundary && (!kChanges || to == graph_.boundary());
+        const Steps bare = has_bare ? table_->boundary_distance[to] : kFar;
         const Steps known = std::min(bare, search_.distance(to));
         const FlipMask known_flips =
             (bare < search_.distance(to) ? word_->boundary_masks : masks_)[to];
@@ -90,6 +107,7 @@ class JointSearch {
 
   const Graph& graph_;
   const Clusters& clusters_;
+  const ShotLengths* const lengths_;  // Null where they are the graph's own.
   const JointTable* table_ = nullptr;
   const JointTable::Word* word_ = nullptr;
   FlipMask wanted_ = 0;

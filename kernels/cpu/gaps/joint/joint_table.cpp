@@ -37,9 +37,11 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
       const int32_t label = graph.edges[arc.edge].label;
       if (label == graph.open_label || !flips_any[graph.component[node]]) continue;
       arcs.push_back({arc.to, arc.length, uint32_t(label)});
+      edges.push_back(arc.edge);
       if (arc.to == graph.boundary()) offer(arc.to, node, arc.length, label);
     }
     arcs.push_back({graph.boundary(), kFar, 0});
+    edges.emplace_back();
   }
   first_arc.push_back(uint32_t(arcs.size()));
   search.run(kFar, [&](Node node, Steps distance) {

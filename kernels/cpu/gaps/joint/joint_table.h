@@ -22,6 +22,7 @@ struct JointTable {
   // Sorted by length, and ending with one of length kFar. Components that flip nothing have no
   // others.
   std::vector<LabelledArc> arcs;
+  std::vector<EdgeId> edges;  // By arc.
   std::vector<uint32_t> first_arc;
   std::vector<Steps> boundary_distance;  // By node.
   std::vector<Word> words;
@@ -30,6 +31,7 @@ struct JointTable {
   JointTable(const Graph& graph, const Survey& survey);
 
   const LabelledArc* arcs_of(Node detector) const { return arcs.data() + first_arc[detector]; }
+  EdgeId edge_of(const LabelledArc* arc) const { return edges[arc - arcs.data()]; }
 };
 
 }  // namespace gpudecode
