@@ -53,8 +53,8 @@ struct Operand {
       kind = kUniformPredicate, index = index_in(text, 2, kTruePredicate);
     } else if (text == "+QNAN") {
       number = 0x7ff00000;  // The only one in the kernels: the upper half of infinity.
-    } else if (text == "0.5") {
-      number = std::bit_cast<int64_t>(0.5);
+    } else if (text == "0.5" || text == "+INF") {  // The only doubles in the kernels.
+      number = std::bit_cast<int64_t>(std::stod(text));
     } else if (text == "SRZ" || text == "PR") {
     } else if (text[0] == 'R') {
       kind = kRegister, index = index_in(text, 1, kZeroRegister);
