@@ -34,9 +34,11 @@ struct QueueArguments {
 // Calls `visit(shot)` in all lanes, for each shot that this warp is the first to reach.
 template <class Visit>
 DEVICE void for_each_queued(const QueueArguments& args, Visit visit) {
-  for (int ticket; (ticket = take_tickets(args.tickets_taken, 1)) < args.most_tickets;) {
-    ticket += args.first_ticket;
-    if (ticket >= (args.listed ? int(*args.num_listed) : args.num_shots)) return;
+  for (;;) {
+    // Read first, so that it is on its way while the ticket is.
+    const int count = args.listed ? int(*args.num_listed) : args.num_shots;
+    const int ticket = args.first_ticket + take_tickets(args.tickets_taken, 1);
+    if (ticket - args.first_ticket >= args.most_tickets || ticket >= count) return;
     visit(args.listed ? args.listed[ticket] : ticket);
   }
 }

@@ -107,7 +107,7 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     if has_gap:  # A search reveals the events near its start, and a wide one reaches more nodes.
         slots = max(slots, 1.3 * events * one.arguments.get("share_near_start", 0))
         is_wide = request.gap == "extra" or one.arguments["limit"] * graph.step_db > _WIDE_DB
-        slots = min(nodes, slots * (1 + is_wide * 7 * events / nodes))
+        slots = min(nodes, slots * max(1, is_wide * (0.9 + 7 * events / nodes)))
     capacity = _with_margin(slots + offers / 32, spread=6 if is_fixed or one.has_loops else 2)
     busy = capacity = min(nodes, max(capacity, int(pressure * _LEAST_CAPACITY) * is_fixed))
     change_capacity = min(len(graph.edges), _with_margin(offers, spread=6)) if changes else 0

@@ -37,8 +37,10 @@ struct DeltaStepping {
 
   DEVICE void run() {
     update_reach();
-    seed();
-    for (int low = nearest_from(0); low < reach && !space.spilled;) {
+    const bool meets_change = seed();
+    int low = nearest_from(0);
+    if (!meets_change && low >= reach) return;
+    while (low < reach && !space.spilled) {
       const int high = min(low + width, reach);
       // Light edges are relaxed until the bucket is final. Then its heavy edges need it only once.
       for (bool light = true, again = true; again;) {
@@ -78,7 +80,9 @@ struct DeltaStepping {
   DEVICE int radius_of(int slot) const { return slot == kNoSlot ? 0 : base_of(space[slot].state); }
   DEVICE void update_reach() { reach = is_nearness ? args.extra_reach : warp_max(best); }
 
-  DEVICE void seed() {
+  // Returns whether a changed edge is within reach.
+  DEVICE bool seed() {
+    bool meets_change = false;
     FOR_LANES (slot, 0, space.size) {
       const int bare = slot == kBoundarySlot ? kFar : potential(space.node(slot));
       const bool starts = bare < kFar && bare - radius_of(slot) < reach;
@@ -91,6 +95,7 @@ struct DeltaStepping {
       for_each_changed([&](int edge, int length) {
         const bool is_near = edge >= 0 && (is_nearness || args.edge_potentials[edge] < reach);
         if (!votes(is_near)) return;
+        meets_change = true;
         const EdgeRow ends = is_near ? edge_at(args, edge) : EdgeRow{};
         int to = ends.high, distance = kFar;
         if (is_near && edge >= args.num_boundary_edges) {
@@ -105,6 +110,7 @@ struct DeltaStepping {
         __syncwarp();
       });
     }
+    return meets_change;
   }
 
   // All lanes call `visit(edge, length)`. The edge is negative for those that have none.
