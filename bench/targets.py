@@ -20,8 +20,8 @@ TARGETS: dict[tuple[float, int], dict[str, float]] = {
     (0.005, 11): {"bounded": 6},
     (0.005, 25): {"bounded": 11},
 }
-CORPUS_TARGETS = {"bounded": 1.5, "extra": 1, "extra_graph": 1}
-_SURGERY = "deltakit_surgery_5x5", "tqec_cnot", "tqec_steane_encoding"
+CORPUS_TARGETS = {"bounded": 2, "extra": 1.5, "extra_graph": 1.5}
+TORUS_TARGETS = {"bounded": 1.5, "extra": 1.2, "extra_graph": 1.2}
 
 
 def report(workload: workloads.Workload, targets: dict[str, float], runs: int) -> None:
@@ -45,9 +45,10 @@ def surface(runs: int) -> None:
 
 def corpus(runs: int) -> None:
     for workload in workloads.graphlike_corpus():
-        report(workload, CORPUS_TARGETS, runs)
-    for name in _SURGERY:
-        report(workloads.noisier(name, 0.003), CORPUS_TARGETS, runs)
+        targets = TORUS_TARGETS if "toric" in workload.name else CORPUS_TARGETS
+        report(workload, targets, runs)
+        if workloads.gate_noise(workload.name) not in (None, 0.003):
+            report(workloads.with_gate_noise(workload.name, 0.003), targets, runs)
 
 
 def observables(runs: int) -> None:

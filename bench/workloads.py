@@ -143,10 +143,17 @@ def corpus(name: str) -> Workload:
     return Workload(name, dem, draw)
 
 
-def noisier(name: str, p: float) -> Workload:
-    """A corpus circuit, scaled so that its two-qubit gates have this much noise."""
+def gate_noise(name: str) -> float | None:
+    """Of the first two-qubit gate in a corpus case's circuit, if there is one."""
+    path = CORPUS / name / "circuit.stim"
+    found = re.search(r"DEPOLARIZE2\((.*?)\)", path.read_text()) if path.exists() else None
+    return float(found[1]) if found else None
+
+
+def with_gate_noise(name: str, p: float) -> Workload:
+    """A corpus circuit, with all its noise scaled so that its two-qubit gates have this much."""
     text = (CORPUS / name / "circuit.stim").read_text()
-    scale = p / float(re.findall(r"DEPOLARIZE2\((.*?)\)", text)[0])
+    scale = p / (gate_noise(name) or p)
     noise = r"^(\s*(?:DEPOLARIZE\d|[XYZ]_ERROR|MR?[XYZ]?))\((.*?)\)"
     text = re.sub(noise, lambda found: f"{found[1]}({scale * float(found[2])})", text, flags=re.M)
     return from_circuit(f"{name} at {100 * p:g}%", stim.Circuit(text))
