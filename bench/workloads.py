@@ -154,7 +154,7 @@ def with_gate_noise(name: str, p: float) -> Workload:
     """A corpus circuit, with all its noise scaled so that its two-qubit gates have this much."""
     text = (CORPUS / name / "circuit.stim").read_text()
     scale = p / (gate_noise(name) or p)
-    noise = r"^(\s*(?:DEPOLARIZE\d|[XYZ]_ERROR|MR?[XYZ]?))\((.*?)\)"
+    noise = r"^(\s*(?:DEPOLARIZE\d|[XYZ]_ERROR|MPP|MR?[XYZ]?))\((.*?)\)"
     text = re.sub(noise, lambda found: f"{found[1]}({scale * float(found[2])})", text, flags=re.M)
     return from_circuit(f"{name} at {100 * p:g}%", stim.Circuit(text))
 

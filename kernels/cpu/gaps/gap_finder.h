@@ -46,6 +46,14 @@ class GapFinder {
     }
   }
 
+  // For a shot that a sweep has found doubtful.
+  Steps find_between_two(const GapRequest& request, const LogicalLoops& loops) {
+    Steps gap;
+    if (!request.uses.guided_search || !guided_.settle(request, loops, true, {&gap, 1}, nullptr))
+      plain_.find(request, loops, {&gap, 1});
+    return gap;
+  }
+
   int64_t count_extra_nodes(const GapRequest& request) {
     if constexpr (Block::kSorted) {
       if (request.uses.guided_extra_nodes)

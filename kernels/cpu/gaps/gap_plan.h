@@ -11,6 +11,7 @@ enum class GapMethod { kJoint, kGuided, kPlain };
 
 // How a request's gaps are found. Nothing else chooses a method.
 struct GapPlan {
+  bool tries_stretches;     // For long shots. See run/stretches.h.
   bool tries_lower_bounds;  // They spare most shots the rest.
   size_t sweeps_from;       // Sweeps take the shots with at least this many events.
   GapMethod first;
@@ -19,7 +20,7 @@ struct GapPlan {
 
 // What the plan needs to know besides the request.
 struct Work {
-  bool changes_lengths, lengthens, has_stats;
+  bool changes_lengths, lengthens, has_stats, lists_edges;
   size_t num_shots;
 };
 
@@ -32,11 +33,13 @@ inline size_t events_to_sweep(const Graph& graph, const GapRequest& request) {
 
 inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Work& work) {
   using enum GapMethod;
-  if (request.gap == kNoGap) return {!work.changes_lengths, SIZE_MAX, kPlain, kPlain};
-  const Survey& survey = *request.survey;
   const Shortcuts& uses = request.uses;
   const GapKind gap = request.gap;
   const bool fixed = !work.changes_lengths;
+  const bool may_split = uses.stretches && fixed && !work.has_stats && !work.lists_edges &&
+                         graph.outgrows_cache() && graph.detectors_per_step > 0;
+  if (gap == kNoGap) return {may_split, fixed, SIZE_MAX, kPlain, kPlain};
+  const Survey& survey = *request.survey;
   const bool known = request.asks_distance() || request.asks_extra();  // To the shortcuts.
   const bool counts_visited = work.has_stats && request.asks_distance();
   const bool several = survey.loop_sets.size() > 2 && gap != kCluster;
@@ -46,17 +49,18 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
   const bool can_sweep = uses.sweeps && fixed && survey.fits_sweeps && work.num_shots >= 4;
-  const size_t sweeps =
-      can_sweep && request.asks_distance() ? events_to_sweep(graph, request) : SIZE_MAX;
+  const bool swept = request.asks_distance() || (request.asks_extra() && !work.has_stats);
+  const size_t sweeps = can_sweep && swept ? events_to_sweep(graph, request) : SIZE_MAX;
+  const bool splits = may_split && known && gap != kCluster && survey.is_of_observables;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&
                       survey.is_two_sided;
 
   // clang-format off
-  // The first row that applies                                            first    fallback
-  if (joins && (survey.has_bulk_loops || several)) return {bounds, sweeps, kJoint,  kPlain};
-  else if (guides && joins)                        return {bounds, sweeps, kGuided, kJoint};
-  else if (guides)                                 return {bounds, sweeps, kGuided, kPlain};
-  else                                             return {bounds, sweeps, kPlain,  kPlain};
+  // The first row that applies                                                    first    fallback
+  if (joins && (survey.has_bulk_loops || several)) return {splits, bounds, sweeps, kJoint,  kPlain};
+  else if (guides && joins)                        return {splits, bounds, sweeps, kGuided, kJoint};
+  else if (guides)                                 return {splits, bounds, sweeps, kGuided, kPlain};
+  else                                             return {splits, bounds, sweeps, kPlain,  kPlain};
   // clang-format on
 }
 

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "types.h"
+#include "graph/repetition.h"
 
 namespace gpudecode {
 
@@ -45,7 +45,8 @@ struct Graph {
   Steps longest_edge = 0;
   // The most that a step along an inner edge changes a detector's number.
   double detectors_per_step = 0;
-  int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
+  Repetition repetition;  // Only of a graph that outgrows the cache.
+  int64_t span = 0;       // No distance, radius or shortest logical loop is longer.
 
   void index();
 

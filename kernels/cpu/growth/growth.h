@@ -21,8 +21,9 @@ class Growth {
   Growth(const Graph& graph, NeighborView<Block> blocks, ShotLengths* lengths = nullptr)
       : clusters(graph.num_detectors), graph_(graph), blocks_(blocks), lengths_(lengths) {}
 
-  // Returns false if no correction explains the events.
-  bool run(std::span<const Node> events, bool settles_isolated, bool keeps_forest) {
+  // Returns false if no correction explains the events, or none by `last_round`.
+  bool run(std::span<const Node> events, bool settles_isolated, bool keeps_forest,
+           Steps last_round = kFar) {
     keeps_forest_ = keeps_forest;
     clusters.clear();
     forest_.clear();
@@ -40,7 +41,7 @@ class Growth {
         unsettled_[num_unsettled_++] = id;
       }
     }
-    return num_unsettled_ == 0 || grow();
+    return num_unsettled_ == 0 || grow(last_round);
   }
 
   FlipMask prediction() const {
@@ -173,7 +174,7 @@ class Growth {
     forest_.assign(settled_.data(), end);
   }
 
-  GPUDECODE_NOINLINE bool grow() {
+  GPUDECODE_NOINLINE bool grow(Steps last_round) {
     queue_.clear();
     num_active_ = num_unsettled_;
     for (uint32_t at = 0; at < num_unsettled_; at++) {
@@ -185,6 +186,7 @@ class Growth {
     while (num_active_ > 0) {
       if (queue_.empty()) return false;
       const Steps now = queue_.least_key();
+      if (now > last_round) return false;
       completed_.clear();
       to_schedule_.clear();
       queue_.drain(now, [&](SlotId id) {

@@ -31,7 +31,10 @@ size_t Engine::shots_per_piece(size_t count, unsigned threads) const {
   if (const size_t most = cascade_ ? cascade_->shots_per_piece() : 0)
     return std::clamp<size_t>((count + threads - 1) / threads, 32, most);
   if (graph_.num_detectors > 200'000) return 1;
-  return LaneSweeps::kShots * std::clamp<size_t>(20'000 / (graph_.num_detectors + 1), 1, 16);
+  // A piece ends with a sweep that is partly empty, so a large batch takes larger pieces.
+  const size_t groups = std::clamp<size_t>(20'000 / (graph_.num_detectors + 1), 1, 16);
+  const size_t share = count / (8 * LaneSweeps::kShots * threads);
+  return LaneSweeps::kShots * std::clamp(share, groups, 8 * groups);
 }
 
 std::unique_ptr<Worker> Engine::make_worker(bool changes_lengths) {

@@ -5,6 +5,7 @@
 #include "reweighting/edge_weights.h"
 #include "reweighting/reweighter.h"
 #include "run/quiet_shots.h"
+#include "run/stretches.h"
 #include "run/worker.h"
 
 namespace gpudecode {
@@ -27,6 +28,7 @@ class ShotWorker final : public Worker {
         scanner_(graph, reweighting ? reweighting->scanned_mask : graph.decoded_mask),
         quiet_(graph, blocks, scanner_.group_size()),
         growth_(graph, blocks, lengths_.get()),
+        stretches_(graph),
         finder_(graph, blocks, lengths_.get(), growth_.clusters) {
     if (reweighting) reweighter_.emplace(*reweighting);
   }
@@ -57,9 +59,9 @@ class ShotWorker final : public Worker {
 
   Job start(const Request& request, const Results& results, const Checkpoint& checkpoint,
             size_t num_shots) {
-    const GapPlan plan =
-        plan_gaps(graph_, request,
-                  {kChanges, request.weights != nullptr, results.stats != nullptr, num_shots});
+    const GapPlan plan = plan_gaps(graph_, request,
+                                   {kChanges, request.weights != nullptr, results.stats != nullptr,
+                                    results.corrections != nullptr, num_shots});
     bounds_.clear();
     if (plan.tries_lower_bounds && request.gap != kNoGap) {
       for (const auto& loops : request.survey->loop_sets) bounds_.emplace_back(*loops, request);
@@ -75,8 +77,10 @@ class ShotWorker final : public Worker {
 
   Failure decode_rows(const Job& job, const Shots& shots, size_t first, size_t last) {
     const Results& results = job.results;
-    const bool settles = job.plan.tries_lower_bounds && job.request.uses.quiet_shots &&
-                         graph_.num_observables <= kMaskBits && !results.corrections;
+    const bool settles =
+        job.plan.tries_lower_bounds && job.request.uses.quiet_shots &&
+        graph_.num_observables <= kMaskBits &&
+        (!results.corrections || (results.in_buffer && job.request.uses.window_split));
     const size_t width = bounds_.size();
     std::fill_n(results.gaps_db + first * width, (last - first) * width, INFINITY);
     for (size_t start = first; start < last; start += scanner_.group_size()) {
@@ -107,14 +111,57 @@ class ShotWorker final : public Worker {
       } else if (!predict_reweighted(job, events, shot)) {
         return false;
       }
+    } else if (job.plan.tries_stretches && events.size() >= Stretches::kFewestEvents &&
+               events.size() < job.plan.sweeps_from) {
+      return decode_in_stretches(job, events, shot);
     } else if (!predict(job, events, shot)) {
       return false;
     }
-    if (job.request.gap == kNoGap) return true;
+    weigh(job, shot);
+    return true;
+  }
+
+  GPUDECODE_NOINLINE GPUDECODE_FLATTEN bool decode_in_stretches(const Job& job,
+                                                                std::span<const Node> events,
+                                                                size_t shot) {
+    const Request& request = job.request;
+    const size_t width = graph_.num_observables, num_gaps = request.gap == kNoGap ? 0 : width;
+    const size_t most = Stretches::most_rows(events.size());
+    if (stretch_gaps_db_.size() < most * width) {
+      stretch_predictions_.resize(most * width);
+      stretch_gaps_db_.resize(most * width);
+    }
+    const Results rows{stretch_predictions_.data(), stretch_gaps_db_.data(), nullptr};
+    const Job own{request, rows, job.checkpoint, job.plan};
+    const size_t count = stretches_.decode(
+        events, num_gaps ? request.limit() : 0,
+        [&](std::span<const Node> moved, Steps last_round, size_t row) {
+          return predict(own, moved, row, last_round) ? &growth_.clusters : nullptr;
+        },
+        [&](size_t row) {
+          std::fill_n(rows.gaps_db + row * num_gaps, num_gaps, INFINITY);
+          weigh(own, row);
+        });
+    for (size_t k = 0; k < width; k++) {
+      const uint8_t always = graph_.flipped_observables[k];
+      uint8_t flipped = always;
+      double least = INFINITY;
+      for (size_t row = 0; row < count; row++) {
+        flipped ^= rows.predictions[row * width + k] ^ always;
+        least = std::min(least, rows.gaps_db[row * width + k]);
+      }
+      job.results.predictions[shot * width + k] = flipped;
+      if (num_gaps) job.results.gaps_db[shot * width + k] = least;
+    }
+    return count > 0;
+  }
+
+  // Writes the gaps of the shot that has just grown, or leaves it for a sweep.
+  void weigh(const Job& job, size_t shot) {
+    if (job.request.gap == kNoGap) return;
     size_t sure = 0;
     while (sure < bounds_.size() && bounds_[sure].rules_out_gap(growth_.clusters.events())) sure++;
     if (!job.plan.tries_lower_bounds || sure < bounds_.size()) find_gaps(job, shot, sure);
-    return true;
   }
 
   bool predict_reweighted(const Job& job, std::span<const Node> events, size_t shot) {
@@ -133,11 +180,11 @@ class ShotWorker final : public Worker {
   }
 
   // Writes all but the gaps.
-  bool predict(const Job& job, std::span<const Node> events, size_t shot) {
+  bool predict(const Job& job, std::span<const Node> events, size_t shot, Steps last_round = kFar) {
     const Results& results = job.results;
     const uint32_t count = graph_.num_observables;
     const bool peels = count > kMaskBits || results.corrections;
-    if (!growth_.run(events, job.request.uses.isolated_events, peels)) return false;
+    if (!growth_.run(events, job.request.uses.isolated_events, peels, last_round)) return false;
     uint8_t* prediction = results.predictions + shot * count;
     if (peels) {
       peel(job, shot, prediction);
@@ -194,16 +241,21 @@ class ShotWorker final : public Worker {
   }
 
   GPUDECODE_NOINLINE void sweep_gaps(const Job& job) {
-    const auto& loop_sets = job.request.survey->loop_sets;
+    const Request& request = job.request;
+    const auto& loop_sets = request.survey->loop_sets;
     for (size_t column = 0; column < loop_sets.size(); column++) {
       job.checkpoint();
-      const auto answers = sweeps_.find(graph_, *loop_sets[column], job.request.limit(),
-                                        job.results.stats != nullptr, job.request.uses.vectors);
-      const LaneSweeps::Answer* answer = answers.data();
-      for (const size_t shot : sweeps_.shots()) {
-        job.results.gaps_db[shot * loop_sets.size() + column] = in_db(answer->gap, job.request);
-        if (job.results.stats) job.results.stats[shot].visited_nodes += answer->visited_nodes;
-        answer++;
+      const LogicalLoops& loops = *loop_sets[column];
+      const auto answers = sweeps_.find(graph_, loops, request, job.results.stats != nullptr);
+      for (size_t lane = 0; lane < sweeps_.shots().size(); lane++) {
+        const size_t shot = sweeps_.shots()[lane];
+        Steps gap = answers[lane].gap;
+        if (answers[lane].needs_hops) {
+          sweeps_.recall(lane, growth_.clusters);
+          gap = finder_.find_between_two(request, loops);
+        }
+        job.results.gaps_db[shot * loop_sets.size() + column] = in_db(gap, request);
+        if (job.results.stats) job.results.stats[shot].visited_nodes += answers[lane].visited_nodes;
       }
     }
     sweeps_.clear();
@@ -216,9 +268,12 @@ class ShotWorker final : public Worker {
   std::vector<LowerBound> bounds_;  // By loop set, if the plan tries them.
   QuietShots<Block> quiet_;
   Growth<Block> growth_;
+  Stretches stretches_;
   GapFinder<Block> finder_;
   LaneSweeps sweeps_;
   std::vector<Steps> gaps_;
+  std::vector<uint8_t> stretch_predictions_;
+  std::vector<double> stretch_gaps_db_;
 };
 
 }  // namespace

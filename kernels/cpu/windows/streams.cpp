@@ -1,129 +1,96 @@
 #include "windows/streams.h"
 
 #include <array>
-#include <bit>
 #include <utility>
 
-#include "growth/packing.h"
+#include "windows/measured_rows.h"
 
 namespace gpudecode {
 namespace {
 
-// One thread's way through the windows of a shot.
+// One thread's way through the windows. It takes a group of shots through each window as one
+// batch, because a small window holds too few events to pay for a call of its own.
 class WindowWalker {
  public:
-  WindowWalker(const Schedule& schedule, const Request& request)
+  WindowWalker(const Schedule& schedule, const Request& request, const StreamPiece& piece,
+               const WindowResults& results)
       : schedule_(schedule),
         request_(request),
-        num_observables_(schedule.shapes[0]->engine->graph().num_observables),
-        flips_(num_observables_),
-        gaps_db_(num_observables_) {}
+        piece_(piece),
+        results_(results),
+        width_(schedule.shapes[0]->engine->graph().num_observables),
+        ring_bytes_((schedule.redone + 1) * width_) {}
 
-  Failure::Cause walk(const StreamPiece& piece, size_t shot, const ShotStream* before,
-                      ShotStream* after, const WindowResults& results,
-                      const Checkpoint& checkpoint) {
-    static const ShotStream kNew;
-    stream_ = before ? *before : kNew;
-    if (!read_events(piece, piece.shots.data + shot * piece.shots.row_bytes))
-      return Failure::Cause::kNotABit;
-    prediction_ = results.predictions + shot * num_observables_;
-    first_event_ = 0;
-    for (size_t at = 0; at < piece.num_windows; at++) {
-      if (at % 64 == 63) checkpoint();
-      const size_t number = piece.first_window + at, row = shot * piece.num_windows + at;
+  Failure walk(const Piece& share, std::span<const ShotStream> before,
+               std::span<ShotStream> after) {
+    first_shot_ = share.first;
+    count_ = measured_.read(piece_, first_shot_, share.last - first_shot_, before,
+                            request_.uses.vectors);
+    Failure failure;
+    if (first_shot_ + count_ < share.last)
+      failure = {Failure::Cause::kNotABit, first_shot_ + count_};
+    resume(before);
+    int64_t forgets_below = 0;
+    for (size_t at = 0; at < piece_.num_windows && count_ > 0; at++) {
+      if (at % 8 == 7) share.checkpoint();
+      const size_t number = piece_.first_window + at;
       const Window& window = schedule_.windows[number];
-      double* gaps_db =
-          results.gaps_db ? results.gaps_db + row * num_observables_ : gaps_db_.data();
-      int64_t* rounds = results.growth_rounds ? results.growth_rounds + row : nullptr;
-      if (!decode(window, number, gaps_db, rounds, checkpoint))
-        return Failure::Cause::kNoCorrection;
-      const double bound_db = double(request_.bound_steps) * request_.step_db;
-      const bool switches =
-          window.strong_shape >= 0 && std::any_of(gaps_db, gaps_db + num_observables_,
-                                                  [&](double gap) { return gap <= bound_db; });
-      if (switches) decode_again(window, number, checkpoint);
-      if (results.switched) results.switched[row] = switches;
-      std::erase_if(stream_.toggles,
-                    [&](auto& toggle) { return toggle.detector < window.forgets_below; });
-      first_event_ = first_event_from(window.forgets_below);
+      if (const Failure found = decode(window, share.checkpoint)) {
+        // The shots before it go on, since one of those may fail later.
+        count_ = found.shot;
+        failure = {found.cause, first_shot_ + count_};
+      }
+      commit(window, number);
+      report(at);
+      if (window.strong_shape >= 0) switch_doubtful(window, at, share.checkpoint);
+      forgets_below = window.forgets_below;
+      std::erase_if(toggles_, [&](auto& toggle) { return toggle.detector < forgets_below; });
     }
-    if (after) {
-      stream_.events.erase(stream_.events.begin(), stream_.events.begin() + first_event_);
-      *after = stream_;
-    }
-    return Failure::Cause::kNone;
+    if (!after.empty() && !failure) suspend(forgets_below, after.subspan(first_shot_, count_));
+    return failure;
   }
 
  private:
-  // Returns false if a value is not a bit.
-  bool read_events(const StreamPiece& piece, const uint8_t* given) {
-    const size_t bytes = (piece.width + 7) / 8;
-    row_.resize(bytes / 8 + 1);
-    row_.back() = 0;
-    auto* packed = reinterpret_cast<uint8_t*>(row_.data());
-    if (piece.shots.packed) {
-      std::copy_n(given, bytes, packed);
-    } else if (!(request_.uses.vectors ? pack_avx2(given, piece.width, packed)
-                                       : pack_portable(given, 0, piece.width, packed))) {
-      return false;
+  using Toggle = ShotStream::Toggle;
+  static constexpr size_t kSpareRows = 8;  // They let the scan read on past the group.
+
+  void resume(std::span<const ShotStream> before) {
+    toggles_.clear();
+    recent_flips_.assign(count_ * ring_bytes_, 0);
+    for (uint32_t shot = 0; shot < count_ && !before.empty(); shot++) {
+      const ShotStream& stream = before[first_shot_ + shot];
+      for (const Toggle& toggle : stream.toggles) toggles_.emplace_back(toggle).shot = shot;
+      std::ranges::copy(stream.recent_flips, recent_flips_.data() + shot * ring_bytes_);
     }
-    row_[piece.width / 64] &= (uint64_t{1} << piece.width % 64) - 1;
-    // Listing the busy words first spares a branch that is hard to predict.
-    busy_.resize(row_.size() + 1);
-    size_t count = 0;
-    for (size_t at = 0; at < row_.size(); at++) {
-      busy_[count] = at;
-      count += row_[at] != 0;
-    }
-    std::vector<int64_t>& events = stream_.events;
-    events.reserve(events.size() + 2 * count);
-    for (const size_t at : std::span(busy_).first(count)) {
-      uint64_t word = row_[at];
-      do {
-        events.push_back(piece.first_detector + 64 * at + std::countr_zero(word));
-      } while (word &= word - 1);
-    }
-    return true;
+    flips_.resize(count_ * width_);
+    gaps_db_.resize(count_ * width_);
+    rounds_.resize(count_);
+    corrections_.resize(count_);
+    first_corrections_.resize(count_);
   }
 
-  size_t first_event_from(int64_t detector) const {
-    size_t at = first_event_;
-    while (at < stream_.events.size() && stream_.events[at] < detector) at++;
-    return at;
+  void suspend(int64_t forgets_below, std::span<ShotStream> streams) {
+    for (size_t shot = 0; shot < count_; shot++) {
+      measured_.keep(shot, forgets_below, piece_.first_detector + piece_.width, streams[shot]);
+      const uint8_t* recent = recent_flips_.data() + shot * ring_bytes_;
+      streams[shot].recent_flips.assign(recent, recent + ring_bytes_);
+    }
+    for (const Toggle& toggle : toggles_) streams[toggle.shot].toggles.push_back(toggle);
   }
 
-  // The window's events, as the toggles that `counts` picks have left them.
+  // The window's detectors in some of the shots, as the toggles that `counts` picks have left them.
   template <class Counts>
-  void list_events(const Engine& engine, int64_t first, Counts counts) {
-    const Graph& graph = engine.graph();
-    const uint8_t* mask = engine.scanned_mask().data();
-    const auto is_scanned = [&](int64_t node) { return mask[node / 8] >> node % 8 & 1; };
-    const int64_t *event = stream_.events.data() + first_event_from(first),
-                  *end = stream_.events.data() + stream_.events.size();
-    end = std::lower_bound(event, event + std::min<ptrdiff_t>(end - event, graph.num_detectors),
-                           first + graph.num_detectors);
-    events_.resize(end - event);
-    Node* kept = events_.data();
-    for (; event < end; event++) {
-      *kept = Node(*event - first);
-      kept += is_scanned(*kept);
+  Shots cut(const Graph& graph, int64_t first, size_t first_shot, size_t count, Counts counts) {
+    const size_t words = graph.num_detectors / 64 + 1;
+    if (rows_.size() < (count + kSpareRows) * words) rows_.resize((count + kSpareRows) * words);
+    for (size_t at = 0; at < count; at++)
+      measured_.copy(first_shot + at, first, {rows_.data() + at * words, words});
+    for (const Toggle& toggle : toggles_) {
+      const uint64_t node = toggle.detector - first, row = toggle.shot - first_shot;
+      if (node < graph.num_detectors && row < count && counts(toggle))
+        rows_[row * words + node / 64] ^= uint64_t{1} << node % 64;
     }
-    events_.resize(kept - events_.data());
-    const auto toggle = [&](int64_t node) {
-      if (node < 0 || node >= graph.num_detectors || !is_scanned(node)) return;
-      const auto place = std::ranges::find_if(events_, [&](Node other) { return other >= node; });
-      if (place != events_.end() && *place == node) {
-        events_.erase(place);
-      } else {
-        events_.insert(place, Node(node));
-      }
-    };
-    for (const ShotStream::Toggle& one : stream_.toggles) {
-      if (counts(one)) toggle(one.detector - first);
-    }
-    for (size_t node = 0; node < 8 * graph.flipped_detectors.size(); node++) {
-      if (graph.flipped_detectors[node / 8] >> node % 8 & 1) toggle(node);
-    }
+    return {reinterpret_cast<const uint8_t*>(rows_.data()), count + kSpareRows, 8 * words, true};
   }
 
   // Few shapes are in use at a time, and a worker is large.
@@ -135,71 +102,123 @@ class WindowWalker {
     return **borrowed.loan;
   }
 
-  bool decode(const Window& window, int64_t number, double* gaps_db, int64_t* rounds,
-              const Checkpoint& checkpoint) {
+  Failure decode(const Window& window, const Checkpoint& checkpoint) {
     const WindowShape& shape = *schedule_.shapes[window.shape];
-    list_events(*shape.engine, window.first_detector, [](auto&) { return true; });
+    const Shots shots =
+        cut(shape.engine->graph(), window.first_detector, 0, count_, [](auto&) { return true; });
     if (request_.gap != kNoGap) request_.survey = shape.survey();
-    first_correction_.clear();
-    const Results results{flips_.data(),         gaps_db, nullptr,
-                          &correction_,          rounds,  &first_correction_,
+    const Results results{flips_.data(),
+                          gaps_db_.data(),
+                          nullptr,
+                          corrections_.data(),
+                          results_.growth_rounds ? rounds_.data() : nullptr,
+                          first_corrections_.data(),
                           shape.in_buffer.data()};
-    if (!worker_for(window.shape).decode_events(request_, events_, results, checkpoint))
-      return false;
-    for (const EdgeId edge : correction_) {
-      const EdgeFate fate = shape.fates[edge];
-      if (fate.window < 0) add_flips(shape, edge, flips_.data());  // Takes them out again.
-      if (fate.later >= 0)
-        stream_.toggles.push_back({window.first_detector + fate.later, number, false});
+    return worker_for(window.shape).decode(request_, shots, 0, count_, results, checkpoint);
+  }
+
+  void commit(const Window& window, int64_t number) {
+    const WindowShape& shape = *schedule_.shapes[window.shape];
+    const int64_t first = window.first_detector;
+    for (uint32_t shot = 0; shot < count_; shot++) {
+      for (const EdgeId edge : corrections_[shot]) {
+        const EdgeFate fate = shape.fates[edge];
+        if (fate.window < 0) add_flips(shape, edge, flips_of(shot));  // Takes them out again.
+        if (fate.later >= 0) toggles_.push_back({first + fate.later, number, shot, false});
+      }
     }
-    for (size_t at = 0; at < num_observables_; at++) prediction_[at] ^= flips_[at];
-    if (window.strong_shape >= 0) std::ranges::copy(flips_, recent_flips(number));
-    for (const EdgeId edge : first_correction_) {
-      const int32_t later = shape.first_fates[edge].later;
-      if (later >= 0) stream_.toggles.push_back({window.first_detector + later, number, true});
+    for (uint32_t shot = 0; shot < count_ && shape.engine->reweighting(); shot++) {
+      for (const EdgeId edge : first_corrections_[shot]) {
+        const int32_t later = shape.first_fates[edge].later;
+        if (later >= 0) toggles_.push_back({first + later, number, shot, true});
+      }
     }
-    return true;
+    uint8_t *predictions = prediction_of(0), *flips = flips_.data();
+    for (size_t at = 0, end = count_ * width_; at < end; at++) predictions[at] ^= flips[at];
+  }
+
+  void report(size_t at) {
+    const size_t stride = piece_.num_windows, first = first_shot_ * stride + at;
+    for (size_t k = 0; results_.gaps_db && k < width_; k++) {
+      for (size_t shot = 0; shot < count_; shot++)
+        results_.gaps_db[(first + shot * stride) * width_ + k] = gaps_db_[shot * width_ + k];
+    }
+    for (size_t shot = 0; results_.growth_rounds && shot < count_; shot++)
+      results_.growth_rounds[first + shot * stride] = rounds_[shot];
+    for (size_t shot = 0; results_.switched && shot < count_; shot++)
+      results_.switched[first + shot * stride] = false;
+  }
+
+  void switch_doubtful(const Window& window, size_t at, const Checkpoint& checkpoint) {
+    const int64_t number = piece_.first_window + at;
+    const double bound_db = double(request_.bound_steps) * request_.step_db;
+    for (uint32_t shot = 0; shot < count_; shot++) {
+      std::copy_n(flips_of(shot), width_, recent_flips(shot, number));
+      const double* gaps_db = gaps_db_.data() + shot * width_;
+      if (std::none_of(gaps_db, gaps_db + width_, [&](double gap) { return gap <= bound_db; }))
+        continue;
+      decode_again(window, number, shot, checkpoint);
+      if (results_.switched) results_.switched[(first_shot_ + shot) * piece_.num_windows + at] = 1;
+    }
   }
 
   // Replaces the kept edges of this window and of a few before it. If the strong decoder finds no
   // correction, they stand.
-  void decode_again(const Window& window, int64_t number, const Checkpoint& checkpoint) {
+  void decode_again(const Window& window, int64_t number, uint32_t shot,
+                    const Checkpoint& checkpoint) {
     const WindowShape& shape = *schedule_.shapes[window.strong_shape];
     const int64_t first = window.strong_first_detector,
                   since = std::max<int64_t>(0, number - schedule_.redone);
-    list_events(*shape.engine, first,
-                [&](auto& toggle) { return toggle.window < since && !toggle.of_first_pass; });
+    const Shots row = cut(shape.engine->graph(), first, shot, 1, [&](const Toggle& toggle) {
+      return toggle.window < since && !toggle.of_first_pass;
+    });
+    const std::vector<Node> events = list_events(*shape.engine, row.data);
+    std::vector<EdgeId>& correction = corrections_[shot];
     if (shape.matcher) {
-      correction_ = shape.matcher(events_);
+      correction = shape.matcher(events);
     } else {
       Request plain = request_;
       plain.gap = kNoGap;
       if (shape.engine->is_cascade()) plain.survey = shape.survey();
-      const Results results{flips_.data(), nullptr, nullptr, &correction_};
-      if (!worker_for(window.strong_shape).decode_events(plain, events_, results, checkpoint))
+      const Results results{flips_of(shot), nullptr, nullptr, &correction};
+      if (!worker_for(window.strong_shape).decode_events(plain, events, results, checkpoint))
         return;
     }
-    std::erase_if(stream_.toggles,
-                  [&](auto& toggle) { return toggle.window >= since && !toggle.of_first_pass; });
+    std::erase_if(toggles_, [&](const Toggle& toggle) {
+      return toggle.shot == shot && toggle.window >= since && !toggle.of_first_pass;
+    });
+    uint8_t* prediction = prediction_of(shot);
     for (int64_t undone = since; undone <= number; undone++) {
-      uint8_t* recent = recent_flips(undone);
-      for (size_t at = 0; at < num_observables_; at++)
-        prediction_[at] ^= std::exchange(recent[at], 0);
+      uint8_t* recent = recent_flips(shot, undone);
+      for (size_t at = 0; at < width_; at++) prediction[at] ^= std::exchange(recent[at], 0);
     }
-    for (const EdgeId edge : correction_) {
+    for (const EdgeId edge : correction) {
       const EdgeFate fate = shape.fates[edge];
       if (fate.window < 0) continue;
-      add_flips(shape, edge, prediction_);
-      add_flips(shape, edge, recent_flips(since + fate.window));
+      add_flips(shape, edge, prediction);
+      add_flips(shape, edge, recent_flips(shot, since + fate.window));
       if (fate.later >= 0)
-        stream_.toggles.push_back({first + fate.later, since + fate.window, false});
+        toggles_.push_back({first + fate.later, since + fate.window, shot, false});
     }
   }
 
-  uint8_t* recent_flips(int64_t number) {
-    const size_t ring = schedule_.redone + 1;
-    stream_.recent_flips.resize(ring * num_observables_);
-    return stream_.recent_flips.data() + number % ring * num_observables_;
+  static std::vector<Node> list_events(const Engine& engine, const uint8_t* row) {
+    const std::vector<uint8_t>&mask = engine.scanned_mask(),
+          &flipped = engine.graph().flipped_detectors;
+    std::vector<Node> events;
+    for (Node at = 0; at < engine.graph().shot_bytes(); at++) {
+      unsigned bits = (row[at] ^ (flipped.empty() ? 0 : flipped[at])) & mask[at];
+      for (; bits; bits &= bits - 1) events.push_back(8 * at + lowest_bit(bits));
+    }
+    return events;
+  }
+
+  uint8_t* prediction_of(size_t shot) {
+    return results_.predictions + (first_shot_ + shot) * width_;
+  }
+  uint8_t* flips_of(size_t shot) { return flips_.data() + shot * width_; }
+  uint8_t* recent_flips(size_t shot, int64_t number) {
+    return recent_flips_.data() + shot * ring_bytes_ + number % (schedule_.redone + 1) * width_;
   }
 
   static void add_flips(const WindowShape& shape, EdgeId edge, uint8_t* flips) {
@@ -214,17 +233,23 @@ class WindowWalker {
 
   const Schedule& schedule_;
   Request request_;
-  const size_t num_observables_;
+  const StreamPiece& piece_;
+  const WindowResults& results_;
+  const size_t width_, ring_bytes_;
   std::array<Borrowed, 16> borrowed_;
-  ShotStream stream_;
-  size_t first_event_ = 0;  // Those before it are forgotten.
-  uint8_t* prediction_ = nullptr;
-  std::vector<uint64_t> row_;
-  std::vector<size_t> busy_;
-  std::vector<Node> events_;
-  std::vector<EdgeId> correction_, first_correction_;
+
+  // The group.
+  size_t first_shot_ = 0, count_ = 0;
+  MeasuredRows measured_;
+  std::vector<Toggle> toggles_;
+  std::vector<uint8_t> recent_flips_;
+
+  // One window of it, by shot.
+  std::vector<uint64_t> rows_;
   std::vector<uint8_t> flips_;
   std::vector<double> gaps_db_;
+  std::vector<int64_t> rounds_;
+  std::vector<std::vector<EdgeId>> corrections_, first_corrections_;
 };
 
 }  // namespace
@@ -234,20 +259,16 @@ Failure advance_streams(const Schedule& schedule, const Request& request, const 
                         const WindowResults& results, unsigned threads,
                         const InterruptCheck& check_interrupt) {
   std::vector<std::optional<WindowWalker>> walkers(threads);
-  const size_t shots_at_once = std::clamp<size_t>(300'000 / (piece.width + 1), 1, 256);
-  return share_out(
-      piece.shots.count, shots_at_once, threads, check_interrupt, [&](const Piece& share) {
-        std::optional<WindowWalker>& walker = walkers[share.thread];
-        if (!walker) walker.emplace(schedule, request);
-        for (size_t shot = share.first; shot < share.last; shot++) {
-          const Failure failure{
-              walker->walk(piece, shot, before.empty() ? nullptr : &before[shot],
-                           after.empty() ? nullptr : &after[shot], results, share.checkpoint),
-              shot};
-          if (failure) return failure;
-        }
-        return Failure{};
-      });
+  // Enough to fill a scan, but no more than fit the cache or than leave each thread some.
+  const size_t nodes = schedule.shapes[schedule.windows[0].shape]->engine->graph().num_detectors;
+  const size_t most = std::min({50'000 / (nodes + 1), 8'000'000 / size_t(piece.width + 1),
+                                piece.shots.count / (threads > 1 ? 4 * threads : 1)});
+  return share_out(piece.shots.count, std::clamp<size_t>(most, 1, 256), threads, check_interrupt,
+                   [&](const Piece& share) {
+                     std::optional<WindowWalker>& walker = walkers[share.thread];
+                     if (!walker) walker.emplace(schedule, request, piece, results);
+                     return walker->walk(share, before, after);
+                   });
 }
 
 }  // namespace gpudecode

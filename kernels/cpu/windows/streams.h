@@ -9,10 +9,12 @@ struct ShotStream {
   // A kept edge's flip of a detector in a later window.
   struct Toggle {
     int64_t detector, window;
+    uint32_t shot;  // In the group that is being decoded.
     bool of_first_pass;
   };
 
-  std::vector<int64_t> events;  // Sorted, and as they were measured.
+  int64_t first_word = 0;          // Of 64 detectors. Earlier ones are forgotten.
+  std::vector<uint64_t> measured;  // Packed, from there on.
   std::vector<Toggle> toggles;
   // With a strong decoder: by window, in a ring, the observables that its kept edges flip.
   std::vector<uint8_t> recent_flips;

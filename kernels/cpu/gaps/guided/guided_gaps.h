@@ -1,7 +1,7 @@
 #pragma once
 
 #include "gaps/guided/guided_search.h"
-#include "gaps/lower_bound/doubtful_events.h"
+#include "gaps/lower_bound/lower_bound.h"
 #include "graph/shot_lengths.h"
 
 namespace gpudecode {
@@ -30,15 +30,16 @@ class GuidedGaps {
       *visited_nodes += search_.count_visited(loops, std::min(limit, gaps[0]));
       return true;
     }
-    const auto events = doubtful_.find(graph_, request, loops, clusters_.events(), is_tested);
-    if (!events) return true;
+    const Events events = clusters_.events();
+    if (!is_tested && request.uses.lower_bound && LowerBound(loops, request).rules_out_gap(events))
+      return true;
     if (request.asks_distance()) {
-      if (request.uses.halves && halves_rule_out_gap(loops, *events, limit)) return true;
-      search_.find(loops, 0, *events, limit, false, gaps.data());
+      if (request.uses.halves && halves_rule_out_gap(loops, events, limit)) return true;
+      search_.find(loops, 0, events, limit, false, gaps.data());
     } else if (request.gap == kExtraGraph && request.uses.guided_hops) {
-      gaps[0] = search_.shortest_by_hops(loops, *events, limit);
+      gaps[0] = search_.shortest_by_hops(loops, events, limit);
     } else {
-      return !search_.hops_join(loops, *events, limit);
+      return !search_.hops_join(loops, events, limit);
     }
     return true;
   }
@@ -76,7 +77,6 @@ class GuidedGaps {
   const Graph& graph_;
   const Clusters& clusters_;
   int halves_credit_ = 100;
-  DoubtfulEvents doubtful_;
   GuidedSearch<Block> search_;
 };
 

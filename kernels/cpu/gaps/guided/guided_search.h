@@ -13,8 +13,7 @@ namespace gpudecode {
 //
 // The grown region is a ball around each event. A path that meets none has its bare length. Any
 // other reaches its first ball, and leaves its last, by a bare path, whose length is the event's
-// potential less its radius. So only what lies between the balls needs a search. It starts
-// from `events`, which may leave out those that no path within the limit can reach.
+// potential less its radius. So only what lies between the balls needs a search.
 template <class Block>
 class GuidedSearch {
  public:

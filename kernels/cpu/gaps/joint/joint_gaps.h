@@ -30,11 +30,14 @@ class JointGaps {
       FlipMask looped = 0;
       if (request.gap == kCluster || lengths_) {
         search_from_clusters(word.with_bulk_loops, own);
-      } else if (const auto closings = growth_.run(table, word, limit); request.gap == kExtra) {
+      } else if (request.gap == kBounded && table.has_boundary) {
+        search_boundary_then_bulk(table, word, own);
+      } else if (const auto closings = growth_.run(table, word, limit, true);
+                 request.gap == kExtra) {
         for (const auto& closing : closings) lower(own, closing.flips, closing.growth);
       } else {
         for (const auto& closing : closings) looped |= closing.flips;
-        search_from_closings(closings, word.with_bulk_loops, own);
+        search_from_closings(closings, word.with_bulk_loops, true, own);
       }
       // Within the bound, hops give the cluster gap.
       FlipMask undefined = 0;
@@ -64,13 +67,27 @@ class JointGaps {
     return found;
   }
 
+  // One search from all the boundaries costs less than a growth, and leaves that a lower limit.
+  void search_boundary_then_bulk(const JointTable& table, const JointTable::Word& word,
+                                 std::span<Steps> gaps) {
+    search_.through_boundary(~FlipMask{0} >> (kMaskBits - gaps.size()),
+                             [](SlotId) { return true; });
+    Steps limit = 0;
+    for (FlipMask left = word.with_bulk_loops; left; left &= left - 1)
+      limit = std::max(limit, gaps[lowest_bit(left)]);
+    if (limit > 0)
+      search_from_closings(growth_.run(table, word, limit, false), word.with_bulk_loops, false,
+                           gaps);
+  }
+
   void search_from_closings(std::span<const JointGrowth::Closing> closings, FlipMask in_bulk,
-                            std::span<Steps> gaps) {
+                            bool needs_boundary, std::span<Steps> gaps) {
     FlipMask open = 0;
     for (const auto& closing : closings) lower(gaps, closing.flips, closing.length);
     for (const auto& closing : closings) open |= may_lower(gaps, closing);
     if (!open) return;
-    search_.through_boundary(open, [&](SlotId id) { return growth_.loops_around(id) & open; });
+    if (needs_boundary)
+      search_.through_boundary(open, [&](SlotId id) { return growth_.loops_around(id) & open; });
     if (!(open &= in_bulk)) return;
     searched_.assign(clusters_.num_slots, 0);
     for (const auto& closing : closings) {

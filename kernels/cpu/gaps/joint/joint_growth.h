@@ -28,17 +28,20 @@ class JointGrowth {
   };
 
   // Lists the closings within `limit`, in order of growth. Bare loops have none.
-  std::span<const Closing> run(const JointTable& table, const JointTable::Word& word, Steps limit) {
-    if (word_ != &word) {
-      table_ = &table, word_ = &word;
+  // Without the boundary, they are those of the loops that avoid it.
+  std::span<const Closing> run(const JointTable& table, const JointTable::Word& word, Steps limit,
+                               bool has_boundary) {
+    if (word_ != &word || has_boundary != has_boundary_) {
+      table_ = &table, word_ = &word, has_boundary_ = has_boundary;
       centers_ = table.boundary_distance;
+      if (!has_boundary) std::ranges::fill(centers_, kFar);
       ways_.clear();
       for (const FlipMask flips : word.boundary_masks) ways_.push_back({kBoundarySlot, flips});
     }
     fill_cells((limit + 1) / 2);
     list_links(limit);
     for (const Node node : claimed_) {
-      centers_[node] = table.boundary_distance[node];
+      centers_[node] = has_boundary ? table.boundary_distance[node] : kFar;
       ways_[node] = {kBoundarySlot, word.boundary_masks[node]};
     }
     const std::span<Link> links(links_.data(), num_links_);
@@ -107,12 +110,13 @@ class JointGrowth {
       claimed_.push_back(source.node);
     }
     queue_.clear();
+    const Node boundary = Node(centers_.size() - 1);
     const auto spread = [&](Node node) {
       const Steps center = centers_[node];
       for (auto* arc = table_->arcs_of(node); center + arc->length < half; arc++) {
         const Steps through = center + arc->length;
         // An edge that growth has covered leads to a source or the boundary.
-        if (through >= centers_[arc->to] || through <= 0) continue;
+        if (through >= centers_[arc->to] || through <= 0 || arc->to == boundary) continue;
         if (ways_[arc->to].cell == kBoundarySlot) claimed_.push_back(arc->to);
         centers_[arc->to] = through;
         ways_[arc->to] = {ways_[node].cell, ways_[node].flips ^ word_->label_masks[arc->label]};
@@ -161,6 +165,7 @@ class JointGrowth {
   const Clusters& clusters_;
   const JointTable* table_ = nullptr;
   const JointTable::Word* word_ = nullptr;
+  bool has_boundary_ = false;
   std::vector<Steps> centers_;  // By node: its distance from its source, less its own radius.
   std::vector<Way> ways_;       // By node.
   std::vector<Node> claimed_;   // The nodes that are not in the boundary's cell.

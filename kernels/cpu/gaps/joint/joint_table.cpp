@@ -39,6 +39,7 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
       arcs.push_back({arc.to, arc.length, uint32_t(label)});
       edges.push_back(arc.edge);
       if (arc.to == graph.boundary()) offer(arc.to, node, arc.length, label);
+      has_boundary |= arc.to == graph.boundary();
     }
     arcs.push_back({graph.boundary(), kFar, 0});
     edges.emplace_back();

@@ -27,6 +27,7 @@ struct JointTable {
   std::vector<Steps> boundary_distance;  // By node.
   std::vector<Word> words;
   Steps shortest_arc;  // Between detectors.
+  bool has_boundary = false;
 
   JointTable(const Graph& graph, const Survey& survey);
 

@@ -148,7 +148,7 @@ void measure(const Graph& graph, Survey& survey) {
     survey.is_two_sided &= loops->num_boundaries == 2 && !loops->potentials.empty();
     // A sweep's lanes are 16 bits wide.
     survey.fits_sweeps &=
-        survey.is_two_sided && loops->bare[0] + 2 * graph.longest_edge <= INT16_MAX;
+        survey.is_two_sided && loops->bare[0] / 2 * 3 + 2 * graph.longest_edge < INT16_MAX - 4;
   }
 }
 
@@ -176,6 +176,7 @@ std::shared_ptr<Survey> survey_observables(const Graph& graph) {
     }
   }
   auto survey = std::make_shared<Survey>();
+  survey->is_of_observables = true;
   const size_t joint_words = graph.num_observables / kMaskBits;
   survey->fits_joint_table = joint_words * (graph.labels.size() + graph.num_detectors) <= 1 << 24;
   std::shared_ptr<LogicalLoops>

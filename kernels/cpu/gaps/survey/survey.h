@@ -64,7 +64,7 @@ struct Survey {
   std::vector<Steps> sorted_boundary_distance;
   std::vector<Steps> bare;  // By gap.
 
-  bool has_bulk_loops = false;
+  bool is_of_observables = false, has_bulk_loops = false;
   bool is_two_sided = true;  // Every loop set has two boundaries, and potentials.
   bool fits_sweeps = true, fits_joint_table = false;
 

@@ -4,14 +4,18 @@
 
 namespace gpudecode {
 
-// The detectors that the first boundary reaches, nearest first, and the arcs between them.
+// The detectors that the first boundary reaches, nearest first, and the arcs between them. Each
+// length is held in both halves of its word.
 struct SweepTable {
   struct SweepArc {
-    uint32_t to;
-    int32_t length;  // In both halves.
+    uint32_t to;  // In bytes from the first state.
+    int32_t length;
   };
-  std::vector<Node> nodes;
-  std::vector<uint32_t> place_of;
+  struct Potentials {
+    int32_t from_start, to_end;
+  };
+  std::vector<Potentials> potentials;
+  std::vector<uint32_t> place_of;  // One past the last place, for the other detectors.
   // By direction. A sweep relaxes only the arcs that lead its way, and leaves none of them slack.
   std::array<std::vector<uint32_t>, 2> first_arc;
   std::array<std::vector<SweepArc>, 2> arcs;
@@ -22,24 +26,43 @@ namespace {
 using Lanes = LaneSweeps::Lanes;
 using Vector = ShortVector;
 
+// What sweeps find for a node: its distance from the first boundary, the least growth that joins it
+// to that, or its distance from the nearest source.
+enum class Swept { kDistance, kGrowth, kNearness };
+
+struct State {
+  Vector value;
+  Vector center;  // The distance or the nearness, less the radius.
+};
+
+int32_t in_both_halves(Steps length) { return length << 16 | length; }
+
 std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLoops& loops) {
   auto table = std::make_shared<SweepTable>();
+  std::vector<Node> nodes;
   for (Node node = 0; node < graph.num_detectors; node++) {
-    if (loops.potential(node, 0) < kFar) table->nodes.push_back(node);
+    if (loops.potential(node, 0) < kFar) nodes.push_back(node);
   }
-  std::stable_sort(table->nodes.begin(), table->nodes.end(),
+  std::stable_sort(nodes.begin(), nodes.end(),
                    [&](Node a, Node b) { return loops.potential(a, 0) < loops.potential(b, 0); });
-  table->place_of.assign(graph.num_detectors, kNoNode);
-  for (uint32_t at = 0; at < table->nodes.size(); at++) table->place_of[table->nodes[at]] = at;
+  table->place_of.assign(graph.num_detectors, uint32_t(nodes.size()));
+  const Steps most =
+      loops.bare[0] + graph.longest_edge;  // More is out of reach, whatever the radius.
+  for (uint32_t at = 0; at < nodes.size(); at++) {
+    table->place_of[nodes[at]] = at;
+    table->potentials.push_back({in_both_halves(std::min(loops.potential(nodes[at], 0), most)),
+                                 in_both_halves(std::min(loops.potential(nodes[at], 1), most))});
+  }
   for (const bool outward : {false, true}) {
     auto& arcs = table->arcs[outward];
     table->first_arc[outward].push_back(0);
-    for (Node node : table->nodes) {
+    for (Node node : nodes) {
       for (const Arc& arc : graph.arcs_of(node)) {
         if (arc.to == graph.boundary() ||
             (table->place_of[arc.to] < table->place_of[node]) != outward)
           continue;
-        arcs.push_back({table->place_of[arc.to], arc.length << 16 | arc.length});
+        arcs.push_back(
+            {uint32_t(table->place_of[arc.to] * sizeof(State)), in_both_halves(arc.length)});
       }
       table->first_arc[outward].push_back(uint32_t(arcs.size()));
     }
@@ -47,42 +70,98 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLo
   return table;
 }
 
-// Returns whether any distance fell to below its shot's `reach`.
-GPUDECODE_INLINE bool sweep(const SweepTable& table, Lanes* lanes, const Lanes& reach,
-                            bool outward) {
-  Vector* state = reinterpret_cast<Vector*>(lanes);
-  const Vector limit = *reinterpret_cast<const Vector*>(&reach), zero{};
-  const size_t count = table.nodes.size();
-  const SweepTable::SweepArc* arcs = table.arcs[outward].data();
-  const uint32_t* first_arc = table.first_arc[outward].data();
-  Vector changed{};
-  for (size_t step = 0; step < count; step++) {
-    const size_t place = outward ? step : count - 1 - step;
-    const Vector radius = state[2 * place + 1];
-    const Vector before = GPUDECODE_MIN(state[2 * place], limit);
-    Vector best = before;
-    for (auto *arc = arcs + first_arc[place], *end = arcs + first_arc[place + 1]; arc < end;
-         arc++) {
-      const Vector* other = state + 2 * size_t{arc->to};
-      const Vector left = GPUDECODE_BROADCAST(arc->length) - radius - other[1];
-      const Vector through = other[0] + GPUDECODE_MAX(left, zero);
-      best = GPUDECODE_MIN(through, best);
-    }
-    changed = changed | (before - best);
-    state[2 * place] = best;
-  }
+GPUDECODE_INLINE bool is_any(const Vector& lanes) {
   int any = 0;
-  for (size_t lane = 0; lane < LaneSweeps::kShots; lane++) any |= changed[lane];
+  for (size_t lane = 0; lane < LaneSweeps::kShots; lane++) any |= lanes[lane];
   return any != 0;
 }
 
-bool sweep_portable(const SweepTable& table, Lanes* state, const Lanes& reach, bool outward) {
-  return sweep(table, state, reach, outward);
+// Lowers `reach` to the gaps that it meets. Returns whether any value fell to below it.
+//
+// What is left of an edge is its length less two radii, and the growth that covers it is its length
+// plus two centers. So one loop serves for sums and for maxima.
+template <Swept kSwept>
+GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reach, bool outward) {
+  const size_t count = table.potentials.size();
+  const SweepTable::SweepArc* arcs = table.arcs[outward].data();
+  const uint32_t* first_arc = table.first_arc[outward].data();
+  const auto* const bytes = reinterpret_cast<const char*>(states);
+  const Vector limit = reach, zero{};
+  Vector found = reach, changed{};
+  for (size_t step = 0; step < count; step++) {
+    const size_t place = outward ? step : count - 1 - step;
+    State& state = states[place];
+    const Vector own = kSwept == Swept::kDistance ? state.center - state.value : state.center;
+    const Vector before = kSwept == Swept::kNearness ? own : GPUDECODE_MIN(state.value, limit);
+    Vector best = before;
+    for (auto *arc = arcs + first_arc[place], *end = arcs + first_arc[place + 1]; arc < end;
+         arc++) {
+      const State& other = *reinterpret_cast<const State*>(bytes + arc->to);
+      Vector through = other.center + GPUDECODE_BROADCAST(arc->length);
+      if constexpr (kSwept != Swept::kNearness) {
+        const Vector sum = through + own, least = other.value;
+        through = GPUDECODE_MAX(sum, least);
+      }
+      best = GPUDECODE_MIN(through, best);
+    }
+    changed = changed | (before - best);
+    if constexpr (kSwept == Swept::kNearness) {
+      state.center = best;
+    } else {
+      state.value = best;
+      if constexpr (kSwept == Swept::kDistance) state.center = best + own;
+      const Vector last = state.center + GPUDECODE_BROADCAST(table.potentials[place].to_end);
+      const Vector gap = GPUDECODE_MAX(last, best);
+      found = GPUDECODE_MIN(gap, found);
+    }
+  }
+  reach = GPUDECODE_MAX(found, zero);
+  return is_any(changed);
 }
 
-GPUDECODE_AVX2 bool sweep_avx2(const SweepTable& table, Lanes* state, const Lanes& reach,
-                               bool outward) {
-  return sweep(table, state, reach, outward);
+// Takes the states that `place_radii` makes. Lowers each shot's reach, which is at most `most`, to
+// its gap. With `stops_at_any`, a reach that falls at all falls to 0.
+GPUDECODE_INLINE void find_gaps(const SweepTable& table, State* states, Lanes& lanes, Steps most,
+                                Steps shortest_edge, bool is_extra, bool stops_at_any) {
+  const size_t count = table.potentials.size();
+  const Steps half = (most + 1) / 2;
+  const Vector zero{};
+  Vector& reach = *reinterpret_cast<Vector*>(&lanes);
+  for (size_t place = 0; is_extra && place < count; place++) {
+    const auto [from_start, to_end] = table.potentials[place];
+    const int32_t nearest = std::min({from_start, to_end, in_both_halves(half)});
+    const Vector given = states[place].value, bare = GPUDECODE_BROADCAST(nearest);
+    states[place].center = GPUDECODE_MIN(given, bare);
+  }
+  for (Steps depth = 0; is_extra && depth < half; depth += shortest_edge) {
+    const bool changed = sweep<Swept::kNearness>(table, states, reach, true);
+    if (!sweep<Swept::kNearness>(table, states, reach, false) && !changed) break;
+  }
+  for (size_t place = 0; place < count; place++) {
+    State& state = states[place];
+    const Vector given = state.value, own = is_extra ? state.center : GPUDECODE_MIN(given, zero);
+    const Vector first = own + GPUDECODE_BROADCAST(table.potentials[place].from_start);
+    const Vector value = GPUDECODE_MAX(first, zero);
+    state.value = GPUDECODE_MIN(value, reach);
+    state.center = is_extra ? own : state.value + own;
+  }
+  const Lanes start = lanes;
+  for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
+    changed = is_extra ? sweep<Swept::kGrowth>(table, states, reach, sweeps % 2 == 0)
+                       : sweep<Swept::kDistance>(table, states, reach, sweeps % 2 == 0);
+    for (size_t lane = 0; stops_at_any && lane < LaneSweeps::kShots; lane++)
+      lanes.shot[lane] *= lanes.shot[lane] == start.shot[lane];
+  }
+}
+
+GPUDECODE_AVX2 void find_gaps_avx2(const SweepTable& table, State* states, Lanes& reach, Steps most,
+                                   Steps shortest_edge, bool is_extra, bool stops_at_any) {
+  find_gaps(table, states, reach, most, shortest_edge, is_extra, stops_at_any);
+}
+
+void find_gaps_portable(const SweepTable& table, State* states, Lanes& reach, Steps most,
+                        Steps shortest_edge, bool is_extra, bool stops_at_any) {
+  find_gaps(table, states, reach, most, shortest_edge, is_extra, stops_at_any);
 }
 
 }  // namespace
@@ -93,58 +172,76 @@ void LaneSweeps::clear() {
 }
 
 bool LaneSweeps::add_shot(const Clusters& clusters, size_t shot) {
-  for (const Slot& source : clusters.sources()) {
-    grown_.push_back({source.node, source.base, uint32_t(shots_.size())});
-  }
+  const uint32_t lane = uint32_t(shots_.size());
+  grown_.resize(first_grown_[lane + 1] = first_grown_[lane] + clusters.num_slots - 1);
+  Grown* added = grown_.data() + first_grown_[lane];
+  for (const Slot& source : clusters.sources()) *added++ = {source.node, source.base, lane};
+  num_events_[lane] = clusters.num_events;
   shots_.push_back(shot);
   return shots_.size() == kShots;
 }
 
+void LaneSweeps::recall(size_t lane, Clusters& clusters) const {
+  clusters.clear();
+  clusters.num_events = num_events_[lane];
+  for (uint32_t at = first_grown_[lane]; at < first_grown_[lane + 1]; at++) {
+    const SlotId id = clusters.slot_of[grown_[at].node] = clusters.num_slots++;
+    clusters.touched[clusters.slots[id].node = grown_[at].node] = 1;
+    clusters.slots[id].base = grown_[at].radius;
+  }
+}
+
+// Each source's value is minus its radius, and the others' are as large as can be.
+void LaneSweeps::place_radii(const SweepTable& table, Steps most) {
+  const size_t count = table.potentials.size();
+  if (state_.size() < 2 * count + 2) state_.resize(2 * count + 2);
+  Lanes far, *const state = state_.data();
+  std::fill_n(far.shot, kShots, INT16_MAX);
+  for (size_t place = 0; place < count; place++) state[2 * place] = far;
+  const uint32_t* place_of = table.place_of.data();
+  for (const auto [node, radius, lane] : grown_)
+    state[2 * size_t{place_of[node]}].shot[lane] = int16_t(-std::min(radius, most));
+}
+
 std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
                                                                     const LogicalLoops& loops,
-                                                                    Steps limit, bool count_visited,
-                                                                    bool use_vectors) {
+                                                                    const GapRequest& request,
+                                                                    bool counts_visited) {
   std::call_once(loops.sweep_table_made, [&] { loops.sweep_table = make_table(graph, loops); });
   const SweepTable& table = *loops.sweep_table;
-  const size_t count = table.nodes.size();
-
-  // Distances are cut off at `reach`, the best gap so far, beyond which they cannot matter.
-  const Steps start = std::min(limit, loops.bare[0]);
-  Lanes reach;
-  std::fill_n(reach.shot, kShots, start);
-  if (state_.size() < 2 * count) state_.resize(2 * count);
-  for (size_t place = 0; place < count; place++) {
-    std::fill_n(state_[2 * place].shot, kShots, std::min(loops.sorted_potentials[place], start));
-    state_[2 * place + 1] = {};
-  }
-  for (const auto [node, radius, lane] : grown_) {
-    const size_t place = table.place_of[node];
-    if (place == kNoNode) continue;
-    state_[2 * place].shot[lane] = int16_t(std::min(loops.potential(node, 0) - radius, start));
-    state_[2 * place + 1].shot[lane] = int16_t(std::min(radius, graph.longest_edge));
-  }
-
-  for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
-    changed =
-        (use_vectors ? sweep_avx2 : sweep_portable)(table, state_.data(), reach, sweeps % 2 == 0);
-    for (const auto [node, radius, lane] : grown_) {
-      const size_t place = table.place_of[node];
-      if (place == kNoNode) continue;
-      const Steps gap = state_[2 * place].shot[lane] + loops.potential(node, 1) - radius;
-      reach.shot[lane] = int16_t(std::min<Steps>(reach.shot[lane], gap));
+  // Values are cut off at `reach`, the best gap so far, beyond which they cannot matter.
+  const Steps limit = request.limit(), most = std::min(limit, loops.bare[0]);
+  Lanes reach{};
+  std::fill_n(reach.shot, shots_.size(), most);
+  const auto run = [&](bool is_extra, bool stops_at_any) {
+    place_radii(table, graph.longest_edge);
+    (request.uses.vectors ? find_gaps_avx2 : find_gaps_portable)(
+        table, reinterpret_cast<State*>(state_.data()), reach, most, graph.shortest_edge, is_extra,
+        stops_at_any);
+  };
+  // `extra_graph` is defined where `extra` is, and equals the cluster gap within the bound.
+  std::array<bool, kShots> is_defined;
+  is_defined.fill(true);
+  if (request.gap == kExtraGraph && most == limit) {
+    run(true, true);
+    for (size_t lane = 0; lane < kShots; lane++) {
+      is_defined[lane] = lane < shots_.size() && reach.shot[lane] < limit;
+      reach.shot[lane] = int16_t(most * is_defined[lane]);
     }
   }
+  if (std::ranges::any_of(is_defined, std::identity())) run(request.gap == kExtra, false);
 
   std::array<uint32_t, kShots> nearer{};
-  for (size_t place = 0; count_visited && place < count; place++) {
+  for (size_t place = 0; counts_visited && place < table.potentials.size(); place++) {
     for (size_t lane = 0; lane < kShots; lane++) {
       nearer[lane] += state_[2 * place].shot[lane] < reach.shot[lane];
     }
   }
   std::array<Answer, kShots> answers;
   for (size_t lane = 0; lane < kShots; lane++) {
-    const Steps gap = reach.shot[lane];
-    answers[lane] = {gap < limit ? gap : kFar, 1 + (gap > 0) + int64_t{nearer[lane]}};
+    const Steps gap = is_defined[lane] && reach.shot[lane] < limit ? reach.shot[lane] : kFar;
+    answers[lane] = {gap, request.gap == kExtraGraph && is_defined[lane] && gap == kFar,
+                     1 + (gap > 0) + int64_t{nearer[lane]}};
   }
   return answers;
 }
