@@ -27,8 +27,14 @@ class GapFinder {
   void find(const GapRequest& request, const GapPlan& plan, size_t first_doubtful,
             std::span<Steps> gaps, int64_t* visited_nodes, const Checkpoint& checkpoint) {
     const Survey& survey = *request.survey;
-    if (plan.first == GapMethod::kJoint)
-      return joint_.find(request, survey.joint_table(graph_), gaps);
+    if (plan.first == GapMethod::kJoint) {
+      joint_.find(request, survey.joint_table(graph_), gaps);
+      for (size_t at = 0; visited_nodes && at < gaps.size(); at++) {
+        if (request.asks_distance()) checkpoint();
+        *visited_nodes += plain_.count_visited(request, *survey.loop_sets[at], gaps[at]);
+      }
+      return;
+    }
     std::fill_n(gaps.begin(), first_doubtful, kFar);
     for (size_t at = first_doubtful; at < survey.loop_sets.size(); at++) {
       const LogicalLoops& loops = *survey.loop_sets[at];

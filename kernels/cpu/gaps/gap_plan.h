@@ -25,9 +25,10 @@ struct Work {
 };
 
 // A search costs the events times the edges that fit the bound. Sweeps cost the nodes, times a
-// number of sweeps that grows with the graph's width. The factor was measured.
+// number of sweeps that grows with the graph's width. The factors were measured.
 inline size_t events_to_sweep(const Graph& graph, const GapRequest& request) {
-  const double sweeping = 0.007 * graph.num_decoded * std::cbrt(graph.num_decoded);
+  const double factor = request.gap == kExtra ? 0.005 : 0.007;
+  const double sweeping = factor * graph.num_decoded * std::cbrt(graph.num_decoded);
   return size_t(sweeping * std::min(graph.shortest_edge, graph.longest_edge) / request.limit());
 }
 
@@ -44,13 +45,12 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
   const bool counts_visited = work.has_stats && request.asks_distance();
   const bool several = survey.loop_sets.size() > 2 && gap != kCluster;
   const bool shortened_loops = !work.lengthens && request.asks_distance() && survey.has_bulk_loops;
-  const bool joins = known && (fixed || shortened_loops) && !counts_visited &&
-                     survey.fits_joint_table &&
+  const bool joins = known && (fixed || shortened_loops) &&
+                     (!counts_visited || survey.has_bulk_loops) && survey.fits_joint_table &&
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
   const bool can_sweep = uses.sweeps && fixed && survey.fits_sweeps && work.num_shots >= 4;
-  const bool swept = request.asks_distance() || (request.asks_extra() && !work.has_stats);
-  const size_t sweeps = can_sweep && swept ? events_to_sweep(graph, request) : SIZE_MAX;
+  const size_t sweeps = can_sweep && known ? events_to_sweep(graph, request) : SIZE_MAX;
   const bool splits = may_split && known && gap != kCluster && survey.is_of_observables;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&
                       survey.is_two_sided;

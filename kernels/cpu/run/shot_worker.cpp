@@ -234,19 +234,25 @@ class ShotWorker final : public Worker {
                  stats ? &stats->visited_nodes : nullptr, job.checkpoint);
     double* gaps_db = job.results.gaps_db + shot * gaps_.size();
     for (size_t at = 0; at < gaps_.size(); at++) gaps_db[at] = in_db(gaps_[at], job.request);
-    if (stats && job.request.gap == kExtra && !gaps_.empty()) {
-      const Steps largest = std::ranges::max(gaps_);
-      if (largest < kFar) stats->extra_rounds = (largest + 1) / 2;
-    }
+    if (stats) count_extra_rounds(job, shot);
+  }
+
+  static void count_extra_rounds(const Job& job, size_t shot) {
+    const size_t width = job.request.survey->num_gaps();
+    if (job.request.gap != kExtra || width == 0) return;
+    const double largest = std::ranges::max(std::span(job.results.gaps_db + shot * width, width));
+    if (largest < INFINITY)
+      job.results.stats[shot].extra_rounds = (std::llround(largest / job.request.step_db) + 1) / 2;
   }
 
   GPUDECODE_NOINLINE void sweep_gaps(const Job& job) {
     const Request& request = job.request;
     const auto& loop_sets = request.survey->loop_sets;
+    const bool counts_visited = job.results.stats && request.asks_distance();
     for (size_t column = 0; column < loop_sets.size(); column++) {
       job.checkpoint();
       const LogicalLoops& loops = *loop_sets[column];
-      const auto answers = sweeps_.find(graph_, loops, request, job.results.stats != nullptr);
+      const auto answers = sweeps_.find(graph_, loops, request, counts_visited);
       for (size_t lane = 0; lane < sweeps_.shots().size(); lane++) {
         const size_t shot = sweeps_.shots()[lane];
         Steps gap = answers[lane].gap;
@@ -255,8 +261,11 @@ class ShotWorker final : public Worker {
           gap = finder_.find_between_two(request, loops);
         }
         job.results.gaps_db[shot * loop_sets.size() + column] = in_db(gap, request);
-        if (job.results.stats) job.results.stats[shot].visited_nodes += answers[lane].visited_nodes;
+        if (counts_visited) job.results.stats[shot].visited_nodes += answers[lane].visited_nodes;
       }
+    }
+    for (const size_t shot : sweeps_.shots()) {
+      if (job.results.stats) count_extra_rounds(job, shot);
     }
     sweeps_.clear();
   }

@@ -1,13 +1,13 @@
 #pragma once
 
 #include "gaps/gap_request.h"
+#include "gaps/joint/hop_loops.h"
 #include "gaps/joint/joint_growth.h"
-#include "gaps/joint/joint_hops.h"
 #include "gaps/joint/joint_search.h"
 
 namespace gpudecode {
 
-// Every observable's gap from one growth, and from searches only where that has found a loop.
+// Every observable's gap at once: from one growth, from one cluster graph, or from shared searches.
 class JointGaps {
  public:
   JointGaps(const Graph& graph, const Clusters& clusters, const ShotLengths* lengths)
@@ -16,100 +16,54 @@ class JointGaps {
         lengths_(lengths),
         growth_(clusters),
         search_(graph, clusters, lengths),
-        hops_(graph, clusters) {}
+        hops_(clusters),
+        hop_loops_(clusters) {}
 
   // Undefined gaps come back as kFar.
   void find(const GapRequest& request, const JointTable& table, std::span<Steps> gaps) {
     const Steps limit = request.limit();
-    for (size_t at = 0; at < gaps.size(); at++)
-      gaps[at] = std::min(request.survey->loop_sets[at]->bare[0], limit);
-    for (size_t first = 0; first < gaps.size(); first += kMaskBits) {
+    // The loops within the bound are loops of hops. Wide hops are many, so a search is faster.
+    const bool is_narrow = !lengths_ && request.uses.joint_hops && limit / 3 <= table.shortest_arc;
+    const bool takes_hops = request.gap == kExtraGraph || (request.gap == kBounded && is_narrow);
+    const Steps undefined = request.gap == kExtraGraph ? kFar : limit;
+    for (size_t at = 0; at < gaps.size(); at++) {
+      const Steps bare = request.survey->bare[at];
+      gaps[at] = bare < limit ? bare : undefined;
+    }
+    const bool may_differ = clusters_.num_events > 0 || lengths_;
+    if (takes_hops && may_differ) hops_.find(table, limit);
+    for (size_t first = 0; first < gaps.size() && may_differ; first += kMaskBits) {
       const JointTable::Word& word = table.words[first / kMaskBits];
       const auto own = gaps.subspan(first, std::min<size_t>(kMaskBits, gaps.size() - first));
-      search_.start_shot(table, word, own.data());
-      FlipMask looped = 0;
-      if (request.gap == kCluster || lengths_) {
-        search_from_clusters(word.with_bulk_loops, own);
-      } else if (request.gap == kBounded && table.has_boundary) {
-        search_boundary_then_bulk(table, word, own);
-      } else if (const auto closings = growth_.run(table, word, limit, true);
-                 request.gap == kExtra) {
-        for (const auto& closing : closings) lower(own, closing.flips, closing.growth);
+      if (request.gap == kExtra) {
+        growth_.lower(table, word, limit, own);
+      } else if (takes_hops) {
+        shortest_.start(own, limit);
+        if (first > 0) hops_.take_flips_of(word);
+        hop_loops_.lower(hops_, every_bit(own.size()), word.with_bulk_loops, shortest_);
       } else {
-        for (const auto& closing : closings) looped |= closing.flips;
-        search_from_closings(closings, word.with_bulk_loops, true, own);
-      }
-      // Within the bound, hops give the cluster gap.
-      FlipMask undefined = 0;
-      for (size_t bit = 0; bit < own.size(); bit++) {
-        undefined |= FlipMask{own[bit] >= limit} << bit;
-        own[bit] = own[bit] < limit ? own[bit] : kFar;
-      }
-      if (request.gap == kExtraGraph && looped & undefined) {
-        hop(table, word, looped & undefined, limit, own);
+        search_from_clusters(table, word, own);
       }
     }
+    for (Steps& gap : gaps) gap = gap < undefined ? gap : kFar;
   }
 
  private:
-  static void lower(std::span<Steps> gaps, FlipMask observables, Steps length) {
-    for (; observables; observables &= observables - 1) {
-      gaps[lowest_bit(observables)] = std::min(gaps[lowest_bit(observables)], length);
-    }
-  }
-
-  // No loop is shorter than the growth that covers it.
-  static FlipMask may_lower(std::span<const Steps> gaps, const JointGrowth::Closing& closing) {
-    FlipMask found = 0;
-    for (FlipMask left = closing.flips; left; left &= left - 1) {
-      found |= FlipMask{closing.growth < gaps[lowest_bit(left)]} << lowest_bit(left);
-    }
-    return found;
-  }
-
-  // One search from all the boundaries costs less than a growth, and leaves that a lower limit.
-  void search_boundary_then_bulk(const JointTable& table, const JointTable::Word& word,
-                                 std::span<Steps> gaps) {
-    search_.through_boundary(~FlipMask{0} >> (kMaskBits - gaps.size()),
-                             [](SlotId) { return true; });
-    Steps limit = 0;
-    for (FlipMask left = word.with_bulk_loops; left; left &= left - 1)
-      limit = std::max(limit, gaps[lowest_bit(left)]);
-    if (limit > 0)
-      search_from_closings(growth_.run(table, word, limit, false), word.with_bulk_loops, false,
-                           gaps);
-  }
-
-  void search_from_closings(std::span<const JointGrowth::Closing> closings, FlipMask in_bulk,
-                            bool needs_boundary, std::span<Steps> gaps) {
-    FlipMask open = 0;
-    for (const auto& closing : closings) lower(gaps, closing.flips, closing.length);
-    for (const auto& closing : closings) open |= may_lower(gaps, closing);
-    if (!open) return;
-    if (needs_boundary)
-      search_.through_boundary(open, [&](SlotId id) { return growth_.loops_around(id) & open; });
-    if (!(open &= in_bulk)) return;
-    searched_.assign(clusters_.num_slots, 0);
-    for (const auto& closing : closings) {
-      FlipMask wanted = may_lower(gaps, closing) & open;
-      // One search serves a whole cluster, and that from the boundary serves those on it.
-      if (clusters_.touched[closing.node] && graph_.open_label < 0) {
-        const SlotId root = clusters_.slots[clusters_.slot_of[closing.node]].root;
-        if (root == kBoundarySlot || !(wanted & ~searched_[root])) continue;
-        searched_[root] = wanted = open & growth_.loops_around(root);
-      }
-      if (wanted) search_.through(closing.node, wanted);
-    }
-  }
-
   // A loop that has got shorter meets a changed edge, or a cluster, all of whose nodes are no
   // distance apart. A cluster that ends at an open face is not on the boundary, but has no root of
   // its own.
-  void search_from_clusters(FlipMask in_bulk, std::span<const Steps> gaps) {
+  void search_from_clusters(const JointTable& table, const JointTable::Word& word,
+                            std::span<Steps> gaps) {
     FlipMask wanted = 0;
-    for (size_t bit = 0; bit < gaps.size(); bit++) wanted |= FlipMask{gaps[bit] < kFar} << bit;
-    search_.through_boundary(wanted, [](SlotId) { return true; });
-    if (!(wanted &= in_bulk)) return;
+    Steps longest = 0;
+    for (size_t bit = 0; bit < gaps.size(); bit++) {
+      wanted |= FlipMask{gaps[bit] < kFar} << bit;
+      longest = std::max(longest, gaps[bit] % kFar);
+    }
+    shortest_.start(gaps, longest);
+    search_.start_shot(table, word, shortest_);
+    search_.through_boundary(wanted);
+    if (!(wanted &= word.with_bulk_loops)) return;
     for (SlotId id = 1; id < clusters_.num_slots; id++) {
       const Slot& slot = clusters_.slots[id];
       if (slot.root == id || (slot.root == kBoundarySlot && graph_.open_label >= 0)) {
@@ -123,23 +77,14 @@ class JointGaps {
     }
   }
 
-  // A loop of hops is covered, so only a group with a loop needs a place in the cluster graph.
-  void hop(const JointTable& table, const JointTable::Word& word, FlipMask wanted, Steps limit,
-           std::span<Steps> gaps) {
-    hops_.build(table, word, wanted, limit,
-                [&](SlotId id) { return growth_.loops_around(id) & wanted; });
-    for (; wanted; wanted &= wanted - 1) {
-      gaps[lowest_bit(wanted)] = hops_.shortest_loop(FlipMask{1} << lowest_bit(wanted));
-    }
-  }
-
   const Graph& graph_;
   const Clusters& clusters_;
   const ShotLengths* const lengths_;  // Null, or none of them is longer than usual.
   JointGrowth growth_;
   JointSearch search_;
-  JointHops hops_;
-  std::vector<FlipMask> searched_;  // By root.
+  Hops hops_;
+  HopLoops hop_loops_;
+  WordGaps shortest_;
 };
 
 }  // namespace gpudecode

@@ -18,43 +18,26 @@ class JointGrowth {
  public:
   explicit JointGrowth(const Clusters& clusters) : clusters_(clusters) {}
 
-  // A covered edge that disagrees, about the `flips`, with those covered no later. Every loop of
-  // covered edges that flips an observable uses one that disagrees about it.
-  struct Closing {
-    Steps growth;
-    Steps length;  // Of some loop through it with these flips, which need not be the shortest.
-    Node node;     // One of its ends.
-    FlipMask flips;
-  };
-
-  // Lists the closings within `limit`, in order of growth. Bare loops have none.
-  // Without the boundary, they are those of the loops that avoid it.
-  std::span<const Closing> run(const JointTable& table, const JointTable::Word& word, Steps limit,
-                               bool has_boundary) {
-    if (word_ != &word || has_boundary != has_boundary_) {
-      table_ = &table, word_ = &word, has_boundary_ = has_boundary;
+  // Lowers `gaps`, which is by bit, to the growths below `limit` that cover a loop.
+  void lower(const JointTable& table, const JointTable::Word& word, Steps limit,
+             std::span<Steps> gaps) {
+    if (word_ != &word) {
+      table_ = &table, word_ = &word;
       centers_ = table.boundary_distance;
-      if (!has_boundary) std::ranges::fill(centers_, kFar);
       ways_.clear();
       for (const FlipMask flips : word.boundary_masks) ways_.push_back({kBoundarySlot, flips});
     }
     fill_cells((limit + 1) / 2);
     list_links(limit);
     for (const Node node : claimed_) {
-      centers_[node] = has_boundary ? table.boundary_distance[node] : kFar;
+      centers_[node] = table.boundary_distance[node];
       ways_[node] = {kBoundarySlot, word.boundary_masks[node]};
     }
     const std::span<Link> links(links_.data(), num_links_);
     linked_.reset(clusters_.num_slots);
-    FlipMask looped = 0;
-    for (const Link& link : links) looped |= join(link).flips;
-    closings_.clear();
-    if (looped) list_closings(links);
-    return closings_;
+    if (std::ranges::any_of(links, [&](const Link& link) { return join(link); }))
+      join_in_order(gaps);
   }
-
-  // After a run with closings: what the covered loops of this source's group flip.
-  FlipMask loops_around(SlotId source) const { return loops_[source]; }
 
  private:
   struct Way {
@@ -63,7 +46,6 @@ class JointGrowth {
   };
   struct Link {
     Steps growth;
-    Node node;
     SlotId from, to;
     FlipMask flips;
   };
@@ -74,29 +56,20 @@ class JointGrowth {
     Steps growth;
   };
 
-  // Joins the cells again, in order, but only on the groups that have a loop.
-  void list_closings(std::span<Link> links) {
-    loops_.resize(clusters_.num_slots);
-    for (SlotId id = 0; id < clusters_.num_slots; id++) {
-      loops_[id] = linked_.loops_around(id) | linked_.loops_around(clusters_.slots[id].root);
-    }
-    Link* last = links.data();
-    for (const Link link : links) {
-      *last = link;
-      last += loops_[link.from] != 0;
-    }
-    links = {links.data(), last};
-    std::ranges::sort(links, {}, &Link::growth);
+  void join_in_order(std::span<Steps> gaps) {
     linked_.reset(clusters_.num_slots);
-    for (const Link& link : links) {
-      const LinkedSources::Walk loop = join(link);
-      if (loop.flips) closings_.push_back({link.growth, loop.length, link.node, loop.flips});
+    queue_.clear();
+    for (uint32_t at = 0; at < num_links_; at++) queue_.push(links_[at].growth, at);
+    for (FlipMask open = every_bit(gaps.size()); open && !queue_.empty();) {
+      const Steps growth = queue_.least_key();
+      FlipMask closed = 0;
+      queue_.drain(growth, [&](uint32_t at) { closed |= join(links_[at]) & open; });
+      for (open ^= closed; closed; closed &= closed - 1)
+        gaps[lowest_bit(closed)] = std::min(gaps[lowest_bit(closed)], growth);
     }
   }
 
-  LinkedSources::Walk join(const Link& link) {
-    return linked_.join(link.from, link.to, {link.growth, link.flips});
-  }
+  FlipMask join(const Link& link) { return linked_.join(link.from, link.to, link.flips); }
 
   void fill_cells(Steps half) {
     const bool is_first_word = word_ == table_->words.data();
@@ -110,13 +83,12 @@ class JointGrowth {
       claimed_.push_back(source.node);
     }
     queue_.clear();
-    const Node boundary = Node(centers_.size() - 1);
     const auto spread = [&](Node node) {
       const Steps center = centers_[node];
       for (auto* arc = table_->arcs_of(node); center + arc->length < half; arc++) {
         const Steps through = center + arc->length;
         // An edge that growth has covered leads to a source or the boundary.
-        if (through >= centers_[arc->to] || through <= 0 || arc->to == boundary) continue;
+        if (through >= centers_[arc->to] || through <= 0) continue;
         if (ways_[arc->to].cell == kBoundarySlot) claimed_.push_back(arc->to);
         centers_[arc->to] = through;
         ways_[arc->to] = {ways_[node].cell, ways_[node].flips ^ word_->label_masks[arc->label]};
@@ -156,7 +128,7 @@ class JointGrowth {
     for (const auto [arc, node, growth] : std::span(covered_.data(), count)) {
       const Way own = ways_[node], other = ways_[arc->to];
       const FlipMask flips = own.flips ^ word_->label_masks[arc->label] ^ other.flips;
-      *last = {std::max(0, growth), node, own.cell, other.cell, flips};
+      *last = {std::max(0, growth), own.cell, other.cell, flips};
       last += (own.cell != other.cell) | (flips != 0);
     }
     num_links_ = last - links_.data();
@@ -165,17 +137,14 @@ class JointGrowth {
   const Clusters& clusters_;
   const JointTable* table_ = nullptr;
   const JointTable::Word* word_ = nullptr;
-  bool has_boundary_ = false;
   std::vector<Steps> centers_;  // By node: its distance from its source, less its own radius.
   std::vector<Way> ways_;       // By node.
   std::vector<Node> claimed_;   // The nodes that are not in the boundary's cell.
   LinkedSources linked_;
-  std::vector<FlipMask> loops_;  // By slot.
   std::vector<Link> links_;
   std::vector<Covered> covered_;
   StepQueue queue_;
   size_t num_links_ = 0;
-  std::vector<Closing> closings_;
 };
 
 }  // namespace gpudecode

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gaps/joint/joint_table.h"
+#include "gaps/joint/word_gaps.h"
 #include "graph/shot_lengths.h"
 #include "growth/clusters.h"
 
@@ -16,23 +17,20 @@ class JointSearch {
   JointSearch(const Graph& graph, const Clusters& clusters, const ShotLengths* lengths)
       : graph_(graph), clusters_(clusters), lengths_(lengths) {}
 
-  // The searches lower `gaps`, which is by bit.
-  void start_shot(const JointTable& table, const JointTable::Word& word, Steps* gaps) {
-    table_ = &table, word_ = &word, gaps_ = gaps;
+  void start_shot(const JointTable& table, const JointTable::Word& word, WordGaps& gaps) {
+    table_ = &table, word_ = &word, gaps_ = &gaps;
     masks_.resize(table.boundary_distance.size());
   }
 
   // A node keeps its bare path until one through a cluster beats it. An arc between two that keep
-  // theirs closes a bare loop, so only the others are visited. `takes(slot)` may leave out sources
-  // that are on no loop.
-  template <class Takes>
-  void through_boundary(FlipMask wanted, Takes takes) {
+  // theirs closes a bare loop, so only the others are visited.
+  void through_boundary(FlipMask wanted) {
     ask(wanted);
     if (lengths_) return from_every_boundary_edge();
     for (SlotId id = 1; id < clusters_.num_slots; id++) {
       const Slot& source = clusters_.slots[id];
       const Steps distance = table_->boundary_distance[source.node] - source.base;
-      if (distance < half_ && takes(id))
+      if (distance < gaps_->half_limit())
         offer(source.node, distance, word_->boundary_masks[source.node]);
     }
     run<true, false>();
@@ -52,17 +50,8 @@ class JointSearch {
   }
 
   void ask(FlipMask wanted) {
-    wanted_ = wanted;
+    gaps_->want(wanted);
     search_.reset(masks_.size());
-    update_limit();
-  }
-
-  void update_limit() {
-    limit_ = 0;
-    for (FlipMask left = wanted_; left; left &= left - 1) {
-      limit_ = std::max(limit_, gaps_[lowest_bit(left)]);
-    }
-    half_ = (limit_ + 1) / 2;
   }
 
   // Bare paths say nothing where lengths have changed.
@@ -71,7 +60,7 @@ class JointSearch {
       const Edge& edge = graph_.edges[id];
       if (edge.high < 0 || edge.label == graph_.open_label) continue;
       const Steps left = std::max(0, lengths_->of(id) - clusters_.radius(edge.high));
-      if (left < std::min(half_, search_.distance(edge.high)))
+      if (left < std::min(gaps_->half_limit(), search_.distance(edge.high)))
         offer(edge.high, left, word_->label_masks[edge.label]);
     }
     run<true, true>();
@@ -79,7 +68,7 @@ class JointSearch {
 
   template <bool kFromBoundary, bool kChanges>
   void run() {
-    search_.run(half_, [&](Node node, Steps distance) {
+    search_.run(gaps_->half_limit(), [&](Node node, Steps distance) {
       const Steps center = distance - clusters_.radius(node);
       const FlipMask own_flips = masks_[node];
       for (auto* arc = table_->arcs_of(node); arc->length < kFar; arc++) {
@@ -87,20 +76,15 @@ class JointSearch {
         if (!kFromBoundary && to == graph_.boundary()) continue;
         const Steps length = kChanges ? lengths_->of(table_->edge_of(arc)) : arc->length;
         const Steps through = std::max(distance, center + length - clusters_.radius(to));
-        if (through >= limit_) continue;
+        if (through >= gaps_->limit()) continue;
         const bool has_bare = kFromBoundary && (!kChanges || to == graph_.boundary());
         const Steps bare = has_bare ? table_->boundary_distance[to] : kFar;
         const Steps known = std::min(bare, search_.distance(to));
         const FlipMask known_flips =
             (bare < search_.distance(to) ? word_->boundary_masks : masks_)[to];
         const FlipMask flips = own_flips ^ word_->label_masks[arc->label];
-        if (FlipMask odd = (flips ^ known_flips) & wanted_ & -FlipMask(through + known < limit_)) {
-          for (; odd; odd &= odd - 1) {
-            gaps_[lowest_bit(odd)] = std::min(gaps_[lowest_bit(odd)], through + known);
-          }
-          update_limit();
-        }
-        if (through < std::min(known, half_)) offer(to, through, flips);
+        gaps_->offer(flips ^ known_flips, through + known);
+        if (through < std::min(known, gaps_->half_limit())) offer(to, through, flips);
       }
     });
   }
@@ -110,9 +94,7 @@ class JointSearch {
   const ShotLengths* const lengths_;  // Null where they are the graph's own.
   const JointTable* table_ = nullptr;
   const JointTable::Word* word_ = nullptr;
-  FlipMask wanted_ = 0;
-  Steps* gaps_ = nullptr;
-  Steps limit_ = 0, half_ = 0;
+  WordGaps* gaps_ = nullptr;
   Dijkstra search_;
   std::vector<FlipMask> masks_;  // By node: what the search's path to it flips.
 };

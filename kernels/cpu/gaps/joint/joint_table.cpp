@@ -1,6 +1,34 @@
 #include "gaps/joint/joint_table.h"
 
 namespace gpudecode {
+namespace {
+
+void list_exits(JointTable& table) {
+  using LabelledArc = JointTable::LabelledArc;
+  std::vector<LabelledArc> ways;
+  for (Node node = 0; node + 1 < table.boundary_distance.size(); node++) {
+    const uint32_t first = table.first_exit.emplace_back(uint32_t(table.exits.size()));
+    ways.clear();
+    for (const LabelledArc* arc = table.arcs_of(node); arc->length < kFar; arc++) {
+      const Steps rest = table.boundary_distance[arc->to];
+      if (rest < kFar) ways.push_back({arc->to, arc->length + rest, arc->label});
+    }
+    std::ranges::sort(ways, {}, &LabelledArc::length);
+    for (const LabelledArc& way : ways) {
+      const auto flips_alike = [&](const LabelledArc& other) {
+        return std::ranges::all_of(table.words, [&](const JointTable::Word& word) {
+          return (word.label_masks[way.label] ^ word.boundary_masks[way.to]) ==
+                 (word.label_masks[other.label] ^ word.boundary_masks[other.to]);
+        });
+      };
+      if (std::none_of(table.exits.begin() + first, table.exits.end(), flips_alike))
+        table.exits.push_back(way);
+    }
+    table.exits.push_back({0, kFar, 0});
+  }
+}
+
+}  // namespace
 
 JointTable::JointTable(const Graph& graph, const Survey& survey)
     : shortest_arc(graph.shortest_edge) {
@@ -39,10 +67,10 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
       arcs.push_back({arc.to, arc.length, uint32_t(label)});
       edges.push_back(arc.edge);
       if (arc.to == graph.boundary()) offer(arc.to, node, arc.length, label);
-      has_boundary |= arc.to == graph.boundary();
     }
     arcs.push_back({graph.boundary(), kFar, 0});
     edges.emplace_back();
+    most_arcs = std::max(most_arcs, arcs.size() - first_arc.back());
   }
   first_arc.push_back(uint32_t(arcs.size()));
   search.run(kFar, [&](Node node, Steps distance) {
@@ -53,6 +81,7 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
   for (Node node = 0; node < graph.num_detectors; node++)
     boundary_distance.push_back(search.distance(node));
   boundary_distance.push_back(0);
+  if (!search.reached().empty()) list_exits(*this);
 }
 
 const JointTable& Survey::joint_table(const Graph& graph) const {

@@ -5,6 +5,8 @@
 
 namespace gpudecode {
 
+inline FlipMask every_bit(size_t count) { return ~FlipMask{0} >> (kMaskBits - count); }
+
 // What searches for many observables at once need. They take 64 observables, a word, at a time.
 struct JointTable {
   struct LabelledArc {
@@ -25,13 +27,18 @@ struct JointTable {
   std::vector<EdgeId> edges;  // By arc.
   std::vector<uint32_t> first_arc;
   std::vector<Steps> boundary_distance;  // By node.
+  // A node's shortest ways to the boundary that flip unlike: an arc, and then a shortest path.
+  // Their lengths are of the whole way, and are ordered as those of `arcs`. Empty with no boundary.
+  std::vector<LabelledArc> exits;
+  std::vector<uint32_t> first_exit;
   std::vector<Word> words;
-  Steps shortest_arc;  // Between detectors.
-  bool has_boundary = false;
+  Steps shortest_arc;    // Between detectors.
+  size_t most_arcs = 0;  // Of one detector.
 
   JointTable(const Graph& graph, const Survey& survey);
 
   const LabelledArc* arcs_of(Node detector) const { return arcs.data() + first_arc[detector]; }
+  const LabelledArc* exits_of(Node detector) const { return exits.data() + first_exit[detector]; }
   EdgeId edge_of(const LabelledArc* arc) const { return edges[arc - arcs.data()]; }
 };
 

@@ -1,76 +1,46 @@
 #pragma once
 
-#include <algorithm>
-
 #include "growth/clusters.h"
 
 namespace gpudecode {
 
-// Sources joined by links, with the loops that those close.
-//
-// The boundary joins nothing: each group has its own way there. A shortest loop meets the
-// boundary once at most, so it stays within one group.
+// Sources joined by links, with what the loops that those close flip.
 class LinkedSources {
  public:
-  struct Walk {
-    Steps length;
-    FlipMask flips;
-  };
-
   void reset(SlotId num_slots) {
     members_.resize(num_slots);
-    for (SlotId id = 0; id < num_slots; id++) members_[id] = {id, false, {}, {}, 0};
-    members_[kBoundarySlot].is_grounded = true;
+    for (SlotId id = 0; id < num_slots; id++) members_[id] = {id, 0, 0};
   }
 
-  // Returns the loop, if the link closed one. Only `to` may be the boundary.
-  Walk join(SlotId from, SlotId to, Walk link) {
-    const SlotId lost = find_root(from, link), kept = find_root(to, link);
-    Member &a = members_[lost], &b = members_[kept];
-    if (lost == kept) {
-      a.looped |= link.flips;
-      return link;
-    }
-    const Walk loop = a.is_grounded && b.is_grounded ? sum(sum(a.ground, link), b.ground) : Walk{};
-    if (kept == kBoundarySlot) {
-      if (!a.is_grounded) a.ground = link;
-      a.is_grounded = true;
-      a.looped |= loop.flips;
-      return loop;
-    }
-    if (!b.is_grounded) b.ground = sum(link, a.ground);
-    b.is_grounded |= a.is_grounded;
-    b.looped |= a.looped | loop.flips;
-    a.parent = kept;
-    a.up = link;
+  // Returns what the loop flips, if the link closed one.
+  FlipMask join(SlotId from, SlotId to, FlipMask flips) {
+    const SlotId lost = find_root(from, flips), kept = find_root(to, flips);
+    const FlipMask loop = flips & -FlipMask(lost == kept);
+    members_[kept].looped |= members_[lost].looped | loop;
+    members_[lost].parent = kept;
+    members_[lost].up = flips ^ loop;
     return loop;
   }
 
   // The observables that the loops of this source's group flip.
   FlipMask loops_around(SlotId source) {
-    Walk unused{};
+    FlipMask unused = 0;
     return members_[find_root(source, unused)].looped;
   }
 
  private:
   struct Member {
     SlotId parent;
-    bool is_grounded;  // Roots only, as are `ground` and `looped`.
-    Walk up, ground;   // To the parent, and to the boundary.
-    FlipMask looped;
+    FlipMask up;      // What the way to the parent flips.
+    FlipMask looped;  // Roots only.
   };
 
-  static Walk sum(Walk a, Walk b) {
-    return {std::min(kFar, a.length + b.length), a.flips ^ b.flips};
-  }
-
-  // Adds the way there to `walk`, and halves that way as it goes.
-  SlotId find_root(SlotId id, Walk& walk) {
+  // Adds the way there to `flips`, and halves that way as it goes.
+  SlotId find_root(SlotId id, FlipMask& flips) {
     for (Member* member; (member = &members_[id])->parent != id; id = member->parent) {
       const Member& parent = members_[member->parent];
-      member->up = sum(member->up, parent.up);
+      flips ^= member->up ^= parent.up;
       member->parent = parent.parent;
-      walk = sum(walk, member->up);
     }
     return id;
   }

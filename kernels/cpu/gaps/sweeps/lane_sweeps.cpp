@@ -1,6 +1,7 @@
 #include "gaps/sweeps/lane_sweeps.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gpudecode {
 
@@ -191,13 +192,12 @@ void LaneSweeps::recall(size_t lane, Clusters& clusters) const {
   }
 }
 
-// Each source's value is minus its radius, and the others' are as large as can be.
+// Each source's value is minus its radius, and the others' are large.
 void LaneSweeps::place_radii(const SweepTable& table, Steps most) {
   const size_t count = table.potentials.size();
   if (state_.size() < 2 * count + 2) state_.resize(2 * count + 2);
-  Lanes far, *const state = state_.data();
-  std::fill_n(far.shot, kShots, INT16_MAX);
-  for (size_t place = 0; place < count; place++) state[2 * place] = far;
+  Lanes* const state = state_.data();
+  std::memset(state, 0x7f, 2 * count * sizeof(Lanes));
   const uint32_t* place_of = table.place_of.data();
   for (const auto [node, radius, lane] : grown_)
     state[2 * size_t{place_of[node]}].shot[lane] = int16_t(-std::min(radius, most));
