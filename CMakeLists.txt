@@ -32,10 +32,11 @@ else()
   set_source_files_properties(
     ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_native.dir/Unity/unity_bindings_cxx.cxx
     PROPERTIES COMPILE_OPTIONS -Os)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # Or a unit this large would stop inlining early.
+  # Or a unit this large would stop inlining early, and small structs would be built in vectors.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     set_source_files_properties(
       ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_native.dir/Unity/unity_workers_cxx.cxx
-      PROPERTIES COMPILE_OPTIONS --param=inline-unit-growth=100)
+      PROPERTIES COMPILE_OPTIONS "--param=inline-unit-growth=100;-fno-tree-slp-vectorize")
   endif()
   target_compile_options(nanobind-static PRIVATE -Os)
 endif()

@@ -76,29 +76,6 @@ def test_corpus(name, correlated):
     )
 
 
-@pytest.mark.parametrize(("d", "p", "rounds"), [(7, 0.001, 1500), (7, 0.002, 700)])
-def test_long_shots_that_are_searched_a_stretch_at_a_time(d, p, rounds):
-    dem = cases.surface_model(d, p, rounds)
-    shots = cases.sample(dem, 200, bit_packed=True)
-    graph = DecoderCore.of_model(dem).graph
-    plain, fast = (
-        CpuBackend(graph, threads=2, without=SCALAR_SHORTCUTS),
-        CpuBackend(graph, threads=2),
-    )
-    flagged = []
-    for gap, bound_steps in [
-        ("bounded", 100),
-        ("bounded", 400),
-        ("extra", 150),
-        ("extra_graph", 200),
-    ]:
-        request = Request(gap=gap, bound_steps=bound_steps, packed_shots=True)
-        expected = plain.decode(shots, request).gaps_db
-        assert (fast.decode(shots, request).gaps_db == expected).all()
-        flagged.append(np.isfinite(expected).mean())
-    assert 0.1 < np.mean(flagged) < 0.9
-
-
 def random_lattice(rng, num_observables):
     """A plane, cylinder or torus. Observables cross it, go round it, or end in its bulk."""
     width, height = rng.integers(3, 10, 2)
@@ -151,3 +128,36 @@ def test_observables_that_are_searched_together(seeds):
                     np.isfinite(expected.gaps_db) & (expected.gaps_db > bound_db)
                 ).sum()
     assert beyond_the_bound > 10 * len(seeds)
+
+
+def graph_with_ties(rng, num_observables, has_bulk_loops):
+    size = rng.integers(3, 25)
+    edges = [(f"D{size - 1} L{num_observables - 1}", 9)]
+    for _ in range(rng.integers(size, 3 * size)):
+        ends = rng.choice(size, 2, replace=False)[: 1 + (rng.random() > 0.2)]
+        flips = rng.random(num_observables) < (0.5 if len(ends) == 1 else 0.05 * has_bulk_loops)
+        targets = [f"D{end}" for end in ends] + [f"L{k}" for k in np.flatnonzero(flips)]
+        edges.append((" ".join(targets), int(rng.integers(2, 14))))
+    return cases.model_in_db(*edges)
+
+
+@pytest.mark.parametrize(
+    "seeds",
+    [range(100), pytest.param(range(100, 1500), marks=pytest.mark.slow)],
+    ids=["few", "many"],
+)
+def test_sweeps_and_hops_where_many_lengths_tie(seeds):
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        dem = graph_with_ties(rng, [1, 2, 3, 4, 66][seed % 5], has_bulk_loops=seed % 2)
+        graph = DecoderCore.of_model(dem, step_db=0.5).graph
+        plain, *fast = (
+            CpuBackend(graph, threads=1, without=names)
+            for names in (SCALAR_SHORTCUTS, [], ["sweeps"], ["vectors"])
+        )
+        shots = cases.sample(dem, 6 if dem.num_observables > 64 else 40, seed)
+        for gap, bound in itertools.product(cases.GAPS, rng.integers(0, [16, 40])):
+            request = Request(gap=gap, bound_steps=int(bound), stats=seed % 3 == 0)
+            expected = plain.decode(shots, request)
+            for backend in fast:
+                assert_same_decoding(backend.decode(shots, request), expected)

@@ -1,19 +1,15 @@
 // The way that every shot takes: scan, set its lengths, grow, predict, find its gaps.
 #include "gaps/gap_finder.h"
-#include "gaps/sweeps/lane_sweeps.h"
 #include "growth/event_scan.h"
 #include "reweighting/edge_weights.h"
 #include "reweighting/reweighter.h"
 #include "run/quiet_shots.h"
 #include "run/stretches.h"
+#include "run/swept_gaps.h"
 #include "run/worker.h"
 
 namespace gpudecode {
 namespace {
-
-double in_db(Steps gap, const Request& request) {
-  return gap < kFar ? gap * request.step_db : INFINITY;
-}
 
 template <class Block>
 class ShotWorker final : public Worker {
@@ -29,17 +25,17 @@ class ShotWorker final : public Worker {
         quiet_(graph, blocks, scanner_.group_size()),
         growth_(graph, blocks, lengths_.get()),
         stretches_(graph),
-        finder_(graph, blocks, lengths_.get(), growth_.clusters) {
+        finder_(graph, blocks, lengths_.get(), growth_.clusters),
+        swept_(graph, growth_.clusters, finder_) {
     if (reweighting) reweighter_.emplace(*reweighting);
   }
 
   Failure decode(const Request& request, const Shots& shots, size_t first, size_t last,
                  const Results& results, const Checkpoint& checkpoint) override {
     const Job job = start(request, results, checkpoint, last - first);
-    if constexpr (std::is_same_v<Block, NarrowBlock>) {
-      if (request.uses.vectors) return decode_avx2(job, shots, first, last);
-    }
-    return decode_rows(job, shots, first, last);
+    const Failure failure = decode_with_best_code(job, shots, first, last);
+    swept_.finish(job);
+    return failure;
   }
 
   bool decode_events(const Request& request, std::span<const Node> events, const Results& results,
@@ -50,13 +46,6 @@ class ShotWorker final : public Worker {
   }
 
  private:
-  struct Job {
-    const Request& request;
-    const Results& results;
-    const Checkpoint& checkpoint;
-    GapPlan plan;
-  };
-
   Job start(const Request& request, const Results& results, const Checkpoint& checkpoint,
             size_t num_shots) {
     const GapPlan plan = plan_gaps(graph_, request,
@@ -66,8 +55,14 @@ class ShotWorker final : public Worker {
     if (plan.tries_lower_bounds && request.gap != kNoGap) {
       for (const auto& loops : request.survey->loop_sets) bounds_.emplace_back(*loops, request);
     }
-    sweeps_.clear();
     return {request, results, checkpoint, plan};
+  }
+
+  Failure decode_with_best_code(const Job& job, const Shots& shots, size_t first, size_t last) {
+    if constexpr (std::is_same_v<Block, NarrowBlock>) {
+      if (job.request.uses.vectors) return decode_avx2(job, shots, first, last);
+    }
+    return decode_rows(job, shots, first, last);
   }
 
   GPUDECODE_FLATTEN GPUDECODE_AVX2 Failure decode_avx2(const Job& job, const Shots& shots,
@@ -94,7 +89,6 @@ class ShotWorker final : public Worker {
       }
       if (count < wanted) return {Failure::Cause::kNotABit, start + count};
     }
-    if (!sweeps_.shots().empty()) sweep_gaps(job);
     return {};
   }
 
@@ -224,50 +218,13 @@ class ShotWorker final : public Worker {
   }
 
   GPUDECODE_NOINLINE void find_gaps(const Job& job, size_t shot, size_t first_doubtful) {
-    if (growth_.clusters.num_events >= job.plan.sweeps_from) {
-      if (sweeps_.add_shot(growth_.clusters, shot)) sweep_gaps(job);
-      return;
-    }
+    if (growth_.clusters.num_events >= job.plan.sweeps_from) return swept_.add(job, shot);
     gaps_.resize(job.request.survey->num_gaps());
     ShotStats* stats = job.results.stats ? job.results.stats + shot : nullptr;
     finder_.find(job.request, job.plan, first_doubtful, gaps_,
                  stats ? &stats->visited_nodes : nullptr, job.checkpoint);
-    double* gaps_db = job.results.gaps_db + shot * gaps_.size();
-    for (size_t at = 0; at < gaps_.size(); at++) gaps_db[at] = in_db(gaps_[at], job.request);
-    if (stats) count_extra_rounds(job, shot);
-  }
-
-  static void count_extra_rounds(const Job& job, size_t shot) {
-    const size_t width = job.request.survey->num_gaps();
-    if (job.request.gap != kExtra || width == 0) return;
-    const double largest = std::ranges::max(std::span(job.results.gaps_db + shot * width, width));
-    if (largest < INFINITY)
-      job.results.stats[shot].extra_rounds = (std::llround(largest / job.request.step_db) + 1) / 2;
-  }
-
-  GPUDECODE_NOINLINE void sweep_gaps(const Job& job) {
-    const Request& request = job.request;
-    const auto& loop_sets = request.survey->loop_sets;
-    const bool counts_visited = job.results.stats && request.asks_distance();
-    for (size_t column = 0; column < loop_sets.size(); column++) {
-      job.checkpoint();
-      const LogicalLoops& loops = *loop_sets[column];
-      const auto answers = sweeps_.find(graph_, loops, request, counts_visited);
-      for (size_t lane = 0; lane < sweeps_.shots().size(); lane++) {
-        const size_t shot = sweeps_.shots()[lane];
-        Steps gap = answers[lane].gap;
-        if (answers[lane].needs_hops) {
-          sweeps_.recall(lane, growth_.clusters);
-          gap = finder_.find_between_two(request, loops);
-        }
-        job.results.gaps_db[shot * loop_sets.size() + column] = in_db(gap, request);
-        if (counts_visited) job.results.stats[shot].visited_nodes += answers[lane].visited_nodes;
-      }
-    }
-    for (const size_t shot : sweeps_.shots()) {
-      if (job.results.stats) count_extra_rounds(job, shot);
-    }
-    sweeps_.clear();
+    for (size_t at = 0; at < gaps_.size(); at++) job.write_gap(shot, at, gaps_[at]);
+    if (stats) job.write_extra_rounds(shot);
   }
 
   const Graph& graph_;
@@ -279,7 +236,7 @@ class ShotWorker final : public Worker {
   Growth<Block> growth_;
   Stretches stretches_;
   GapFinder<Block> finder_;
-  LaneSweeps sweeps_;
+  SweptGaps<Block> swept_;
   std::vector<Steps> gaps_;
   std::vector<uint8_t> stretch_predictions_;
   std::vector<double> stretch_gaps_db_;

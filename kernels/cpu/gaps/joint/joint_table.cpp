@@ -13,15 +13,20 @@ void list_exits(JointTable& table) {
       const Steps rest = table.boundary_distance[arc->to];
       if (rest < kFar) ways.push_back({arc->to, arc->length + rest, arc->label});
     }
-    std::ranges::sort(ways, {}, &LabelledArc::length);
+    const auto flips_alike = [&](const LabelledArc& way, const LabelledArc* other) {
+      return std::ranges::all_of(table.words, [&](const JointTable::Word& word) {
+        const FlipMask flips = other
+                                   ? word.label_masks[other->label] ^ word.boundary_masks[other->to]
+                                   : word.boundary_masks[node];
+        return flips == (word.label_masks[way.label] ^ word.boundary_masks[way.to]);
+      });
+    };
+    std::ranges::sort(ways, {}, [&](const LabelledArc& way) {
+      return std::pair(way.length, !flips_alike(way, nullptr));
+    });
     for (const LabelledArc& way : ways) {
-      const auto flips_alike = [&](const LabelledArc& other) {
-        return std::ranges::all_of(table.words, [&](const JointTable::Word& word) {
-          return (word.label_masks[way.label] ^ word.boundary_masks[way.to]) ==
-                 (word.label_masks[other.label] ^ word.boundary_masks[other.to]);
-        });
-      };
-      if (std::none_of(table.exits.begin() + first, table.exits.end(), flips_alike))
+      if (std::none_of(table.exits.begin() + first, table.exits.end(),
+                       [&](const LabelledArc& other) { return flips_alike(way, &other); }))
         table.exits.push_back(way);
     }
     table.exits.push_back({0, kFar, 0});

@@ -28,7 +28,8 @@ struct JointTable {
   std::vector<uint32_t> first_arc;
   std::vector<Steps> boundary_distance;  // By node.
   // A node's shortest ways to the boundary that flip unlike: an arc, and then a shortest path.
-  // Their lengths are of the whole way, and are ordered as those of `arcs`. Empty with no boundary.
+  // Their lengths are of the whole way, and are ordered as those of `arcs`. The first is that of
+  // `boundary_masks`. Empty with no boundary.
   std::vector<LabelledArc> exits;
   std::vector<uint32_t> first_exit;
   std::vector<Word> words;

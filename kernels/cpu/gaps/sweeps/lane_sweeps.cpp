@@ -1,11 +1,10 @@
 #include "gaps/sweeps/lane_sweeps.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace gpudecode {
 
-// The detectors that the first boundary reaches, nearest first, and the arcs between them. Each
+// The detectors that the first boundary reaches, in order, and the arcs between them. Each
 // length is held in both halves of its word.
 struct SweepTable {
   struct SweepArc {
@@ -27,10 +26,6 @@ namespace {
 using Lanes = LaneSweeps::Lanes;
 using Vector = ShortVector;
 
-// What sweeps find for a node: its distance from the first boundary, the least growth that joins it
-// to that, or its distance from the nearest source.
-enum class Swept { kDistance, kGrowth, kNearness };
-
 struct State {
   Vector value;
   Vector center;  // The distance or the nearness, less the radius.
@@ -38,14 +33,31 @@ struct State {
 
 int32_t in_both_halves(Steps length) { return length << 16 | length; }
 
-std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLoops& loops) {
-  auto table = std::make_shared<SweepTable>();
+// Of two neighbors, the nearer to the first boundary comes first. Otherwise neighbors are kept
+// apart, so that a node need not wait for the one before it.
+std::vector<Node> sweep_order(const Graph& graph, const LogicalLoops& loops) {
   std::vector<Node> nodes;
   for (Node node = 0; node < graph.num_detectors; node++) {
     if (loops.potential(node, 0) < kFar) nodes.push_back(node);
   }
-  std::stable_sort(nodes.begin(), nodes.end(),
-                   [&](Node a, Node b) { return loops.potential(a, 0) < loops.potential(b, 0); });
+  std::ranges::stable_sort(nodes, {}, [&](Node node) { return loops.potential(node, 0); });
+  std::vector<uint32_t> depth(size_t{graph.num_detectors} + 1), earlier(graph.num_detectors);
+  for (const Node node : nodes) {
+    uint32_t deepest = 0;
+    for (const Arc& arc : graph.arcs_of(node)) {
+      deepest = std::max(deepest, depth[arc.to]);
+      earlier[node] += depth[arc.to] > 0;
+    }
+    depth[node] = deepest + 1;
+  }
+  std::ranges::stable_sort(nodes, {},
+                           [&](Node node) { return std::pair(depth[node], earlier[node]); });
+  return nodes;
+}
+
+std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLoops& loops) {
+  auto table = std::make_shared<SweepTable>();
+  const std::vector<Node> nodes = sweep_order(graph, loops);
   table->place_of.assign(graph.num_detectors, uint32_t(nodes.size()));
   const Steps most =
       loops.bare[0] + graph.longest_edge;  // More is out of reach, whatever the radius.
@@ -87,7 +99,7 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
   const SweepTable::SweepArc* arcs = table.arcs[outward].data();
   const uint32_t* first_arc = table.first_arc[outward].data();
   const auto* const bytes = reinterpret_cast<const char*>(states);
-  const Vector limit = reach, zero{};
+  const Vector limit = reach, zero{}, within = limit - GPUDECODE_BROADCAST(in_both_halves(1));
   Vector found = reach, changed{};
   for (size_t step = 0; step < count; step++) {
     const size_t place = outward ? step : count - 1 - step;
@@ -105,7 +117,11 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
       }
       best = GPUDECODE_MIN(through, best);
     }
-    changed = changed | (before - best);
+    if constexpr (kSwept == Swept::kJoined) {  // Only a value that comes within reach matters.
+      changed = changed | (GPUDECODE_MAX(before, within) - GPUDECODE_MAX(best, within));
+    } else {
+      changed = changed | (before - best);
+    }
     if constexpr (kSwept == Swept::kNearness) {
       state.center = best;
     } else {
@@ -120,12 +136,33 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
   return is_any(changed);
 }
 
-// Takes the states that `place_radii` makes. Lowers each shot's reach, which is at most `most`, to
-// its gap. With `stops_at_any`, a reach that falls at all falls to 0.
-GPUDECODE_INLINE void find_gaps(const SweepTable& table, State* states, Lanes& lanes, Steps most,
-                                Steps shortest_edge, bool is_extra, bool stops_at_any) {
+struct Group {
+  const Graph& graph;
+  const SweepTable& table;
+  std::span<const ShotLanes::Grown> grown;
+  Lanes* states;
+  Steps most;  // Of any shot's reach.
+};
+
+// Each source's value becomes minus its radius, and the others' large.
+GPUDECODE_INLINE void place_radii(const Group& group) {
+  State* const states = reinterpret_cast<State*>(group.states);
+  for (size_t place = 0, count = group.table.potentials.size(); place < count; place++)
+    states[place].value = GPUDECODE_BROADCAST(in_both_halves(INT16_MAX));
+  const uint32_t* place_of = group.table.place_of.data();
+  const Steps widest = group.graph.longest_edge;
+  for (const auto [node, radius, lane] : group.grown)
+    group.states[2 * size_t{place_of[node]}].shot[lane] = int16_t(-std::min(radius, widest));
+}
+
+// Lowers each shot's reach to its gap. For kJoined, a reach that falls at all falls to 0.
+GPUDECODE_INLINE void find_gaps(const Group& group, Swept swept, Lanes& lanes) {
+  place_radii(group);
+  const SweepTable& table = group.table;
+  State* const states = reinterpret_cast<State*>(group.states);
+  const bool is_extra = swept != Swept::kDistance;
   const size_t count = table.potentials.size();
-  const Steps half = (most + 1) / 2;
+  const Steps half = (group.most + 1) / 2;
   const Vector zero{};
   Vector& reach = *reinterpret_cast<Vector*>(&lanes);
   for (size_t place = 0; is_extra && place < count; place++) {
@@ -134,7 +171,7 @@ GPUDECODE_INLINE void find_gaps(const SweepTable& table, State* states, Lanes& l
     const Vector given = states[place].value, bare = GPUDECODE_BROADCAST(nearest);
     states[place].center = GPUDECODE_MIN(given, bare);
   }
-  for (Steps depth = 0; is_extra && depth < half; depth += shortest_edge) {
+  for (Steps depth = 0; is_extra && depth < half; depth += group.graph.shortest_edge) {
     const bool changed = sweep<Swept::kNearness>(table, states, reach, true);
     if (!sweep<Swept::kNearness>(table, states, reach, false) && !changed) break;
   }
@@ -148,102 +185,53 @@ GPUDECODE_INLINE void find_gaps(const SweepTable& table, State* states, Lanes& l
   }
   const Lanes start = lanes;
   for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
-    changed = is_extra ? sweep<Swept::kGrowth>(table, states, reach, sweeps % 2 == 0)
-                       : sweep<Swept::kDistance>(table, states, reach, sweeps % 2 == 0);
-    for (size_t lane = 0; stops_at_any && lane < LaneSweeps::kShots; lane++)
+    const bool outward = sweeps % 2 == 0;
+    changed = swept == Swept::kDistance ? sweep<Swept::kDistance>(table, states, reach, outward)
+              : swept == Swept::kGrowth ? sweep<Swept::kGrowth>(table, states, reach, outward)
+                                        : sweep<Swept::kJoined>(table, states, reach, outward);
+    for (size_t lane = 0; swept == Swept::kJoined && lane < LaneSweeps::kShots; lane++)
       lanes.shot[lane] *= lanes.shot[lane] == start.shot[lane];
   }
 }
 
-GPUDECODE_AVX2 void find_gaps_avx2(const SweepTable& table, State* states, Lanes& reach, Steps most,
-                                   Steps shortest_edge, bool is_extra, bool stops_at_any) {
-  find_gaps(table, states, reach, most, shortest_edge, is_extra, stops_at_any);
+GPUDECODE_AVX2 void find_gaps_avx2(const Group& group, Swept swept, Lanes& reach) {
+  find_gaps(group, swept, reach);
 }
 
-void find_gaps_portable(const SweepTable& table, State* states, Lanes& reach, Steps most,
-                        Steps shortest_edge, bool is_extra, bool stops_at_any) {
-  find_gaps(table, states, reach, most, shortest_edge, is_extra, stops_at_any);
+void find_gaps_portable(const Group& group, Swept swept, Lanes& reach) {
+  find_gaps(group, swept, reach);
 }
 
 }  // namespace
 
-void LaneSweeps::clear() {
-  grown_.clear();
-  shots_.clear();
-}
-
-bool LaneSweeps::add_shot(const Clusters& clusters, size_t shot) {
-  const uint32_t lane = uint32_t(shots_.size());
-  grown_.resize(first_grown_[lane + 1] = first_grown_[lane] + clusters.num_slots - 1);
-  Grown* added = grown_.data() + first_grown_[lane];
-  for (const Slot& source : clusters.sources()) *added++ = {source.node, source.base, lane};
-  num_events_[lane] = clusters.num_events;
-  shots_.push_back(shot);
-  return shots_.size() == kShots;
-}
-
-void LaneSweeps::recall(size_t lane, Clusters& clusters) const {
-  clusters.clear();
-  clusters.num_events = num_events_[lane];
-  for (uint32_t at = first_grown_[lane]; at < first_grown_[lane + 1]; at++) {
-    const SlotId id = clusters.slot_of[grown_[at].node] = clusters.num_slots++;
-    clusters.touched[clusters.slots[id].node = grown_[at].node] = 1;
-    clusters.slots[id].base = grown_[at].radius;
-  }
-}
-
-// Each source's value is minus its radius, and the others' are large.
-void LaneSweeps::place_radii(const SweepTable& table, Steps most) {
-  const size_t count = table.potentials.size();
-  if (state_.size() < 2 * count + 2) state_.resize(2 * count + 2);
-  Lanes* const state = state_.data();
-  std::memset(state, 0x7f, 2 * count * sizeof(Lanes));
-  const uint32_t* place_of = table.place_of.data();
-  for (const auto [node, radius, lane] : grown_)
-    state[2 * size_t{place_of[node]}].shot[lane] = int16_t(-std::min(radius, most));
-}
-
-std::array<LaneSweeps::Answer, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
-                                                                    const LogicalLoops& loops,
-                                                                    const GapRequest& request,
-                                                                    bool counts_visited) {
+std::array<Steps, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
+                                                       const LogicalLoops& loops,
+                                                       const GapRequest& request,
+                                                       const ShotLanes& shots, Swept swept) {
   std::call_once(loops.sweep_table_made, [&] { loops.sweep_table = make_table(graph, loops); });
-  const SweepTable& table = *loops.sweep_table;
-  // Values are cut off at `reach`, the best gap so far, beyond which they cannot matter.
+  num_places_ = loops.sweep_table->potentials.size();
+  states_.resize(std::max(states_.size(), 2 * num_places_ + 2));
   const Steps limit = request.limit(), most = std::min(limit, loops.bare[0]);
-  Lanes reach{};
-  std::fill_n(reach.shot, shots_.size(), most);
-  const auto run = [&](bool is_extra, bool stops_at_any) {
-    place_radii(table, graph.longest_edge);
-    (request.uses.vectors ? find_gaps_avx2 : find_gaps_portable)(
-        table, reinterpret_cast<State*>(state_.data()), reach, most, graph.shortest_edge, is_extra,
-        stops_at_any);
-  };
-  // `extra_graph` is defined where `extra` is, and equals the cluster gap within the bound.
-  std::array<bool, kShots> is_defined;
-  is_defined.fill(true);
-  if (request.gap == kExtraGraph && most == limit) {
-    run(true, true);
-    for (size_t lane = 0; lane < kShots; lane++) {
-      is_defined[lane] = lane < shots_.size() && reach.shot[lane] < limit;
-      reach.shot[lane] = int16_t(most * is_defined[lane]);
-    }
-  }
-  if (std::ranges::any_of(is_defined, std::identity())) run(request.gap == kExtra, false);
+  reach_ = {};
+  std::fill_n(reach_.shot, shots.size(), most);
+  const Group group{graph, *loops.sweep_table, shots.grown(), states_.data(), most};
+  (request.uses.vectors ? find_gaps_avx2 : find_gaps_portable)(group, swept, reach_);
+  std::array<Steps, kShots> gaps;
+  for (size_t lane = 0; lane < kShots; lane++)
+    gaps[lane] = reach_.shot[lane] < limit ? reach_.shot[lane] : kFar;
+  return gaps;
+}
 
+std::array<int64_t, LaneSweeps::kShots> LaneSweeps::count_visited() const {
   std::array<uint32_t, kShots> nearer{};
-  for (size_t place = 0; counts_visited && place < table.potentials.size(); place++) {
-    for (size_t lane = 0; lane < kShots; lane++) {
-      nearer[lane] += state_[2 * place].shot[lane] < reach.shot[lane];
-    }
+  for (size_t place = 0; place < num_places_; place++) {
+    for (size_t lane = 0; lane < kShots; lane++)
+      nearer[lane] += states_[2 * place].shot[lane] < reach_.shot[lane];
   }
-  std::array<Answer, kShots> answers;
-  for (size_t lane = 0; lane < kShots; lane++) {
-    const Steps gap = is_defined[lane] && reach.shot[lane] < limit ? reach.shot[lane] : kFar;
-    answers[lane] = {gap, request.gap == kExtraGraph && is_defined[lane] && gap == kFar,
-                     1 + (gap > 0) + int64_t{nearer[lane]}};
-  }
-  return answers;
+  std::array<int64_t, kShots> counts;
+  for (size_t lane = 0; lane < kShots; lane++)
+    counts[lane] = 1 + (reach_.shot[lane] > 0) + int64_t{nearer[lane]};
+  return counts;
 }
 
 }  // namespace gpudecode

@@ -1,52 +1,37 @@
 #pragma once
 
-#include <array>
-#include <vector>
-
 #include "gaps/gap_request.h"
-#include "growth/clusters.h"
+#include "gaps/sweeps/shot_lanes.h"
 
 namespace gpudecode {
+
+// What sweeps find for a node: its distance from the first boundary; the least growth that joins it
+// to that; only whether that growth is within the bound; or its distance from the nearest source.
+enum class Swept { kDistance, kGrowth, kJoined, kNearness };
 
 // The gaps between two boundaries for sixteen shots at once, one in each vector lane.
 // Where a search would cover much of the graph anyway, relaxing every arc in sweeps, out from
 // the first boundary and back until nothing changes, is several times as fast.
 class LaneSweeps {
  public:
-  static constexpr size_t kShots = 16;
-  struct Answer {
-    Steps gap;        // kFar if it is undefined.
-    bool needs_hops;  // It is `extra_graph`, defined but beyond the bound, and still to be found.
-    int64_t visited_nodes;
-  };
+  static constexpr size_t kShots = ShotLanes::kShots;
   struct alignas(32) Lanes {
     int16_t shot[kShots];
   };
 
-  void clear();
-  // Returns whether every lane is now taken.
-  bool add_shot(const Clusters& clusters, size_t shot);
-  const std::vector<size_t>& shots() const { return shots_; }
-  std::array<Answer, kShots> find(const Graph& graph, const LogicalLoops& loops,
-                                  const GapRequest& request, bool counts_visited);
-  // Puts back a shot's sources and their radii, which is all that a search between boundaries
-  // reads.
-  void recall(size_t lane, Clusters& clusters) const;
+  // The value at the second boundary, or kFar if it is out of bounds. For kJoined, any other value
+  // says only that it is within them.
+  std::array<Steps, kShots> find(const Graph& graph, const LogicalLoops& loops,
+                                 const GapRequest& request, const ShotLanes& shots, Swept swept);
+
+  // The statistic `visited_nodes`, after finding distances.
+  std::array<int64_t, kShots> count_visited() const;
 
  private:
-  struct Grown {
-    Node node;
-    Steps radius;
-    uint32_t lane;
-  };
-
-  void place_radii(const SweepTable& table, Steps most);
-
-  std::vector<Grown> grown_;
-  std::array<uint32_t, kShots + 1> first_grown_{};
-  std::array<uint32_t, kShots> num_events_{};
-  std::vector<size_t> shots_;  // By lane.
-  std::vector<Lanes> state_;   // A State for each place in the sweep.
+  std::vector<Lanes> states_;  // Two for each place in the sweep, and for one more.
+  size_t num_places_ = 0;
+  Lanes
+      reach_{};  // The best gap so far. Values are cut off there, beyond which they cannot matter.
 };
 
 }  // namespace gpudecode
