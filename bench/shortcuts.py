@@ -28,7 +28,7 @@ def cases() -> Iterator[Case]:
     yield memory, replace(BOUNDED, stats=True), {}
     yield memory, BOUNDED, {"correlated": True}
     yield workloads.surface(25, 0.001), replace(BOUNDED, bound_steps=600), {}
-    yield workloads.long_memory(11, 0.001, 1000), BOUNDED, {}
+    yield workloads.long_memory(11, 0.001, 3000), BOUNDED, {}
     grid = workloads.from_model("4 boundaries", workloads.many_boundaries(4, sized(40, 8), 0.01))
     yield grid, replace(BOUNDED, pairs=True), {}
     for name in ("pm_toric_d5", "tqec_steane_encoding", "bloq_cz_d5") * workloads.CORPUS.exists():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.backends.protocol import PREDICTIONS, Decoded, Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
 from gpudecode.common.results import PairGaps, ShotStats, SoftResult
@@ -21,8 +21,6 @@ from gpudecode.decoders.pymatching_names import either, refuse_unknown
 from gpudecode.model.boundaries import Boundary
 from gpudecode.shots.arrays import beside, check_layout
 from gpudecode.shots.weights import as_one_row
-
-_PREDICTIONS = Request()
 
 
 @cache
@@ -103,7 +101,7 @@ class Decoder(Constructors):
         if not return_weight and edge_weights is None:
             # A call's overhead is most of its time, so this goes the shortest way.
             check_layout(batch, self.num_detectors, packed=False)
-            return self._core_for(enable_correlations).run(batch, _PREDICTIONS).predictions[0]
+            return self._core_for(enable_correlations).run(batch, PREDICTIONS).predictions[0]
         found = self.decode_batch(
             batch,
             return_weights=return_weight,

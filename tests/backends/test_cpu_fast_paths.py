@@ -161,3 +161,17 @@ def test_sweeps_and_hops_where_many_lengths_tie(seeds):
             expected = plain.decode(shots, request)
             for backend in fast:
                 assert_same_decoding(backend.decode(shots, request), expected)
+
+
+@pytest.mark.parametrize("bound_steps", [300, 10**9])
+def test_hops_give_way_where_thousands_of_clusters_meet_at_one_node(bound_steps):
+    """Every two of the pairs are a hop apart, through the hub."""
+    count = 1500
+    edges = [(f"D{2 * at + 1} D{2 * at + 2}", 2) for at in range(count)]
+    edges += [(f"D0 D{2 * at + 1}", 9) for at in range(count)]
+    edges += [("D2 D4 L0", 9), ("D6 D8 L1", 60)]
+    graph = DecoderCore.of_model(cases.model_in_db(*edges)).graph
+    shot = np.arange(2 * count + 1)[None] > 0
+    request = Request(gap="bounded", bound_steps=bound_steps)
+    found = CpuBackend(graph, threads=1).decode(shot, request).gaps_db[0]
+    assert found.tolist() == pytest.approx([23, 74 if bound_steps > 740 else np.inf])

@@ -27,14 +27,8 @@ class GapFinder {
   void find(const GapRequest& request, const GapPlan& plan, size_t first_doubtful,
             std::span<Steps> gaps, int64_t* visited_nodes, const Checkpoint& checkpoint) {
     const Survey& survey = *request.survey;
-    if (plan.first == GapMethod::kJoint) {
-      joint_.find(request, survey.joint_table(graph_), gaps);
-      for (size_t at = 0; visited_nodes && at < gaps.size(); at++) {
-        if (request.asks_distance()) checkpoint();
-        *visited_nodes += plain_.count_visited(request, *survey.loop_sets[at], gaps[at]);
-      }
-      return;
-    }
+    if (plan.first == GapMethod::kJoint)
+      return find_jointly(request, gaps, visited_nodes, checkpoint);
     std::fill_n(gaps.begin(), first_doubtful, kFar);
     for (size_t at = first_doubtful; at < survey.loop_sets.size(); at++) {
       const LogicalLoops& loops = *survey.loop_sets[at];
@@ -45,7 +39,7 @@ class GapFinder {
         continue;
       }
       if (plan.fallback == GapMethod::kJoint)
-        return joint_.find(request, survey.joint_table(graph_), gaps);
+        return find_jointly(request, gaps, visited_nodes, checkpoint);
       checkpoint();  // These searches can be long.
       plain_.find(request, loops, own);
       if (visited_nodes) *visited_nodes += plain_.count_visited(request, loops, own[0]);
@@ -69,6 +63,20 @@ class GapFinder {
   }
 
  private:
+  void find_jointly(const GapRequest& request, std::span<Steps> gaps, int64_t* visited_nodes,
+                    const Checkpoint& checkpoint) {
+    const Survey& survey = *request.survey;
+    const bool is_final = joint_.find(request, survey.joint_table(graph_), gaps);
+    const bool counts = visited_nodes && request.asks_distance();
+    for (size_t at = 0; (counts || !is_final) && at < gaps.size(); at++) {
+      checkpoint();
+      const LogicalLoops& loops = *survey.loop_sets[at];
+      if (counts) *visited_nodes += plain_.count_visited(request, loops, gaps[at]);
+      if (!is_final && gaps[at] == kFar && loops.bare[0] < kFar)
+        plain_.find(request, loops, gaps.subspan(at, 1));
+    }
+  }
+
   const Graph& graph_;
   const Clusters& clusters_;
   std::conditional_t<Block::kSorted, GuidedGaps<Block>, ChangedSearch> guided_;

@@ -20,7 +20,9 @@ class GuidedGaps {
               std::span<Steps> gaps, int64_t* visited_nodes) {
     const Steps limit = request.limit();
     if (loops.num_boundaries > 2) {
-      if (request.asks_extra() || !request.uses.guided_pairs) return false;
+      if (!request.uses.guided_pairs) return false;
+      std::ranges::fill(gaps, kFar);
+      if (request.asks_extra()) return !search_.hops_join(loops, clusters_.events(), limit);
       find_pair_gaps(loops, limit, gaps);
       return true;
     }

@@ -62,14 +62,18 @@ class GuidedSearch {
     return count;
   }
 
-  // Whether hops shorter than `limit` join two boundaries, so that the extra gaps are defined.
-  // This visits only the clusters joined to the first, where extra growth visits them all.
+  // Whether hops shorter than `limit` join any two boundaries, so that an extra gap is defined.
+  // This visits only the clusters joined to them, where extra growth visits them all.
   bool hops_join(const LogicalLoops& loops, Events events, Steps limit) {
-    if (loops.bare[0] < limit) return true;
+    if (std::ranges::min(loops.bare) < limit) return true;
     reach_ = limit;
-    explore<true>(loops, 0, events, false, [&](Node source, Steps center) {
-      if (center + loops.potential(source, 1) < limit) reach_ = 0;
-    });
+    for (uint32_t from = 0; from + 1 < loops.num_boundaries && reach_ > 0; from++) {
+      explore<true>(loops, from, events, false, [&](Node source, Steps center) {
+        for (uint32_t to = from + 1; to < loops.num_boundaries; to++) {
+          if (center + loops.potential(source, to) < limit) reach_ = 0;
+        }
+      });
+    }
     return reach_ == 0;
   }
 

@@ -24,8 +24,9 @@ class Hops {
 
   explicit Hops(const Clusters& clusters) : clusters_(clusters) {}
 
-  // Finds those below `limit`, with what they flip in the first word.
-  void find(const JointTable& table, Steps limit) {
+  // Finds those below `limit`, with what they flip in the first word. Gives up where
+  // trails overlap so much that their meetings would be far more than the graph's arcs.
+  bool find(const JointTable& table, Steps limit) {
     if (table_ != &table) {
       table_ = &table;
       least_.assign(table.boundary_distance.size(), kFar);
@@ -37,12 +38,11 @@ class Hops {
       const SlotId root = clusters_.slots[id].root;
       if (root == id || root == kBoundarySlot) lay_within_cluster(id);
     }
-    lay_around_clusters((limit + 1) / 2);
-    list_near_trails(limit);
-    list_meetings(limit);
+    const bool is_found = lay_around_clusters((limit + 1) / 2) && list_meetings(limit);
     num_exits_ = 0;
-    if (!table.exits.empty()) list_exits(limit);
+    if (is_found && !table.exits.empty()) list_exits(limit);
     for (const Trail& trail : trails()) least_[trail.end] = kFar, last_trail_[trail.end] = 0;
+    return is_found;
   }
 
   void take_flips_of(const JointTable::Word& word) {
@@ -123,8 +123,10 @@ class Hops {
     }
   }
 
-  void lay_around_clusters(Steps half) {
+  bool lay_around_clusters(Steps half) {
+    queue_.clear();
     for (uint32_t at = 1, end = uint32_t(num_trails_); at < end; at++) {
+      if (num_trails_ > 3 * least_.size()) return false;
       spread(at, half);
       if (queue_.empty() || (at + 1 < end && trails_[at + 1].vertex == trails_[at].vertex))
         continue;
@@ -132,6 +134,7 @@ class Hops {
         queue_.drain(queue_.least_key(), [&](uint32_t next) { spread(next, half); });
       queue_.clear();
     }
+    return true;
   }
 
   // A hop that passes another source is two shorter hops, so trails stop at each.
@@ -178,15 +181,16 @@ class Hops {
     }
   }
 
-  void list_meetings(Steps limit) {
+  bool list_meetings(Steps limit) {
+    list_near_trails(limit);
     const Trail* all = trails_.data();
     const bool has_more_words = table_->words.size() > 1;
     const FlipMask* masks = table_->words[0].label_masks.data();
     const uint32_t* last_trail = last_trail_.data();
     size_t count = 0;
     for (const auto [arc, from, seen] : std::span(near_.data(), num_near_)) {
-      if (between_.size() < count + num_trails_) [[unlikely]]
-        between_.resize(2 * (count + num_trails_));
+      if (count > 4 * table_->arcs.size()) return false;
+      if (between_.size() < count + num_trails_) between_.resize(2 * (count + num_trails_));
       Hop* const hops = between_.data();
       const SlotId vertex = all[from].vertex;
       const Steps reach = all[from].center + arc->length;
@@ -206,6 +210,7 @@ class Hops {
       } while (at);
     }
     num_between_ = count;
+    return true;
   }
 
   void list_exits(Steps limit) {

@@ -19,25 +19,26 @@ class JointGaps {
         hops_(clusters),
         hop_loops_(clusters) {}
 
-  // Undefined gaps come back as kFar.
-  void find(const GapRequest& request, const JointTable& table, std::span<Steps> gaps) {
+  // Undefined gaps come back as kFar. Returns false if those of `extra_graph` are only known to be
+  // past the bound.
+  bool find(const GapRequest& request, const JointTable& table, std::span<Steps> gaps) {
     const Steps limit = request.limit();
+    const bool may_differ = clusters_.num_events > 0 || lengths_;
     // The loops within the bound are loops of hops. Wide hops are many, so a search is faster.
     const bool is_narrow = !lengths_ && request.uses.joint_hops && limit / 3 <= table.shortest_arc;
-    const bool takes_hops = request.gap == kExtraGraph || (request.gap == kBounded && is_narrow);
-    const Steps undefined = request.gap == kExtraGraph ? kFar : limit;
+    const bool wants_hops = request.gap == kExtraGraph || (request.gap == kBounded && is_narrow);
+    const bool has_hops = wants_hops && (!may_differ || hops_.find(table, limit));
+    const Steps undefined = request.gap == kExtraGraph && has_hops ? kFar : limit;
     for (size_t at = 0; at < gaps.size(); at++) {
       const Steps bare = request.survey->bare[at];
       gaps[at] = bare < limit ? bare : undefined;
     }
-    const bool may_differ = clusters_.num_events > 0 || lengths_;
-    if (takes_hops && may_differ) hops_.find(table, limit);
     for (size_t first = 0; first < gaps.size() && may_differ; first += kMaskBits) {
       const JointTable::Word& word = table.words[first / kMaskBits];
       const auto own = gaps.subspan(first, std::min<size_t>(kMaskBits, gaps.size() - first));
       if (request.gap == kExtra) {
         growth_.lower(table, word, limit, own);
-      } else if (takes_hops) {
+      } else if (has_hops) {
         shortest_.start(own, limit);
         if (first > 0) hops_.take_flips_of(word);
         hop_loops_.lower(hops_, every_bit(own.size()), word.with_bulk_loops, shortest_);
@@ -46,6 +47,7 @@ class JointGaps {
       }
     }
     for (Steps& gap : gaps) gap = gap < undefined ? gap : kFar;
+    return has_hops || request.gap != kExtraGraph;
   }
 
  private:

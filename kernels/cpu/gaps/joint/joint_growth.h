@@ -8,7 +8,7 @@
 
 namespace gpudecode {
 
-// One extra growth for a word of observables.
+// The extra gaps, from one growth for a word of observables.
 //
 // Each node within half the bound belongs to the cell of its nearest source, and knows what the way
 // there flips. An edge is covered once the sources have grown by the length of the path that it
