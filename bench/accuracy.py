@@ -70,14 +70,16 @@ def failing_pairs(dem: stim.DetectorErrorModel, *, with_matching: bool) -> tuple
 
 
 def panel(workload: workloads.Workload, runs: int) -> plots.Panel:
-    timings = race(workload, four_decoders(workload.dem), runs=runs, shots=_BATCH)
+    entrants = four_decoders(workload.dem) | {"CascadeDecoder": contenders.cascade(workload.dem)}
+    timings = race(workload, entrants, runs=runs, shots=_BATCH)
 
     def draw(axes: Axes) -> None:
         for at, (name, timing) in enumerate(timings.items()):
             time, rate = 1e6 * timing.seconds_per_shot, 100 * timing.errors / timing.shots
             bar = 2 * rate / timing.errors**0.5
-            axes.errorbar(time, rate, bar, fmt="os"[at % 2], color=f"C{1 - at // 2}")
-            axes.annotate(name, (time, rate), (0, 16), textcoords="offset points", ha="center")
+            axes.errorbar(time, rate, bar, fmt="ososD"[at], color=f"C{int(at < 2)}")
+            offset = 0, 16 if at < 4 else -22
+            axes.annotate(name, (time, rate), offset, textcoords="offset points", ha="center")
         axes.set(xscale="log", xlabel="µs a shot, one CPU thread", ylabel="logical errors, %")
         axes.margins(x=0.25)
         axes.set(title=workload.name, ylim=(0, 1.2 * axes.get_ylim()[1]))

@@ -61,7 +61,7 @@ def failure(cause: int, shot: int) -> Exception:
 
 
 class WindowedStream:
-    """Made by `WindowedDecoder.stream`. It keeps only the events that a window still needs."""
+    """Made by `WindowedDecoder.stream`. It keeps only the detectors that a window still needs."""
 
     def __init__(
         self, schedule: Schedule, request: _native.Request, num_shots: int, threads: int
