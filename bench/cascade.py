@@ -63,6 +63,31 @@ def race_the_peer(least_errors: int) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def race_on_the_corpus(_: int) -> None:
+    print("| Workload | Peer's errors | Errors | Speed | effort=0: errors | speed ", end="")
+    print("| Decoder's errors, over plain PyMatching's |")
+    for workload in workloads.graphlike_corpus() if workloads.CORPUS.exists() else ():
+        dem, name = workload.dem, workload.name
+        try:
+            matching = contenders.matching(dem, correlated=True)
+        except ValueError:  # It refuses a part with no detector.
+            matching, name = contenders.matching(dem), f"{name}, against plain PyMatching"
+        entrants = {
+            "peer": matching,
+            "default": contenders.cascade(dem),
+            "quick": contenders.cascade(dem, effort=0),
+            "plain peer": contenders.matching(dem),
+            "plain": contenders.predicting(contenders.one_thread(dem)),
+        }
+        peer, default, quick, plain_peer, plain = race(workload, entrants, seconds=0.5).values()
+        cells = [name, f"{peer.errors:,}"]
+        for ours in default, quick:
+            cells += [f"{ours.errors / max(1, peer.errors):.2f}", f"{ours.speedup_over(peer):.2g}"]
+        print(
+            f"| {' | '.join(cells)} | {plain.errors / max(1, plain_peer.errors):.2f} |", flush=True
+        )
+
+
 def race_at_most_effort(least_errors: int) -> None:
     workload = workloads.surface(5, 0.003)
     entrants = {f"effort={k}": contenders.cascade(workload.dem, k) for k in (2, 1)}
@@ -94,6 +119,7 @@ def estimate_rare_errors(_: int) -> None:
 
 if __name__ == "__main__":
     parts = {"peer": race_the_peer, "effort": race_at_most_effort, "rare": estimate_rare_errors}
+    parts["corpus"] = race_on_the_corpus
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, nargs="?", default="peer")
     parser.add_argument("--errors", type=int, default=1000, help="for the first decoder to make")

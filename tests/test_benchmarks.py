@@ -17,7 +17,7 @@ ENTRY_POINTS = sorted(
 # Those that need arguments, or have several parts.
 CALLS = {
     "accuracy": ["", "."],
-    "cascade": ["peer", "effort", "rare"],
+    "cascade": ["peer", "effort", "rare", "corpus"],
     "checks.calibration": ["."],
     "hyperedges": ["peers --folder .", "effort", "rounds"],
     "gpu_model": ["--device T4 --case 0 --shots 8"],
