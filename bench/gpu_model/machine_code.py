@@ -17,7 +17,7 @@ from gpudecode.backends.cuda.source import kernel_folder, whole_source
 
 BUILD = Path(__file__).resolve().parents[2] / "build" / "gpu_model"
 # Their time goes to whatever calls them.
-_HELPER_FILES = "warp.cuh", "workspace.cuh", "hypergraph/arguments.cuh"
+_HELPER_FILES = "warp.cuh", "workspace.cuh", "hypergraph/solver_arguments.cuh"
 _DEFINITION = re.compile(r"(?:DEVICE [^(=]*?|void (?:__launch\S+ \d+\)\s+)?)(\w+)\(")
 _INSTRUCTION = re.compile(r"\s*/\*\w+\*/\s+(?:@(\S+) )?([^;]*);")
 

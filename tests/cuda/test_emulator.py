@@ -30,7 +30,10 @@ def pass_round(bug, build, lane_order=2):
     return out
 
 
-@pytest.mark.parametrize("build", ["plain", "address", "thread"])
+@pytest.mark.parametrize(
+    "build",
+    ["plain", *(pytest.param(name, marks=pytest.mark.slow) for name in ("address", "thread"))],
+)
 def test_a_correct_kernel_passes(build):
     assert (pass_round("none", build) == EXPECTED).all()
 
@@ -40,6 +43,7 @@ def test_a_missing_barrier_changes_the_result(lane_order):
     assert (pass_round("missing barrier", "plain", lane_order) != EXPECTED).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bug", "build", "report"),
     [

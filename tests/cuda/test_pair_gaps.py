@@ -49,6 +49,7 @@ def test_eight_boundaries(runtime):
     assert 0 < np.isfinite(found.gaps_db).mean() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", ["address", "thread"])
 def test_eight_boundaries_under_sanitizers(emulator, build):
     assert_pair_gaps_match(EmulatedRuntime(build), EIGHT, cases.sample(EIGHT, 2))

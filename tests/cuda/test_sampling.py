@@ -55,6 +55,7 @@ def test_same_shots_and_counts(runtime):
         assert_samples_and_counts_match(runtime, cases.random_model(seed), 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", ["address", "thread"])
 def test_sanitizers_find_nothing(emulator, build):
     dem = cases.surface_model(3, 0.03) + cases.model_in_db(("D0 D1 ^ D2 D3 ^ D4", 1))

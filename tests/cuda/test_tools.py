@@ -57,6 +57,7 @@ def test_throughput_runs_with_and_without_copies(cupy):
     assert errors[0] == errors[1] == errors[2] > 0
 
 
+@pytest.mark.slow
 def test_the_model_runs_the_machine_code(emulator):
     pytest.importorskip("cuda.bindings.nvrtc")
     # It raises unless the results are the CPU's.

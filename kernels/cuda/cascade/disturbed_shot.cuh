@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arc_shot.cuh"
-#include "cascade/arguments.cuh"
+#include "cascade/stage_arguments.cuh"
 #include "shared/mixing.cuh"
 
 // The lengths of one pass of the ensemble, as in the CPU's ensemble.h.

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "cascade/arguments.cuh"
 #include "cascade/lists.cuh"
+#include "cascade/stage_arguments.cuh"
 
 // The lightest known explanation in each of a few logical classes, as in the CPU's explanations.h.
 struct Explanations : EnsembleScratch {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "bit_rows.cuh"
-#include "cascade/arguments.cuh"
 #include "cascade/lists.cuh"
+#include "cascade/stage_arguments.cuh"
 
 // Turns both sides' corrections into faults. It pairs the edges that one fault flips together, the
 // largest saving first.

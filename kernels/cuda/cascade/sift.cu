@@ -1,7 +1,7 @@
 // Between the stages of the graph-like cascade: lists the shots in doubt, and gives the others
 // their last gaps. A thread takes a shot.
 
-#include "cascade/arguments.cuh"
+#include "cascade/stage_arguments.cuh"
 
 DEVICE bool goes_on(const SiftArguments& args, long long shot) {
   if (args.needs_host[shot]) return false;

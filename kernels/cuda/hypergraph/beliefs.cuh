@@ -1,6 +1,6 @@
 #pragma once
 
-#include "hypergraph/arguments.cuh"
+#include "hypergraph/solver_arguments.cuh"
 #include "shared/mixing.cuh"
 
 // Min-sum in signed bytes, with the bits of the CPU's iteration.h. Each check waits for the one

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cascade/lists.cuh"
-#include "hypergraph/arguments.cuh"
+#include "hypergraph/solver_arguments.cuh"
 #include "shared/mixing.cuh"
 
 // The order in which clusters take in columns, as in the CPU's column_order.h. A column's *rank* is

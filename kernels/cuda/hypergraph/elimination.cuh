@@ -1,6 +1,6 @@
 #pragma once
 
-#include "hypergraph/arguments.cuh"
+#include "hypergraph/solver_arguments.cuh"
 
 // Gaussian elimination over GF(2), as in the CPU's elimination.h. A *sum* has one word in each
 // lane: the first two hold its logical class, and the rest its slots. No result depends on which
