@@ -150,7 +150,16 @@ def test_copies_overlap_decoding_on_two_streams(simulated):
     assert [stream for what, stream in steps if what != "wait"] == [first, second] * 2
 
 
-def test_running_out_of_memory_cuts_the_chunks(simulated, cupy, monkeypatch):
+@pytest.fixture
+def fresh_pool(cupy):
+    """The default one keeps room in the blocks that earlier tests have split."""
+    pool, before = cupy.cuda.MemoryPool(), cupy.cuda.get_allocator()
+    cupy.cuda.set_allocator(pool.malloc)
+    yield pool
+    cupy.cuda.set_allocator(before)
+
+
+def test_running_out_of_memory_cuts_the_chunks(simulated, cupy, fresh_pool, monkeypatch):
     monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 1000)
     decoder = on_gpu()
     decoder.decode_soft(SHOTS[:1], gap="extra_graph")
@@ -158,6 +167,7 @@ def test_running_out_of_memory_cuts_the_chunks(simulated, cupy, monkeypatch):
     def leave_free(size):
         gc.collect()
         cupy.get_default_memory_pool().free_all_blocks()
+        fresh_pool.free_all_blocks()
         simulated.memory_limit = sum(map(len, simulated.device_memory.values())) + size
 
     leave_free(24_000)
