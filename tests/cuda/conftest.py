@@ -69,3 +69,12 @@ def cupy(request):
     import cupy
 
     return cupy
+
+
+@pytest.fixture
+def fresh_pool(cupy):
+    """The default one keeps room in the blocks that earlier tests have split."""
+    pool, before = cupy.cuda.MemoryPool(), cupy.cuda.get_allocator()
+    cupy.cuda.set_allocator(pool.malloc)
+    yield pool
+    cupy.cuda.set_allocator(before)

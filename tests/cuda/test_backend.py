@@ -150,15 +150,6 @@ def test_copies_overlap_decoding_on_two_streams(simulated):
     assert [stream for what, stream in steps if what != "wait"] == [first, second] * 2
 
 
-@pytest.fixture
-def fresh_pool(cupy):
-    """The default one keeps room in the blocks that earlier tests have split."""
-    pool, before = cupy.cuda.MemoryPool(), cupy.cuda.get_allocator()
-    cupy.cuda.set_allocator(pool.malloc)
-    yield pool
-    cupy.cuda.set_allocator(before)
-
-
 def test_running_out_of_memory_cuts_the_chunks(simulated, cupy, fresh_pool, monkeypatch):
     monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 1000)
     decoder = on_gpu()

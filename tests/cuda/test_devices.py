@@ -1,6 +1,5 @@
 """Several devices in one call, and a device for each worker."""
 
-import gc
 import multiprocessing
 from collections import Counter
 
@@ -78,10 +77,7 @@ def test_a_device_that_fails_in_mid_batch_loses_and_repeats_no_shot(chunks, simu
         gpudecode.collect(DEM, max_shots=60, backend="cuda", device=[1])
 
 
-def test_a_device_out_of_memory_is_tried_again_next_time(chunks, simulated, cupy):
-    gc.collect()
-    with cupy.cuda.Device(1):
-        cupy.get_default_memory_pool().free_all_blocks()
+def test_a_device_out_of_memory_is_tried_again_next_time(chunks, simulated, fresh_pool):
     decoder, simulated.full_devices = on_gpu(device="all"), {1}
     with pytest.warns(RuntimeWarning, match="GPU 1 failed with .*Memory"):
         assert_as_on_cpu(decoder, SHOTS)
