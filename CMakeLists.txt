@@ -47,5 +47,13 @@ if(ALIGNS_BRANCHES AND NOT MSVC)
   target_compile_options(_native PRIVATE "-Wa,-mbranches-within-32B-boundaries")
 endif()
 
+# The type checker reads the bindings' signatures from this. pyproject.toml names the folder.
+if(SKBUILD_STATE STREQUAL editable)
+  file(MAKE_DIRECTORY ${CMAKE_SOURCE_DIR}/build/stubs/gpudecode)
+  nanobind_add_stub(_native_stub MODULE _native DEPENDS _native
+    PYTHON_PATH $<TARGET_FILE_DIR:_native>
+    OUTPUT ${CMAKE_SOURCE_DIR}/build/stubs/gpudecode/_native.pyi)
+endif()
+
 install(TARGETS _native LIBRARY DESTINATION gpudecode)
 install(DIRECTORY kernels/cuda/ DESTINATION gpudecode/backends/cuda/kernels)

@@ -9,10 +9,9 @@ import pymatching
 import stim
 
 from bench.timing import Contender
-from bench.workloads import Packed, unpacked
+from bench.workloads import Packed, union_find_engine, unpacked
 from gpudecode import CascadeDecoder, Decoder
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.model.decoding_graph import DecodingGraph
+from gpudecode.model.graph.decoding_graph import DecodingGraph
 
 
 def soft_decoding(decoder: Decoder, gap: str = "bounded", max_gap_db: float = 20) -> Contender:
@@ -41,7 +40,7 @@ def one_thread(dem: stim.DetectorErrorModel, **options: Any) -> Decoder:
     return Decoder(dem, backend="cpu", threads=1, **options)
 
 
-def cascade(dem: stim.DetectorErrorModel, effort: int = 1, threads: int = 1) -> Contender:
+def cascade(dem: stim.DetectorErrorModel, effort: int = 1, threads: int | None = 1) -> Contender:
     """With its gap."""
     decoder = CascadeDecoder(dem, backend="cpu", threads=threads, effort=effort)
     return Contender(
@@ -67,7 +66,7 @@ def predicting(decoder: Any) -> Contender:
 
 
 def graph_of(dem: stim.DetectorErrorModel, **options: Any) -> DecodingGraph:
-    return DecoderCore.of_model(dem, backend="cpu", **options).graph
+    return union_find_engine(dem, backend="cpu", **options).graph
 
 
 def matching(dem: stim.DetectorErrorModel, *, correlated: bool = False) -> Contender:

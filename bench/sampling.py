@@ -6,10 +6,11 @@ import statistics
 
 from bench import contenders, workloads
 from bench.timing import timed
+from bench.workloads import union_find_engine
 from gpudecode.collecting.shot_counter import ShotCounter
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 
 TARGET = 8
 
@@ -17,8 +18,8 @@ TARGET = 8
 def report(distance: int, shots: int) -> None:
     workload = workloads.surface(distance, 0.001)
     gaps = GapSettings("bounded", 20, 0.1)
-    core = DecoderCore.of_model(workload.dem, backend="cpu", threads=1)
-    counter = ShotCounter(core, make_sampler(str(workload.dem)), gaps, seed=0)
+    core = union_find_engine(workload.dem, backend="cpu", threads=1)
+    counter = ShotCounter(core, make_sampler(StimModel.of(workload.dem)), gaps, seed=0)
     matcher = contenders.matching(workload.dem)
     # Stim has two samplers, and the peer gets the faster in each run.
     samplers = workload.draw, workloads.from_model("", workload.dem).draw

@@ -11,10 +11,10 @@ from typing import Any
 from bench import workloads
 from bench.size import sized
 from bench.timing import Contender, race
+from bench.workloads import union_find_engine
 from gpudecode import WindowedDecoder, _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
 
 BOUNDED = Request(gap="bounded", bound_steps=200, packed_shots=True)
 Case = tuple[workloads.Workload, Request, dict[str, Any]]
@@ -38,10 +38,10 @@ def cases() -> Iterator[Case]:
 
 def earnings(case: Case, names: list[str], runs: int) -> dict[str, float]:
     workload, request, options = case
-    cpu = DecoderCore.of_model(workload.dem, backend="cpu", **options).cpu
+    cpu = union_find_engine(workload.dem, backend="cpu", **options).cpu
     entrants = {}
     for name in "", *names:
-        backend = CpuBackend(cpu.graph, cpu.reweighting, threads=1, without=name.split())
+        backend = CpuBackend(cpu.plan, threads=1, without=name.split())
         entrants[name] = Contender(
             partial(backend.decode, request=request), predictions=lambda found: found.predictions
         )

@@ -5,7 +5,11 @@ from __future__ import annotations
 import os
 from typing import TypeVar
 
+from gpudecode.engines import calibration_shots
+
 IS_TINY = bool(os.environ.get("BENCH_TINY"))
+if IS_TINY:  # Trial shots would take most of a toy run's time.
+    calibration_shots._BATCHES = 1
 
 _Size = TypeVar("_Size")
 

@@ -6,18 +6,32 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from bench.codes import checks
 from bench.size import sized
-from gpudecode.model.circuits import model_of_circuit
-from gpudecode.model.stim_model import load_model
+from gpudecode.common.options import DecoderOptions
+from gpudecode.engines.union_find import UnionFindEngine
+from gpudecode.model.circuits import circuit_model
+from gpudecode.model.stim_model import StimModel
+from gpudecode.model.writing import edge_text, write_model
 
 Packed = NDArray[np.uint8]
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+
+def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that the decoders make of it."""
+    return stim.DetectorErrorModel(circuit_model(circuit).text)
+
+
+def union_find_engine(dem: stim.DetectorErrorModel, **options: Any) -> UnionFindEngine:
+    return UnionFindEngine.build(StimModel.of(dem), DecoderOptions(**options))
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,8 @@ class Workload:
 
     @property
     def has_hyperedges(self) -> bool:
-        return bool(load_model(self.dem).edges(False, np.zeros(0, bool), False).first_hyperedge)
+        model = StimModel.of(self.dem).parsed
+        return bool(model.edges(False, np.zeros(0, bool), False).first_hyperedge)
 
 
 def unpacked(rows: Packed, width: int) -> NDArray[np.uint8]:
@@ -105,6 +120,14 @@ def torus(side: int, p: float) -> Workload:
         for x, y, axis in np.ndindex(side, side, 2)
     ]
     return from_model(f"torus d={side}", stim.DetectorErrorModel("\n".join(lines)))
+
+
+def code_capacity(name: str, code: checks.Checks, p: float) -> Workload:
+    """Z errors on the qubits, seen by perfect X checks."""
+    logicals = checks.z_logicals(code[1], code[0])
+    columns = zip(code[0].T, logicals.T, strict=True)
+    errors = [(p, edge_text(np.flatnonzero(own), np.flatnonzero(flips))) for own, flips in columns]
+    return from_model(f"{name}, p={100 * p:g}%", write_model(len(code[0]), len(logicals), errors))
 
 
 def whole_corpus() -> Iterator[Workload]:

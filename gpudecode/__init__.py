@@ -1,5 +1,6 @@
-"""A batch Union-Find decoder for Stim models that also says how sure it is.
+"""A batch decoder for any Stim model, which also says how sure it is.
 
+Start with `CascadeDecoder`. `Decoder` is the plain Union-Find decoder that it is built on.
 The names in __init__.pyi are the public interface. The submodules are private.
 """
 

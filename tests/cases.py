@@ -3,17 +3,24 @@
 import csv
 import functools
 import math
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 import stim
 from hypothesis import strategies as st
 
-from bench.workloads import surface_circuit
+from bench.workloads import model_of_circuit, surface_circuit
 from gpudecode import _native
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.backends.protocol import Request
+from gpudecode.engines.calibration import calibration_of
+from gpudecode.engines.evidence import Evidence, Verdict
+from gpudecode.engines.hypergraph import HypergraphEngine
+from gpudecode.model.layout import Calibration
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -43,6 +50,13 @@ MATCHABLE = (
 )
 
 
+@contextmanager
+def taking_shortcuts():
+    """For tests of a shortcut itself, on models so small that trials might turn it down."""
+    with mock.patch.object(Evidence, "judge", return_value=Verdict(False, "a test says so")):
+        yield
+
+
 def shared(*parts):
     path = SHARED.joinpath(*parts)
     if not path.exists():
@@ -64,7 +78,7 @@ def sample(dem, count, seed=1, **options):
 
 def engine_shots(dem, count, seed=0, first=0):
     """Detectors and observables from the engine's own sampler."""
-    sampler = make_sampler(str(dem))
+    sampler = make_sampler(StimModel.of(dem))
     bits = np.unpackbits(
         sampler.sample(seed, first, count).reshape(count, -1), 1, bitorder="little"
     )
@@ -225,3 +239,23 @@ def random_hypergraph(seed):
     )
     options = {"error_probabilities": chances, "faults_matrix": faults}
     return checks, options, np.uint8(errors.astype(int) @ checks.T % 2)
+
+
+def keeps_hyperedges(decoder):
+    return isinstance(decoder._engine, HypergraphEngine)
+
+
+def with_made_up_calibration(decoder):
+    """Every term of it shows in the gaps, and it takes no trial shots."""
+    engine = decoder._engine
+    usual = calibration_of(None, engine._most_gaps_db(), engine.cpu.layout.step_db)
+    ceiling = usual.fields["easy_ceiling"]
+    fields = {"rival_slope": 70_000, "floor": ceiling // 20, "ceiling": 2 * ceiling}
+    fields |= {"per_doubt": 3000 * ceiling, "per_size": 70_000, "easy_per_size": 20_000}
+    engine.calibration = Calibration(usual.fields | fields, usual.most_gaps)
+    return decoder
+
+
+def uncalibrated(decoder, shots):
+    """A cascade's results, with the gaps that it has found."""
+    return decoder._engine.cpu.decode(np.asarray(shots, np.uint8), Request(gap="bounded"))

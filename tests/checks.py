@@ -7,7 +7,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from gpudecode import Decoder
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.stim_model import StimModel
 from tests.cases import GAPS
 from tests.reference import union_find as reference
 from tests.reference.heralds import find_heralds, standing_apart
@@ -21,7 +21,7 @@ def assert_matches_reference(
         # The reference reads heralds that stand apart. A random model's joined ones are left out.
         errors = [(p, parts) for p, parts in reference.errors_of(dem) if p]
         found = find_heralds(errors, dem.num_detectors)
-        assert set(np.flatnonzero(load_model(dem).find_heralds())) == found
+        assert set(np.flatnonzero(StimModel.of(dem).parsed.find_heralds())) == found
         heralds = found & standing_apart(errors)
         method |= {} if heralds == found else {"use_heralds": heralds}
         solve = Model(dem, step_db, skip_unobserved, "correlated" in method, heralds).shot

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from gpudecode import _native
 from tests.cases import ROOT
 
 ENTRY_POINTS = sorted(
@@ -14,22 +15,52 @@ ENTRY_POINTS = sorted(
     for path in (ROOT / "bench").rglob("*.py")
     if '"__main__"' in path.read_text()
 )
-# Those that need arguments, or have several parts.
-CALLS = {
-    "accuracy": ["", "."],
-    "cascade": ["peer", "effort", "rare", "corpus"],
-    "checks.calibration": ["."],
-    "hyperedges": ["peers --folder .", "effort", "rounds"],
-    "gpu_model": ["--device T4 --case 0 --shots 8"],
-    "checks.postselection": ["."],
-    "checks.rare_rates": ["coverage", "counts", "paper --distances 3 --max_seconds 2"],
+NUMBER = r"-?[\d,]*\.?\d+(?:e[-+]?\d+)?"
+# For each call: a line of its report, with # for a number, and how many such lines it must have.
+REPORTS = {
+    "accuracy": (r"\| .+( \| #){5} \| #.* \| # \|", 15),
+    "accuracy .": None,  # It draws a figure.
+    "boundaries": (r"(\| # ){7}\|", 4),
+    "cascade peer": (r"\| .+ \| # \| # \| # \| .+", 8),
+    "cascade effort": (r"\| .+ \| # of # \| # µs \|", 4),
+    "cascade rare": (r"\| .+ \| # \(# to #\) \|", 6),
+    "cascade corpus": (r"\| .+( \| #){6} \|", 14),
+    "checks.chances hardware": (r"\| sycamore_\w+ \| # \| # \|.+", 3),
+    "checks.chances models": (r"\| Steane, even \|  \| # \| # \|.+", 1),
+    "checks.chances depth": (r"\| tess_colour_d5 \| .+( \| #){3} \|", 3),
+    "checks.postselection .": (r"\| \w+( \| #){4} \|", 10),
+    "checks.rare_rates coverage": (r".+: flagged #, held in # of #; errors #, held in # of #", 6),
+    "checks.rare_rates counts": (r".+: # \(# to #\), counted # \(# to #\)", 12),
+    "checks.rare_rates paper --distances 3 --max_seconds 2": (r"d=3: flagged # .+ errors # .+", 1),
+    "checks.thresholds": (r".+: # ± #% \(published: #%\)", 3),
+    "checks.visited_ties": (r"\| \w+( \| # ± #){3} \| # \|", 2),
+    "correlated": (r"\| .+ \| # \| #.* \| #.* \|", 6),
+    "gpu_model --device T4 --case 0 --shots 8": (r"Modelled: .+ cycles_per_shot #, shots 8, .+", 1),
+    "gpu_model.corpus": (r"\| .+ \| # of # \| # .+", 1),
+    "gpu_model.end_to_end": (r"\| d = 5( \| #){3} \| #, \w+( \| #){4} \|", 1),
+    "gpu_model.host": (r"\| d = #, \w+( \| #.*){3}", 6),
+    "gpu_model.launches": (r"\| .+( \| #.*){3} \| #% \|", 1),
+    "hyperedges peers --folder .": (r"\| .+ \| # of # \| #.* \| # \| .+", 35),
+    "hyperedges effort": (r"\| .+ \| # of # \| # µs \|", 4),
+    "hyperedges rounds": (r"\| .+( \| #){4} .+", 4),
+    "hyperedges long": (r"\| p=#% \| # \| # of # \| # \| .+", 4),
+    "sampling": (r"(\| # ){6}\|", 2),
+    "scaling": (r"d=#: two threads # times one .+ PyMatching's #", 2),
+    "shortcuts": (r"\| \w+ \| # \| .+", len(_native.SHORTCUTS)),
+    "spellings": (r"\| .+( \| #){4} \| # to #, in # \|.+", 4),
+    "switching": (r"\| .+( \| # at #x){4} \|", 3),
+    "targets": (r"\| .+ \| # \| bounded #.+", 22),
+    "weights": (r"d=#, #% erasure: use_heralds #.+ # without heralds\.", 3),
+    "windows": (r"\| .+ \| # \| # \| #.+ \| #% \|", 5),
 }
 
 
+def test_every_entry_point_has_a_report():
+    assert sorted({call.split()[0] for call in REPORTS}) == ENTRY_POINTS
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "call", [f"{name} {rest}" for name in ENTRY_POINTS for rest in CALLS.get(name, [""])]
-)
+@pytest.mark.parametrize("call", REPORTS)
 def test_it_runs_and_reports(call, tmp_path):
     if call.startswith("gpu_model"):
         pytest.importorskip("cuda.bindings")
@@ -42,4 +73,9 @@ def test_it_runs_and_reports(call, tmp_path):
         timeout=400,
     )
     assert run.returncode == 0, run.stderr
-    assert re.search(r"\d", run.stdout) or list(tmp_path.glob("*.png"))
+    if call.endswith(" ."):
+        assert min(figure.stat().st_size for figure in tmp_path.glob("*.png")) > 5000
+    if REPORTS[call]:
+        line, least = REPORTS[call]
+        found = re.findall(f"(?m)^{line.replace('#', NUMBER)}$", run.stdout)
+        assert len(found) >= least, run.stdout

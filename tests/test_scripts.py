@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from bench.hyperedges.circuits import bicycle_circuit
+from bench.codes.circuits import bicycle_circuit
 from tests import cases
 
 

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 import gpudecode
 from bench.contenders import graph_of
 from bench.size import sized
-from gpudecode.model.circuits import model_of_circuit
-from gpudecode.model.decoding_graph import DecodingGraph
+from bench.workloads import model_of_circuit
+from gpudecode.model.graph.decoding_graph import DecodingGraph
 from gpudecode.studies import paper
 from gpudecode.studies.fits import fit_power_law
 

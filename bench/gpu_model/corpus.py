@@ -17,7 +17,7 @@ from tests.cuda.kernel_runs import decode_on
 
 def report(workload: workloads.Workload, drawn: int, hardest: int) -> None:
     """The emulator is slow, so it gets the busiest shots of each stage: those would outgrow it."""
-    cpu, request = CascadeDecoder(workload.dem, backend="cpu")._core.cpu, Request(gap="bounded")
+    cpu, request = CascadeDecoder(workload.dem, backend="cpu")._engine.cpu, Request(gap="bounded")
     shots = workloads.unpacked(workload.draw(drawn)[0], workload.dem.num_detectors)
     expected = cpu.decode(shots, request)
     order = np.argsort(-shots.sum(axis=1, dtype=int), kind="stable")

@@ -22,11 +22,12 @@ from gpudecode.backends.cuda.jobs import pack_arguments, stage
 from gpudecode.backends.protocol import CountRequest
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 
 
 def packing_cycles(own: ModelledChunk, shots: workloads.Packed) -> float:
     """For unpacked shots that are on the device. Raises unless they come out packed."""
-    given = own.runtime.empty((len(shots), own.cpu.graph.num_detectors), np.uint8)
+    given = own.runtime.empty((len(shots), own.cpu.layout.num_detectors), np.uint8)
     given[:] = workloads.unpacked(shots, given.shape[1])
     chunk, arguments = own.make(len(shots)), pack_arguments(given, packed=False)
     chunk.launch("pack_shots", 32, arguments | {"address": given.ctypes.data}).run()
@@ -40,12 +41,11 @@ def collecting_cycles(
 ) -> dict[str, float]:
     """By kernel, for `collect`. Raises unless the counts are the CPU's."""
     request = CountRequest(
-        sampler=make_sampler(str(workload.dem)),
+        sampler=make_sampler(StimModel.of(workload.dem)),
         seed=1,
         shots=range(count),
         settings=GapSettings(case.gap, 20, 0.1),
-        stats=False,
-        stages=case.effort is not None,
+        details=case.effort is not None,
     )
     decoding = replace(request.decoding, packed_predictions=True)
     own = ModelledChunk(device, engine_of(workload, case), decoding)

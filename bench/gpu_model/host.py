@@ -17,10 +17,10 @@ from bench.gpu_model.devices import DEVICES
 from bench.gpu_model.runtime import ModelledRuntime
 from bench.size import sized
 from bench.timing import against
+from bench.workloads import union_find_engine
 from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
 
 _INPUT_BYTES = sized(1 << 27, 1 << 20)
 
@@ -87,10 +87,10 @@ def report_python(chunks: int = sized(2000, 5)) -> None:
         "cupy": SimpleNamespace(cuda=cuda, get_default_memory_pool=lambda: pool),
         "cupyx": SimpleNamespace(empty_pinned=np.zeros),
     }
-    cpu = DecoderCore.of_model(workloads.surface(5, 0.001).dem, backend="cpu").cpu
+    cpu = union_find_engine(workloads.surface(5, 0.001).dem, backend="cpu").cpu
     request, shots = (
         Request(gap="bounded", bound_steps=200),
-        np.zeros((4 * chunks, cpu.graph.num_detectors), bool),
+        np.zeros((4 * chunks, cpu.layout.num_detectors), bool),
     )
     with mock.patch.dict(sys.modules, modules), mock.patch.object(pipeline, "MOST_CHUNK_ROWS", 4):
         runner = pipeline.Pipeline(DeviceTables(cpu, _IdleRuntime(DEVICES["RTX 4090"])))

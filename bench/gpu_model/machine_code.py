@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from gpudecode.backends.cuda.offline import compile_to_binary, resources_in
+from bench.gpu_model.offline import compile_to_binary, resources_in
 from gpudecode.backends.cuda.source import kernel_folder, whole_source
 
 BUILD = Path(__file__).resolve().parents[2] / "build" / "gpu_model"

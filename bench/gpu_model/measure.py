@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bench import workloads
+from bench.codes.circuits import bicycle_circuit
 from bench.gpu_model.devices import Device
 from bench.gpu_model.runtime import ModelledLaunch, ModelledRuntime
-from bench.hyperedges.circuits import bicycle_circuit
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.chunk import Chunk, Status, row_bytes
@@ -20,7 +20,9 @@ from gpudecode.backends.cuda.plans.choice import plan_steps
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
 from gpudecode.common.options import DecoderOptions, with_cascade
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.engines.building import build_engine
+from gpudecode.model.hypergraph.plan import HypergraphPlan
+from gpudecode.model.stim_model import StimModel
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def workload_of(case: Case) -> workloads.Workload:
 def engine_of(workload: workloads.Workload, case: Case) -> CpuBackend:
     options = DecoderOptions(backend="cpu", correlated=case.correlated, threads=1)
     options = with_cascade(options, case.effort is not None, case.effort)
-    return DecoderCore.build(str(workload.dem), options).cpu
+    return build_engine(StimModel.of(workload.dem), options, warns=False).cpu
 
 
 class ModelledChunk:
@@ -91,7 +93,7 @@ class ModelledChunk:
 
     def share_to_run(self, most_shots: int) -> int:
         """One multiprocessor's, but fewer where shots are slow to model."""
-        slow = 8 if self.cpu.cascade and not len(self.cpu.graph.edges) else 1
+        slow = 8 if isinstance(self.cpu.plan, HypergraphPlan) else 1
         return max(1, min(most_shots // slow, self.rows // self.device.multiprocessors))
 
     def make(self, count: int) -> Chunk:

@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bench import contenders, workloads
+from bench.codes.circuits import bicycle_circuit, colour_circuit
 from bench.hyperedges import peers
-from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
 from bench.size import sized
 from bench.timing import Timing, against, race
 from gpudecode.studies import plots
@@ -125,11 +125,29 @@ def time_more_rounds(_: argparse.Namespace) -> None:
         print(f"| {times[1]:.2f} | {against(times[1] / times[0], 2, at_most=True)} |")
 
 
+def count_errors_of_long_memories(args: argparse.Namespace) -> None:
+    print("| Gross code | Rounds | Errors | For a round | Over 12 rounds' |")
+    for p in 0.003, 0.004:
+        rates = []
+        for rounds in sized((12, 24, 100), (2, 4)):
+            circuit = bicycle_circuit(sized(144, 72), rounds, p, depth_7=True)
+            workload = workloads.from_circuit("", circuit)
+            entrant = {"": contenders.cascade(workload.dem, threads=None)}
+            size = {"runs": 1, "shots": sized(100_000 // rounds, 20), "least_errors": args.errors}
+            found = race(workload, entrant, **size)[""]
+            rates.append(-np.log1p(-found.errors / found.shots) / rounds)
+            ratio = against(rates[-1] / (rates[0] or np.nan), 1.3, at_most=True)
+            cells = f"{found.errors} of {found.shots:,} | {rates[-1]:.2e} | {ratio}"
+            print(f"| p={100 * p:g}% | {rounds} | {cells} |", flush=True)
+
+
 if __name__ == "__main__":
     parts = {"peers": race_the_peers, "effort": race_at_most_effort, "rounds": time_more_rounds}
+    parts["long"] = count_errors_of_long_memories
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, nargs="?", default="peers")
     parser.add_argument("--seconds", type=float, default=sized(10, 0.01), help="for each decoder")
     parser.add_argument("--folder", type=Path, help="to draw a figure in")
+    parser.add_argument("--errors", type=int, default=200, help="to count at each length")
     arguments = parser.parse_args()
     parts[arguments.part](arguments)

@@ -12,23 +12,21 @@ import stim
 from bench import contenders
 from bench.timing import Contender
 from bench.workloads import Packed, unpacked
-from gpudecode.model.cascade.faults import chances_of
-from gpudecode.model.hypergraph.bases import split_bases, whole_part
-from gpudecode.model.hypergraph.whole_faults import WholeFaults
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.faults import Faults
+from gpudecode.model.hypergraph.bases import split_bases
+from gpudecode.model.stim_model import StimModel
+from gpudecode.model.weights import chances_of
 
 
 class OneBasis:
     """The detectors of the observed basis, and each column's whole chance. It is far faster."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        faults = WholeFaults.of_model(load_model(dem))
+        faults = StimModel.of(dem).faults()
         bases = split_bases(faults)
-        self._kept = (bases.main if bases else whole_part(faults)).detectors
+        self._kept = bases.main[1] if bases else np.ones(dem.num_detectors, bool)
         columns = np.append(self._kept, np.ones(dem.num_observables, bool))
-        merged = WholeFaults.merging(
-            self._kept.sum(), faults.symptoms[:, columns], faults.weight_db
-        )
+        merged = Faults.merging(self._kept.sum(), faults.symptoms[:, columns], faults.weight_db)
         self.checks, self.chances = merged.detectors.T.tocsr(), chances_of(merged.weight_db)
         self.flips = merged.symptoms[:, merged.num_detectors :].T.tocsr()
 

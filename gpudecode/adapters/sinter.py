@@ -15,37 +15,37 @@ from typing import Any
 import numpy as np
 import sinter
 import stim
-from numpy.typing import NDArray
 
 from gpudecode.backends.cuda.devices import for_worker
-from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.backends.protocol import Request
 from gpudecode.collecting.shot_counter import ShotCounter
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.common.options import DecoderOptions, refuse_other_gaps, with_cascade
+from gpudecode.common.options import DecoderOptions, refuse_other_gaps
+from gpudecode.decoders.base import BaseDecoder
 from gpudecode.decoders.cascade import CascadeDecoder
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.decoders.constructors import read_cascade_options
 from gpudecode.decoders.switching.decoder import SwitchingDecoder
-from gpudecode.decoders.switching.strong_decoders import CORRELATED, Packed, PackedDecode
 from gpudecode.decoders.union_find import Decoder
 from gpudecode.decoders.windows.decoder import WindowedDecoder, WindowOptions
-from gpudecode.model.circuits import analyze, has_heralded_gates, model_of_circuit
+from gpudecode.engines.building import build_engine
+from gpudecode.engines.counting import Batch, Tally
+from gpudecode.engines.strong import CORRELATED, Packed, PackedDecode
+from gpudecode.model.circuits import analyze, circuit_model, has_heralded_gates
 from gpudecode.model.sampler import make_sampler
-from gpudecode.shots.arrays import checked_shots
+from gpudecode.model.stim_model import StimModel
 
 _SECONDS_PER_BATCH = 0.25
 _MOST_BATCH_BYTES = 1 << 25
 
 
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
+def _checked(
+    options: dict[str, Any], cascade: bool = False, effort: int | None = None
+) -> dict[str, Any]:
     """By default one thread and no CUDA context, because sinter runs a worker on each core."""
     options = {"threads": 1, "backend": "cpu", "device": "all", **options}
     if "effort" in options:
         raise TypeError("effort is an option of SinterCascadeDecoder, and of SinterGapSampler.")
-    return DecoderOptions(**options).keywords()
-
-
-def _checked_cascade(options: dict[str, Any], cascade: bool, effort: int | None) -> dict[str, Any]:
-    return with_cascade(DecoderOptions(**_checked(options)), cascade, effort).keywords()
+    return read_cascade_options("A sinter decoder", options, cascade, effort).keywords()
 
 
 def _here(options: dict[str, Any]) -> dict[str, Any]:
@@ -57,15 +57,6 @@ def _here(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"device": for_worker(shared, int(number) - 1).device}
 
 
-def _soft(core: DecoderCore, settings: GapSettings, shots: Packed) -> Decoded:
-    request = Request(gap=settings.gap, bound_steps=settings.bound_steps, packed_shots=True)
-    return core.run(checked_shots(shots, core.graph.num_detectors, packed=True)[0], request)
-
-
-def _packed(bits: NDArray[np.uint8]) -> Packed:
-    return np.packbits(bits, axis=1, bitorder="little")
-
-
 class _Compiled(sinter.CompiledDecoder):
     def __init__(self, decode: PackedDecode) -> None:
         self._decode = decode
@@ -74,7 +65,7 @@ class _Compiled(sinter.CompiledDecoder):
         return self._decode(bit_packed_detection_event_data)
 
 
-def _compiled(decoder: CascadeDecoder | Decoder | SwitchingDecoder | WindowedDecoder) -> _Compiled:
+def _compiled(decoder: BaseDecoder) -> _Compiled:
     return _Compiled(
         partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
     )
@@ -94,10 +85,11 @@ class SinterCascadeDecoder(sinter.Decoder):
     """Takes the options of `CascadeDecoder`."""
 
     def __init__(self, *, effort: int = 1, **options: Any) -> None:
-        self._options = _checked_cascade(options, True, effort)
+        self._options = _checked(options, True, effort)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _compiled(CascadeDecoder.from_detector_error_model(dem, **_here(self._options)))
+        options = DecoderOptions(**_here(self._options))
+        return _compiled(CascadeDecoder._of_model(StimModel.of(dem), options, {}))
 
 
 class SinterSwitchingDecoder(sinter.Decoder):
@@ -132,9 +124,7 @@ class SinterWindowedDecoder(sinter.Decoder):
         return _compiled(WindowedDecoder.from_detector_error_model(dem, **self._options))
 
 
-class SinterPostselectingDecoder(sinter.Decoder):
-    """Has sinter discard the shots in which any observable's gap is within the bound."""
-
+class _WithGaps:
     def __init__(
         self,
         *,
@@ -144,36 +134,28 @@ class SinterPostselectingDecoder(sinter.Decoder):
         effort: int | None = None,
         **options: Any,
     ) -> None:
-        self._options = _checked_cascade(options, cascade, effort)
+        self._options = _checked(options, cascade, effort)
         refuse_other_gaps(gap, cascade)
         self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
+
+class SinterPostselectingDecoder(_WithGaps, sinter.Decoder):
+    """Has sinter discard the shots in which any observable's gap is within the bound."""
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        core = DecoderCore.of_model(dem, **_here(self._options))
+        engine = build_engine(StimModel.of(dem), DecoderOptions(**_here(self._options)))
+        request = Request.of(self._settings, packed_shots=True, packed_predictions=True)
 
         def decode(shots: Packed) -> Packed:
-            result = _soft(core, self._settings, shots)
-            discard = self._settings.flagged(result.gaps_db).astype(np.uint8)
-            return np.column_stack([_packed(result.predictions), discard])
+            found = engine.decode(engine.shots.batch(shots, packed=True)[0], request)
+            discard = self._settings.flagged(found.gaps_db).astype(np.uint8)
+            return np.column_stack([found.predictions, discard])
 
         return _Compiled(decode)
 
 
-class SinterGapSampler(sinter.Sampler):
+class SinterGapSampler(_WithGaps, sinter.Sampler):
     """Reports the gap histogram as custom counts, which add up to the shots not discarded."""
-
-    def __init__(
-        self,
-        *,
-        gap: str = "bounded",
-        max_gap_db: float = 20.0,
-        cascade: bool = False,
-        effort: int | None = None,
-        **options: Any,
-    ) -> None:
-        self._options = _checked_cascade(options, cascade, effort)
-        refuse_other_gaps(gap, cascade)
-        self._settings = GapSettings(gap, max_gap_db, self._options["step_db"])
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         return _CompiledGapSampler(task, self._settings, _here(self._options))
@@ -184,16 +166,13 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         self._task = task
         self._settings = settings
         dem = task.detector_error_model
-        self._core = DecoderCore.of_model(
-            model_of_circuit(task.circuit) if dem is None else dem, **options
-        )
+        model = circuit_model(task.circuit) if dem is None else StimModel.of(dem)
+        self._engine = build_engine(model, DecoderOptions(**options))
         self._counter = self._engine_counter()
         self._next_shot = 0
         self._stim_sampler = None if self._counter else task.circuit.compile_detector_sampler()
         self._batch = 256
-        self._largest_batch = max(
-            256, _MOST_BATCH_BYTES // (self._core.graph.num_detectors // 8 + 16)
-        )
+        self._largest_batch = max(256, _MOST_BATCH_BYTES // (model.num_detectors // 8 + 16))
 
     def _engine_counter(self) -> ShotCounter | None:
         """None where only Stim's sampler will do: for masks, and noise with no exact model."""
@@ -207,10 +186,8 @@ class _CompiledGapSampler(sinter.CompiledSampler):
             noise = analyze(task.circuit)
         except ValueError:
             return None
-        # Workers cannot agree on shot numbers, so each takes a seed of its own.
-        return ShotCounter(
-            self._core, make_sampler(str(noise)), self._settings, seed=secrets.randbits(64)
-        )
+        seed = secrets.randbits(64)  # Workers cannot agree on shot numbers.
+        return ShotCounter(self._engine, make_sampler(StimModel.of(noise)), self._settings, seed)
 
     def handles_throttling(self) -> bool:
         """Sinter's own limit of 1,024 shots would leave most of the time to its overheads."""
@@ -220,7 +197,7 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         count, start = max(1, min(suggested_shots, self._batch)), time.monotonic()
         if self._counter:
             stats = self._counter.count(
-                range(self._next_shot, self._next_shot + count), stats=False
+                range(self._next_shot, self._next_shot + count), details=False
             )
             self._next_shot += count
         else:
@@ -232,21 +209,11 @@ class _CompiledGapSampler(sinter.CompiledSampler):
 
     def _sample_circuit(self, count: int) -> sinter.AnonTaskStats:
         assert self._stim_sampler is not None
-        shots, actual = self._stim_sampler.sample(count, bit_packed=True, separate_observables=True)
-        if (mask := self._task.postselection_mask) is not None:
-            kept = ~(shots & mask).any(axis=1)
-            shots, actual = shots[kept], actual[kept]
-        result = _soft(self._core, self._settings, shots)
-        mistakes, gaps_db = _packed(result.predictions) ^ actual, result.gaps_db
-        if (mask := self._task.postselected_observables_mask) is not None:
-            kept = ~(mistakes & mask).any(axis=1)
-            mistakes, gaps_db = mistakes[kept], gaps_db[kept]
-        wrong = mistakes.any(axis=1)
+        batch = Batch(*self._stim_sampler.sample(count, bit_packed=True, separate_observables=True))
+        masks = self._task.postselection_mask, self._task.postselected_observables_mask
+        tally = Tally(self._settings).count(self._engine, [batch], *masks)
         return sinter.AnonTaskStats(
-            shots=count,
-            errors=int(wrong.sum()),
-            discards=count - len(wrong),
-            custom_counts=self._settings.histogram(gaps_db, wrong),
+            shots=count, errors=tally.errors, discards=tally.discards, custom_counts=tally.counts
         )
 
 

@@ -1,1 +1,1 @@
-"""The engines that decode shots, behind one protocol."""
+"""The CPU and the GPU, behind one protocol. Each runs the plan that an engine hands it."""

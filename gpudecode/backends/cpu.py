@@ -16,12 +16,10 @@ from gpudecode.backends.protocol import PREDICTIONS, CountRequest, Decoded, Requ
 from gpudecode.common.options import usable_cores
 from gpudecode.common.results import STAT_NAMES
 from gpudecode.model.boundaries import Boundary, find_boundaries
-from gpudecode.model.cascade.graphlike import GraphCascade
-from gpudecode.model.decoding_graph import DecodingGraph
-from gpudecode.model.engine import make_engine
-from gpudecode.model.hypergraph.cascade import HypergraphCascade
-from gpudecode.model.hypergraph.schedule import BOUND_DB
-from gpudecode.model.reweighting import Reweighting
+from gpudecode.model.graph.plan import GraphPlan
+from gpudecode.model.hypergraph.plan import BOUND_DB
+from gpudecode.model.layout import Plan
+from gpudecode.model.lists import Lists
 from gpudecode.shots.arrays import (
     bad_value,
     beside,
@@ -32,8 +30,6 @@ from gpudecode.shots.arrays import (
 )
 
 NOT_A_BIT = 1  # A cause of failure, as in run/request.h.
-
-Edges = NDArray[np.int32]
 
 
 def shortcut_bits(without: Collection[str]) -> int:
@@ -46,36 +42,33 @@ class CpuBackend:
     name = "cpu"
 
     def __init__(
-        self,
-        graph: DecodingGraph,
-        reweighting: Reweighting | None = None,
-        *,
-        cascade: GraphCascade | HypergraphCascade | _native.Cascade | None = None,
-        threads: int | None = None,
-        without: Collection[str] = (),
+        self, plan: Plan, *, threads: int | None = None, without: Collection[str] = ()
     ) -> None:
-        self.graph = graph
-        self._threads = threads
-        self._shortcuts = shortcut_bits(without)
-        self.reweighting = reweighting
-        native = (
-            cascade.native() if isinstance(cascade, GraphCascade | HypergraphCascade) else cascade
-        )
-        self.engine = make_engine(graph, reweighting, cascade=native)
-        self.cascade = cascade
+        self.plan, self.layout, self.engine = plan, plan.layout, plan.native()
+        self._threads, self._shortcuts = threads, shortcut_bits(without)
+
+    @property
+    def graph_plan(self) -> GraphPlan:
+        assert isinstance(self.plan, GraphPlan)
+        return self.plan
+
+    @property
+    def graph_engine(self) -> _native.GraphEngine:
+        assert isinstance(self.engine, _native.GraphEngine)
+        return self.engine
 
     @cached_property
     def observable_survey(self) -> _native.Survey:
-        return self.engine.survey_observables()
+        return self.graph_engine.survey_observables()
 
     @cached_property
     def boundaries(self) -> tuple[tuple[Boundary, ...], NDArray[np.int32]]:
-        return find_boundaries(self.graph, self.observable_survey)
+        return find_boundaries(self.graph_plan.graph, self.observable_survey)
 
     @cached_property
     def pair_survey(self) -> _native.Survey:
         boundaries, boundary_of_edge = self.boundaries
-        return self.engine.survey_pairs(boundary_of_edge, len(boundaries))
+        return self.graph_engine.survey_pairs(boundary_of_edge, len(boundaries))
 
     @property
     def threads(self) -> int:
@@ -84,33 +77,40 @@ class CpuBackend:
     @property
     def counted_span(self) -> int:
         """In steps: past every gap and count of rounds. A cascade's gaps are not paths."""
-        least = math.ceil(BOUND_DB / self.graph.step_db) + 3 if self.cascade else 0
-        return max(self.engine.span, least)
+        least = math.ceil(BOUND_DB / self.layout.step_db) + 3 if self.plan.has_stages else 0
+        return max(self.graph_engine.span, least) if isinstance(self.plan, GraphPlan) else least
 
     def survey_for(self, request: Request) -> _native.Survey | None:
-        if request.gap is None and self.cascade is None:
+        if not (isinstance(self.plan, GraphPlan) and (request.gap or self.plan.has_stages)):
             return None
         return self.pair_survey if request.pairs else self.observable_survey
+
+    def num_gaps(self, request: Request) -> int:
+        """In a shot. A plan with stages finds them even if they are not asked for."""
+        if request.pairs:
+            return self.pair_survey.num_gaps
+        return self.layout.num_observables if request.gap or self.plan.has_stages else 0
 
     def native_request(self, request: Request) -> _native.Request:
         return _native.Request(
             request.gap_code,
             self.survey_for(request),
             request.bound_steps,
-            self.graph.step_db,
+            self.layout.step_db,
             self._shortcuts,
+            request.calibration.native if request.calibration else None,
         )
 
     def allocate(self, count: int, request: Request, arrays: Any = np) -> Decoded:
         """Room for the results of `count` shots. `arrays` is NumPy or CuPy."""
-        width, survey = self.graph.num_observables, self.survey_for(request)
+        width = self.layout.num_observables
         if request.packed_predictions:
             width = packed_width(width)
         return Decoded(
             arrays.empty((count, width), dtype=np.uint8),
-            arrays.empty((count, survey.num_gaps), np.float64) if survey and request.gap else None,
+            arrays.empty((count, self.num_gaps(request)), np.float64) if request.gap else None,
             arrays.empty((count, len(STAT_NAMES)), dtype=np.int64) if request.stats else None,
-            arrays.empty(count, dtype=np.uint8) if self.cascade and request.gap else None,
+            arrays.empty(count, dtype=np.uint8) if self.plan.has_stages and request.gap else None,
         )
 
     def decode(self, shots: Any, request: Request) -> Decoded:
@@ -128,7 +128,7 @@ class CpuBackend:
         """A call's overhead is most of one shot's time. None leaves it to the general way."""
         if shots.itemsize != 1 or not shots.flags.c_contiguous:
             return None
-        row, flips = shots.view(np.uint8), np.empty((1, self.graph.num_observables), np.uint8)
+        row, flips = shots.view(np.uint8), np.empty((1, self.layout.num_observables), np.uint8)
         cause, _, _ = self.engine.decode(
             self._for_predictions, row, False, flips, None, None, None, 1, False, None
         )
@@ -143,6 +143,7 @@ class CpuBackend:
             request.shots.start,
             len(request.shots),
             request.stats,
+            request.stages,
             request.settings.bound_db,
             request.above_bound_place(span),
             self.threads,
@@ -151,19 +152,29 @@ class CpuBackend:
             raise no_correction(request.shots[failed])
         return request.named_counts(span, *arrays)
 
-    def correct(self, shots: NDArray[Any], request: Request) -> tuple[Edges, Edges]:
-        """The size of each shot's correction, and all their edges."""
-        parts = [(np.zeros(0, np.int32), np.zeros(0, np.int32))]
-        self._decode_on_host(shots, request, parts)
-        sizes, edges = map(np.concatenate, zip(*parts, strict=True))
-        return sizes, edges
+    def gather_evidence(self, shots: NDArray[np.uint8]) -> tuple[Decoded, NDArray[np.int32]]:
+        """For packed shots: a cascade's gaps as it finds them, and a row of Evidence for each."""
+        request = Request(gap="bounded", packed_shots=True)
+        evidence = np.empty((len(shots), 2), np.int32)
+        return self._decode_on_host(shots, request, evidence=evidence), evidence
+
+    def correct(self, shots: NDArray[Any], request: Request) -> tuple[Decoded, Lists]:
+        """Also gives the columns of each shot's correction."""
+        parts = [(np.zeros(1, np.int32), np.zeros(0, np.int32))]
+        found = self._decode_on_host(shots, request, parts)
+        sizes, columns = map(np.concatenate, zip(*parts, strict=True))
+        return found, Lists(np.cumsum(sizes), columns[:, None])
 
     def _decode_on_host(
-        self, shots: NDArray[Any], request: Request, corrections: list[Any] | None = None
+        self,
+        shots: NDArray[Any],
+        request: Request,
+        corrections: list[Any] | None = None,
+        evidence: NDArray[np.int32] | None = None,
     ) -> Decoded:
         results = self.allocate(len(shots), request)
         native_request = self.native_request(request)
-        observables = self.graph.num_observables
+        observables = self.layout.num_observables
         repack = request.packed_predictions and observables > 1
         weights = request.weights
         scratch = observables * repack + 64 * (corrections is not None)
@@ -194,6 +205,7 @@ class CpuBackend:
                 self.threads if len(chunk) > 1 else 1,
                 corrections is not None,
                 None if weights is None else weights.native(rows),
+                None if evidence is None else evidence[rows],
             )
             if corrections is not None:
                 corrections.append(listed)

@@ -1,4 +1,4 @@
-"""Compares a back end with the CPU, on shots made from the graph itself."""
+"""Compares a back end with the CPU, on shots made from the model itself."""
 
 from __future__ import annotations
 
@@ -10,23 +10,17 @@ from numpy.typing import NDArray
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.protocol import Backend, Decoded, Request
-from gpudecode.model.cascade.faults import symptoms_of_edges
-from gpudecode.model.hypergraph.cascade import HypergraphCascade
 
 
 def probe_shots(cpu: CpuBackend, count: int) -> NDArray[np.uint8]:
     """Packed shots from no errors up to one for every 25 detectors. All have a correction."""
-    graph, rng = cpu.graph, np.random.default_rng(0)
-    if isinstance(cpu.cascade, HypergraphCascade):
-        errors = cpu.cascade.faults.detectors
-    else:
-        errors = symptoms_of_edges(graph)[:, : graph.num_detectors]
-    most_errors = min(errors.shape[0], 3 + int(graph.decoded.sum()) // 25, 1000)
+    layout, errors, rng = cpu.layout, cpu.plan.syndromes(), np.random.default_rng(0)
+    most_errors = min(errors.shape[0], 3 + int(layout.decoded.sum()) // 25, 1000)
     rows = []
     for number in np.linspace(0, most_errors, count).round().astype(int):
         ends = errors[rng.choice(errors.shape[0], number, replace=False)].indices
-        fired = np.bincount(ends, minlength=graph.num_detectors) % 2
-        rows.append(np.packbits(fired ^ graph.flipped_detectors, bitorder="little"))
+        fired = np.bincount(ends, minlength=layout.num_detectors) % 2
+        rows.append(np.packbits(fired ^ layout.flipped_detectors, bitorder="little"))
     return np.array(rows, dtype=np.uint8)
 
 

@@ -13,6 +13,7 @@ from gpudecode import _native
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import GAPS
 from gpudecode.common.results import STAT_NAMES
+from gpudecode.model.layout import Calibration
 from gpudecode.shots.weights import ShotWeights
 
 
@@ -25,6 +26,11 @@ class Request:
     packed_shots: bool = False
     packed_predictions: bool = False
     weights: ShotWeights | None = None
+    calibration: Calibration | None = None  # Without it, a cascade's gaps are as it found them.
+
+    @classmethod
+    def of(cls, settings: GapSettings, **fields: Any) -> Request:
+        return cls(gap=settings.gap, bound_steps=settings.bound_steps, **fields)
 
     @property
     def gap_code(self) -> int:
@@ -44,7 +50,7 @@ class Decoded:
     stats: Any  # A column for each of STAT_NAMES, or None.
     stages: Any = None  # From a cascade that was asked for gaps.
 
-    def rows(self, rows: slice) -> Decoded:
+    def rows(self, rows: Any) -> Decoded:
         return Decoded(*(None if array is None else array[rows] for array in vars(self).values()))
 
 
@@ -56,13 +62,19 @@ class CountRequest:
     seed: int
     shots: range
     settings: GapSettings
-    stats: bool
-    stages: bool = False  # A cascade counts these in place of statistics.
+    details: bool  # Also count the flagged shots, and the statistics or else the stages.
+    stats: bool = False
+    calibration: Calibration | None = None
+
+    @property
+    def stages(self) -> bool:
+        return self.details and not self.stats
 
     @property
     def decoding(self) -> Request:
-        gap, bound = self.settings.gap, self.settings.bound_steps
-        return Request(gap=gap, bound_steps=bound, stats=self.stats, packed_shots=True)
+        return Request.of(
+            self.settings, stats=self.stats, packed_shots=True, calibration=self.calibration
+        )
 
     def above_bound_place(self, span_steps: int) -> int:
         """Where the engines keep that bin: a huge bound would otherwise need a huge array."""
@@ -85,12 +97,13 @@ class CountRequest:
         renamed = {self.above_bound_place(span_steps): self.settings.above_bound_bin}
         for at in np.flatnonzero(gap_counts).tolist():
             counts[f"{'CE'[at % 2]}{renamed.get(at // 2, at // 2)}"] = int(gap_counts[at])
-        if self.stages:
-            counts.update({f"S{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)})
+        if self.details:
+            letter = "R" if self.stats else "S"
+            counts.update(
+                {f"{letter}{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)}
+            )
             counts["flagged"] = int(totals[0])
         if self.stats:
-            counts.update({f"R{at}": int(round_counts[at]) for at in np.flatnonzero(round_counts)})
-            counts["flagged"] = int(totals[0])
             sums = totals[1:].reshape(-1, 3).tolist()
             for name, (total, low, high) in zip(STAT_NAMES, sums, strict=True):
                 counts[f"{name}_sum"], counts[f"{name}_sum_sq"] = total, low + (high << 32)
@@ -98,7 +111,7 @@ class CountRequest:
 
 
 class Backend(Protocol):
-    """Every back end returns the same bits for the same graph, shots and request."""
+    """Every back end returns the same bits for the same plan, shots and request."""
 
     @property
     def name(self) -> str: ...

@@ -28,10 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="resume from this and append to it (default: stdout)",
     )
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local threads")
-    add("--quiet", action="store_true", help="show no progress")
-    flags.add_gap_flags(parser)
-    flags.add_decoder_flags(parser)
+    flags.add_run_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -9,9 +9,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.backends.protocol import Decoded
 from gpudecode.cli.shot_input import add_input_flags, decode_input, load_decoder
 from gpudecode.common.streams import open_input, open_output, refuse_overwriting
 from gpudecode.common.text_files import FileProblem
+from gpudecode.engines.counting import Tally
 from gpudecode.shots.arrays import packed_width
 from gpudecode.shots.reader import FORMATS, ShotReader
 
@@ -66,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
             f"{args.dem or args.circuit}: the model has no observables to compare. Add "
             "OBSERVABLE_INCLUDE to the circuit."
         )
-    mistakes, shots, seconds = 0, 0, 0.0
+    tally, seconds = Tally(), 0.0
     with ExitStack() as stack:
         out, separate = stack.enter_context(open_output(args.out)), None
         if args.obs_in is not None:
@@ -78,11 +80,11 @@ def run(args: argparse.Namespace) -> None:
         for chunk in stack.enter_context(closing(chunks)):
             count = len(chunk.predictions)
             actual = separate.take(count) if separate else chunk.appended_observables
-            mistakes += int((chunk.predictions != actual).any(axis=1).sum())
-            shots, seconds = shots + count, seconds + chunk.seconds
+            tally.add(Decoded(chunk.predictions, None, None), actual)
+            seconds += chunk.seconds
         if separate:
             separate.finish()
-        out.write(f"{mistakes} / {shots}\n".encode())
+        out.write(f"{tally.errors} / {tally.shots}\n".encode())
     if args.time:
         print(f"Total decoding time: {1e6 * seconds:.0f}us", file=sys.stderr)
-        print(f"Decoding time per shot: {1e6 * seconds / max(shots, 1):g}us", file=sys.stderr)
+        print(f"Decoding time per shot: {1e6 * seconds / max(tally.shots, 1):g}us", file=sys.stderr)

@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
+import stim
+
 from gpudecode.cli import flags
 from gpudecode.common.printing import json_text
 from gpudecode.common.streams import open_output, refuse_overwriting
@@ -23,18 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="default: 0")
     add("--out", metavar="FILE", help="default: stdout")
     add("--plot", metavar="FILE", help="a figure of the rates against the graph-like distance")
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local threads")
-    add("--quiet", action="store_true", help="show no progress")
-    flags.add_gap_flags(parser)
-    flags.add_decoder_flags(parser)
+    flags.add_run_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from gpudecode.collecting.tasks import load_tasks
     from gpudecode.common.options import DecoderOptions
-    from gpudecode.decoders.core import edges_of_source
     from gpudecode.estimating.estimate import estimate_rates
-    from gpudecode.model.engine import graphlike_distance
+    from gpudecode.model.graph.plan import graphlike_distance
     from gpudecode.studies import plots
 
     refuse_overwriting(args.circuits, [args.out, args.plot])
@@ -49,14 +47,13 @@ def run(args: argparse.Namespace) -> None:
         try:
             for task in tasks:
                 with blamed_on(task.name):
-                    source = task.dem if task.circuit is None else task.circuit
+                    source = task.circuit or stim.DetectorErrorModel(task.model.text)
                     how = {"client": client, "show_progress": not args.quiet}
                     found = estimate_rates(
                         source, max_seconds=args.max_seconds, **asked, **how, **options, **cascade
                     )
-                    distance = graphlike_distance(
-                        edges_of_source(str(task.dem), DecoderOptions(**options))
-                    )
+                    plain = DecoderOptions(ignore_hyperedges=True)
+                    distance = graphlike_distance(task.model.edges(plain))
                 about = {"circuit": task.name, "metadata": task.metadata, "distance": distance}
                 settings = (
                     asked | cascade | {"correlated": args.correlated, "step_db": args.step_db}

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-import stim
-
 from gpudecode.common.options import BACKENDS, EFFORTS, GAPS, HERALD_CHANCES, DecoderOptions
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.engines.building import METHODS
+from gpudecode.model.circuits import circuit_model
 from gpudecode.model.files import blamed_on, read_circuit, read_dem
+from gpudecode.model.stim_model import StimModel
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -49,12 +49,21 @@ def add_decoder_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--cascade", action="store_true", help="the cascade: the fewest errors, on any model")
     add("--effort", type=int, choices=EFFORTS, help="the cascade's, which it implies (default: 1)")
+    add("--method", choices=tuple(METHODS), help="the cascade's, which it implies (default: auto)")
     add("--herald_chances", choices=HERALD_CHANCES, default="auto", help="default: auto")
 
 
 def add_gap_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gap", choices=GAPS, default="bounded", help="default: bounded")
     parser.add_argument("--max_gap_db", type=float, default=20.0, help="the bound (default: 20)")
+
+
+def add_run_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local threads")
+    add("--quiet", action="store_true", help="show no progress")
+    add_gap_flags(parser)
+    add_decoder_flags(parser)
 
 
 def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -68,26 +77,26 @@ def decoder_options(args: argparse.Namespace) -> dict[str, Any]:
         correlated=args.correlated,
         use_heralds=tuple(args.use_heralds or ()) or args.use_heralds is not None,
         herald_chances=args.herald_chances,
+        method=args.method or "auto",
     ).keywords()
 
 
 def cascade_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {"cascade": args.cascade or args.effort is not None, "effort": args.effort}
+    is_implied = args.effort is not None or args.method is not None
+    return {"cascade": args.cascade or is_implied, "effort": args.effort}
 
 
 @contextmanager
-def loaded_model(
-    args: argparse.Namespace, *, stays_folded: bool = False
-) -> Iterator[stim.DetectorErrorModel]:
+def loaded_model(args: argparse.Namespace, *, stays_folded: bool = False) -> Iterator[StimModel]:
     """Whatever is wrong with the model, found here or in the block, is blamed on its file."""
     if args.dem is not None:
-        dem = read_dem(args.dem)
+        model = StimModel.of(read_dem(args.dem))
     else:
         circuit = read_circuit(args.circuit)
         with blamed_on(args.circuit):
-            dem = model_of_circuit(circuit, stays_folded=stays_folded)
+            model = circuit_model(circuit, stays_folded=stays_folded)
     with blamed_on(args.dem or args.circuit):
-        yield dem
+        yield model
 
 
 def dask_client(address: str | None) -> AbstractContextManager[Any]:

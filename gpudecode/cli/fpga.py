@@ -32,9 +32,12 @@ def run(args: argparse.Namespace) -> None:
     from gpudecode.studies import fpga
     from gpudecode.studies.plots import distance_of, labels_of
 
-    rows = [row for row in read_counts(*args.inputs) if settings_of(row) and not row.shots_by_stage]
-    if not rows:
-        raise ValueError(f"{', '.join(args.inputs)}: no growth rounds. Run `gpudecode collect`.")
+    every = read_counts(*args.inputs)
+    if not (rows := [row for row in every if settings_of(row) and not row.shots_by_stage]):
+        way = "Run `gpudecode collect`."
+        if any(row.shots_by_stage for row in every):
+            way = "The cascade counts none: collect without --cascade."
+        raise ValueError(f"{', '.join(args.inputs)}: no growth rounds. {way}")
     model = {
         name: getattr(args, name)
         for name in ("clock_mhz", "multiplexing", "merge_cycles", "tail_quantile")

@@ -12,6 +12,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 from gpudecode import _native
+from gpudecode.common.options import USE_THE_CASCADE
 
 COMMANDS = (
     "predict",
@@ -28,7 +29,7 @@ COMMANDS = (
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gpudecode",
-        description="A batch Union-Find decoder for Stim models, with soft outputs.",
+        description="A batch decoder for any Stim model, with soft outputs.",
         epilog="example:\n  gpudecode predict --dem model.dem --in dets.b8 --out predictions.01",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -81,5 +82,5 @@ def _one_line(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     message = str(error).replace("ignore_hyperedges=True", "--ignore_hyperedges")
-    message = message.replace("CascadeDecoder takes", "--cascade takes")
+    message = message.replace(USE_THE_CASCADE.partition(": ")[2], "use --cascade.")
     return " ".join(message.split()) or type(error).__name__

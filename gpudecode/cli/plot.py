@@ -58,6 +58,8 @@ def _rows_for(kind: str, rows: Rows) -> tuple[Rows, str]:
         usable = [row for row in rows if row.correct_by_gap_db or row.errors_by_gap_db]
         return usable, "rows from `gpudecode collect` or the gpudecode-gap sampler"
     usable = [row for row in rows if settings_of(row) and row.shots]
+    if kind != "flagged" and usable and all(row.shots_by_stage for row in usable):
+        return [], "growth statistics, and the cascade counts none: collect without --cascade"
     usable = [row for row in usable if kind == "flagged" or not row.shots_by_stage]
     if kind not in _BY_DISTANCE:
         return usable, "rows from `gpudecode collect`"

@@ -16,10 +16,10 @@ import stim
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.protocol import Backend, Request
-from gpudecode.common.options import usable_cores
+from gpudecode.common.options import DecoderOptions, usable_cores
 from gpudecode.common.printing import json_text
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.engines.union_find import UnionFindEngine
+from gpudecode.model.circuits import circuit_model
 
 Maker = Callable[[CpuBackend], Backend]
 
@@ -65,9 +65,8 @@ def _timings(backends: dict[str, Maker], scale: int) -> Iterator[dict[str, Any]]
     request = Request(gap="bounded", bound_steps=200, packed_shots=True)
     for distance, count, correlated in TIMED:
         circuit = memory_circuit(distance, 0.001)
-        cpu = DecoderCore.of_model(
-            model_of_circuit(circuit), backend="cpu", correlated=correlated
-        ).cpu
+        options = DecoderOptions(backend="cpu", correlated=correlated)
+        cpu = UnionFindEngine.build(circuit_model(circuit), options).cpu
         count = max(1, count * min(scale, _DEFAULT_SCALE) // _DEFAULT_SCALE)
         shots = circuit.compile_detector_sampler(seed=1).sample(count, bit_packed=True)
         row: dict[str, Any] = {"d": distance, "p": 0.001, "correlated": correlated, "shots": count}

@@ -9,8 +9,6 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import stim
-
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cross_check import differences
@@ -20,9 +18,11 @@ from gpudecode.backends.protocol import CountRequest, Request
 from gpudecode.cli.report import Maker, memory_circuit, write_report
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import GAPS, DecoderOptions, bound_steps, with_cascade
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.engines.building import build_engine
+from gpudecode.engines.protocol import NativeEngine
+from gpudecode.model.circuits import circuit_model
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 
 EXAMPLE = "gpudecode selftest --report"
 
@@ -31,7 +31,7 @@ _MEMORIES = ((3, 0.1, 200, False), (5, 50.0, 60, False), (5, 0.1, 20, True), (11
 
 class _Case(NamedTuple):
     name: str
-    model: stim.DetectorErrorModel
+    model: StimModel
     options: DecoderOptions
     requests: list[Request]
     shots: int
@@ -43,7 +43,7 @@ def _cases() -> list[_Case]:
     cases, on_cpu = [], DecoderOptions(backend="cpu")
     # Coarse steps make ties, and the largest code outgrows shared memory.
     for distance, step_db, count, correlated in _MEMORIES:
-        model = model_of_circuit(memory_circuit(distance, 0.005))
+        model = circuit_model(memory_circuit(distance, 0.005))
         # Statistics switch some shortcuts off.
         kinds = [(gap, True) for gap in GAPS] + [("bounded", False)]
         bound = bound_steps(20, step_db)
@@ -53,28 +53,28 @@ def _cases() -> list[_Case]:
     distances = [Request(gap=gap, bound_steps=400) for gap in ("bounded", "cluster")]
     cases += [_Case(f"a ring of {size}", _ring(size), on_cpu, distances, 4) for size in (6, 401)]
     for name, model, effort, count in (
-        ("the cascade", model_of_circuit(memory_circuit(3, 0.01)), 1, 20),
+        ("the cascade", circuit_model(memory_circuit(3, 0.01)), 1, 20),
         ("hyperedges", _two_bases(), 2, 4),
     ):
         cases.append(_Case(name, model, with_cascade(on_cpu, True, effort), distances[:1], count))
     return cases
 
 
-def _ring(size: int) -> stim.DetectorErrorModel:
+def _ring(size: int) -> StimModel:
     """Its logical loop lies in the bulk, and one of its errors is likelier than not."""
     lines = [f"error(0.3) D{at - 1} D{at}" for at in range(1, size)]
-    return stim.DetectorErrorModel("\n".join([*lines, f"error(0.6) D0 D{size - 1} L0"]))
+    return StimModel("\n".join([*lines, f"error(0.6) D0 D{size - 1} L0"]))
 
 
-def _two_bases(size: int = 64) -> stim.DetectorErrorModel:
+def _two_bases(size: int = 64) -> StimModel:
     """Two cyclic codes, with errors on three checks of either, or of both."""
     shapes = [(0, 1, 3), (0, 4, 9), (0, 6, 13), (0, 8, 18)]
     lines = []
     for at, shape in product(range(size), shapes):
         own, other = (" ".join(f"D{(at + k) % size + first}" for k in shape) for first in (0, size))
         own += " L0" * (at < 8 and shape[1] == 1)
-        lines += [f"error(0.004) {targets}" for targets in (own, other, f"{own} {other}")]
-    return stim.DetectorErrorModel("\n".join(lines))
+        lines += [f"error(0.004) {own}", f"error(0.004) {other}", f"error(4e-5) {own} {other}"]
+    return StimModel("\n".join(lines))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -125,22 +125,22 @@ def run(args: argparse.Namespace) -> int:
 
 def _find_problem(make: Maker, scale: int) -> str | None:
     for name, model, options, requests, count in _cases():
-        cpu = DecoderCore.build(str(model), options).cpu
-        plain = CpuBackend(
-            cpu.graph, cpu.reweighting, cascade=cpu.cascade, threads=1, without=_native.SHORTCUTS
-        )
+        engine = build_engine(model, options, warns=False)
+        assert isinstance(engine, NativeEngine)
+        cpu, plain = engine.cpu, CpuBackend(engine.cpu.plan, threads=1, without=_native.SHORTCUTS)
         try:
             backend = make(cpu)
-            for request in requests:
+            for request in (replace(one, calibration=engine.calibration) for one in requests):
                 if wrong := differences(backend, plain, request, scale * count):
                     return f"Wrong {', '.join(wrong)} at {name}, gap={request.gap}."
             counting = CountRequest(
-                sampler=make_sampler(str(model)),
+                sampler=make_sampler(model),
                 seed=1,
                 shots=range(scale * count),
                 settings=GapSettings("bounded", 20, options.step_db),
+                details=requests[0].stats or cpu.plan.has_stages,
                 stats=requests[0].stats,
-                stages=options.effort is not None,
+                calibration=engine.calibration,
             )
             if backend.count(counting) != plain.count(counting):
                 return f"Wrong counts at {name}."

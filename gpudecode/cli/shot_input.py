@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.cli import flags
-from gpudecode.common.options import bound_steps, refuse_other_gaps
+from gpudecode.common.options import DecoderOptions, bound_steps, refuse_other_gaps, with_cascade
 from gpudecode.common.progress import progress_bar
 from gpudecode.common.streams import open_input
 from gpudecode.decoders.cascade import CascadeDecoder
 from gpudecode.decoders.switching.decoder import SwitchingDecoder
-from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED
 from gpudecode.decoders.union_find import Decoder
 from gpudecode.decoders.windows.decoder import WindowedDecoder
+from gpudecode.engines.strong import CASCADE, CORRELATED
 from gpudecode.shots.arrays import ShotError, packed_width
 from gpudecode.shots.reader import FORMATS, ShotReader
 
@@ -62,7 +62,7 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
 
 
 def load_decoder(args: argparse.Namespace) -> AnyDecoder:
-    options = flags.decoder_options(args)
+    options = DecoderOptions(**flags.decoder_options(args))
     bound_steps(args.max_gap_db, args.step_db)
     windows = {
         name: getattr(args, name) for name in ("commit_rounds", "buffer_rounds", "detector_rounds")
@@ -73,19 +73,18 @@ def load_decoder(args: argparse.Namespace) -> AnyDecoder:
         raise ValueError("--cascade does its own switching. Leave --switching out.")
     if is_windowed and args.effort not in (None, 1):
         raise ValueError("In windows the cascade has its default effort. Leave --effort out.")
-    with flags.loaded_model(args, stays_folded=is_windowed) as dem:
+    gaps = {"gap": args.gap, "max_gap_db": args.max_gap_db}
+    with flags.loaded_model(args, stays_folded=is_windowed) as model:
         if is_windowed:
             strong = CASCADE if cascade else CORRELATED if args.switching else None
-            options |= {"strong_decoder": strong, **windows}
-            return WindowedDecoder(dem, gap=args.gap, max_gap_db=args.max_gap_db, **options)
+            own = windows | gaps | {"strong_decoder": strong, "method": options.method}
+            return WindowedDecoder._of_model(model, options, own)
         if cascade:
             refuse_other_gaps(args.gap, cascade)
-            return CascadeDecoder(dem, effort=args.effort, **options)
+            return CascadeDecoder._of_model(model, with_cascade(options, True, args.effort), {})
         if args.switching:
-            return SwitchingDecoder.from_detector_error_model(
-                dem, gap=args.gap, max_gap_db=args.max_gap_db, **options
-            )
-        return Decoder.from_detector_error_model(dem, **options)
+            return SwitchingDecoder._of_model(model, options, gaps)
+        return Decoder._of_model(model, options, {})
 
 
 def decode_input(
@@ -118,7 +117,10 @@ def _decode(
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64] | None]:
     if not with_gaps:
         return decoder.decode_batch(shots, bit_packed_shots=True), None
-    if isinstance(decoder, CascadeDecoder | SwitchingDecoder):
+    if isinstance(decoder, CascadeDecoder):
+        found = decoder.decode_soft(shots, max_gap_db=args.max_gap_db, bit_packed_shots=True)
+        return found.predictions, found.gaps_db
+    if isinstance(decoder, SwitchingDecoder):
         switched = decoder.decode_soft(shots, bit_packed_shots=True)
         return switched.predictions, switched.gaps_db
     if isinstance(decoder, WindowedDecoder):

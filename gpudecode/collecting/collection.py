@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -16,9 +15,10 @@ from gpudecode.collecting.counts import Counts, RunSettings, settings_of
 from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
 from gpudecode.collecting.tasks import TaskSource, load_tasks
-from gpudecode.collecting.versions import circuit_to_sample, find_row
-from gpudecode.common.options import DecoderOptions, check_count, refuse_other_gaps, with_cascade
+from gpudecode.collecting.versions import CASCADE_REVISION, circuit_to_sample, find_row
+from gpudecode.common.options import check_count, refuse_other_gaps
 from gpudecode.common.progress import progress_bar
+from gpudecode.decoders.constructors import read_cascade_options
 from gpudecode.model.files import blamed_on
 
 _MOST_UNSAVED_SECONDS = 60
@@ -68,14 +68,14 @@ def collect(
         show_progress: Draw a bar on stderr, if that is a terminal.
         cascade: Decode as `CascadeDecoder` does. Its stages are counted, and no statistics.
         effort: The cascade's.
-        **options: As in `Decoder.from_detector_error_model`.
+        **options: As in `Decoder.from_detector_error_model`, and the cascade's `method`.
 
     >>> import gpudecode
     >>> (counts,) = gpudecode.collect(gpudecode.six_layer_circuit(3, 0.001), max_shots=5000)
     >>> sum(counts.shots_by_growth_rounds.values())
     5000
     """
-    checked = with_cascade(DecoderOptions(**options), cascade, effort)
+    checked = read_cascade_options("collect()", options, cascade, effort)
     refuse_other_gaps(gap, cascade)
     settings = RunSettings(
         gap=gap,
@@ -86,7 +86,9 @@ def collect(
         seed=seed,
         correlated=checked.correlated,
         use_heralds=bool(checked.use_heralds) and not checked.correlated,
-        cascade_effort="" if checked.effort is None else str(checked.effort),
+        cascade_revision=str(CASCADE_REVISION) if cascade else "",
+        cascade_method="" if checked.method == "auto" else checked.method,
+        cascade_effort=str(checked.effort) if cascade else "",
     )
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
@@ -104,7 +106,7 @@ def collect(
         for task in tasks:
             name = task.name
             with blamed_on(name):
-                version, text, nothing = find_row(task, settings, checked, totals)
+                version, model, nothing = find_row(task, settings, checked, totals)
             total = totals.get(nothing.strong_id, nothing)
             if limits.fraction_done(total) < 1:
                 if settings_of(Counts(total)) is None:
@@ -112,16 +114,15 @@ def collect(
                         f"{save_resume_filepath}: the rows of {name} have lost their "
                         "custom_counts, and cannot be resumed. Use another file and another seed."
                     )
-                compressed = zlib.compress(text.encode(), 1)
                 recipe = Recipe(
-                    compressed,
+                    model,
                     checked,
                     settings.gaps,
                     int(seed),
                     version,
                     circuit_to_sample(task, version),
                 )
-                ranges = shot_ranges(total.shots, limits.shots, task.dem.num_detectors)
+                ranges = shot_ranges(total.shots, limits.shots, model.num_detectors)
                 parts = (
                     count_on_cluster(recipe, ranges, client)
                     if client

@@ -17,7 +17,7 @@ from gpudecode.common.results import STAT_NAMES
 FORMAT = "gpudecode-collect-"
 # Named in that column only when they are on.
 _METHODS = ("correlated", "use_heralds")
-_OPTIONAL = (*_METHODS, "heralds", "cascade_effort")
+_OPTIONAL = (*_METHODS, "heralds", "cascade_revision", "cascade_method", "cascade_effort")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +33,8 @@ class RunSettings:
     correlated: bool = False
     use_heralds: bool = False
     heralds: str = ""  # See Heralds.digest.
+    cascade_revision: str = ""  # Empty for the first. See versions.py.
+    cascade_method: str = ""  # Empty for "auto".
     cascade_effort: str = ""  # Empty for Union-Find alone.
 
     def __post_init__(self) -> None:
@@ -79,7 +81,9 @@ class RunSettings:
             correlated=bool(found[7]),
             use_heralds=bool(found[8]),
             heralds=found[9] or "",
-            cascade_effort=found[10] or "",
+            cascade_revision=found[10] or "",
+            cascade_method=found[11] or "",
+            cascade_effort=found[12] or "",
         )
 
 

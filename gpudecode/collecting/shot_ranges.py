@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import zlib
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
@@ -17,8 +16,9 @@ from gpudecode.backends.cuda.devices import for_worker
 from gpudecode.collecting.shot_counter import CircuitCounter, ShotCounter
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.engines.building import build_engine
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 
 _LEAST_RANGE, _MOST_RANGE = 1 << 10, 1 << 22
 
@@ -41,7 +41,7 @@ def shot_ranges(first: int, end: int, num_detectors: int) -> Iterator[range]:
 class Recipe:
     """All that a worker needs to count any range of shots."""
 
-    compressed_model: bytes
+    model: StimModel
     options: DecoderOptions
     gaps: GapSettings
     seed: int
@@ -49,11 +49,10 @@ class Recipe:
     circuit: str | None  # Given if Stim must sample it.
 
     def make_counter(self) -> ShotCounter | CircuitCounter:
-        text = zlib.decompress(self.compressed_model).decode()
-        core = DecoderCore.build(text, self.options)
+        engine = build_engine(self.model, self.options)
         if self.circuit is not None:
-            return CircuitCounter(core, stim.Circuit(self.circuit), self.gaps, self.seed)
-        return ShotCounter(core, make_sampler(text, self.version), self.gaps, self.seed)
+            return CircuitCounter(engine, stim.Circuit(self.circuit), self.gaps, self.seed)
+        return ShotCounter(engine, make_sampler(self.model, self.version), self.gaps, self.seed)
 
 
 def count_here(

@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 import sinter
 import stim
 
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.model.circuits import circuit_model
 from gpudecode.model.files import blamed_on, read_circuit, read_dem
+from gpudecode.model.stim_model import StimModel
 
 TaskSource: TypeAlias = str | PathLike[str] | stim.Circuit | stim.DetectorErrorModel | sinter.Task
 
@@ -20,7 +21,7 @@ TaskSource: TypeAlias = str | PathLike[str] | stim.Circuit | stim.DetectorErrorM
 @dataclass(frozen=True)
 class Task:
     name: str  # For messages.
-    dem: stim.DetectorErrorModel
+    model: StimModel
     circuit: stim.Circuit | None
     metadata: Any
 
@@ -55,6 +56,6 @@ def _load(source: Any, place: int) -> Task:
             metadata = {"path": path.name}
         source = read_dem(path) if path.suffix == ".dem" else read_circuit(path)
     if isinstance(source, stim.DetectorErrorModel):
-        return Task(name, source, None, metadata)
+        return Task(name, StimModel.of(source), None, metadata)
     with blamed_on(name):
-        return Task(name, model_of_circuit(source), source, metadata)
+        return Task(name, circuit_model(source), source, metadata)

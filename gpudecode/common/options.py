@@ -7,7 +7,7 @@ import os
 import reprlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -20,6 +20,12 @@ GAPS = tuple(_native.GAPS)
 BACKENDS = ("auto", "cpu", "cuda")
 EFFORTS = (0, 1, 2)
 HERALD_CHANCES = ("auto", "joint", "conditional")
+
+# The command line puts its flag in the place of what follows the colon.
+USE_THE_CASCADE = (
+    "The cascade takes it as it is, in whole shots: use CascadeDecoder, cascade=True, or in sinter "
+    "gpudecode-cascade."
+)
 
 # Stands in for an infinite bound. No gap comes near it.
 _MOST_BOUND_STEPS = 2**40
@@ -37,6 +43,7 @@ class DecoderOptions:
     use_heralds: bool | tuple[int, ...] = False
     herald_chances: str = "auto"
     effort: int | None = None  # Of the cascade. None is Union-Find alone.
+    method: str = "auto"  # Of the cascade.
 
     @property
     def reads_heralds(self) -> bool:
@@ -44,10 +51,11 @@ class DecoderOptions:
 
     def keywords(self) -> dict[str, Any]:
         """As the constructors take them."""
+        unset = {"effort": None, "method": "auto", "correlated": False, "use_heralds": False}
         return {
             name: value
             for name, value in asdict(self).items()
-            if name != "effort" or value is not None
+            if name not in unset or value != unset[name]
         }
 
     def __post_init__(self) -> None:
@@ -58,6 +66,11 @@ class DecoderOptions:
             raise ValueError(f"correlated must be True or False, not {self.correlated!r}.")
         object.__setattr__(self, "use_heralds", _flag_or_indices(self.use_heralds))
         check_choice("herald_chances", self.herald_chances, HERALD_CHANCES)
+        if self.method == "hypergraph" and self.ignore_hyperedges:
+            raise ValueError(
+                'method="hypergraph" keeps the hyperedges that ignore_hyperedges=True would leave '
+                "out. Give one of the two."
+            )
         object.__setattr__(self, "device", _devices(self.device))
         if self.threads is not None:
             check_count("threads", self.threads, least=1)
@@ -68,13 +81,31 @@ def with_cascade(options: DecoderOptions, cascade: object, effort: object) -> De
     if cascade not in (False, True):
         raise ValueError(f"cascade must be True or False, not {cascade!r}.")
     if not cascade:
-        if effort is not None:
-            raise ValueError("effort is the cascade's. Pass cascade=True with it, or leave it out.")
+        if effort is not None or options.method != "auto":
+            name = "method" if effort is None else "effort"
+            raise ValueError(
+                f"{name} is the cascade's. Pass cascade=True with it, or leave it out."
+            )
         return options
     effort = 1 if effort is None else effort
     if isinstance(effort, bool) or not isinstance(effort, Integral) or int(effort) not in EFFORTS:
         raise ValueError(f"effort must be 0, 1 or 2, not {effort!r}.")
     return replace(options, effort=int(effort), correlated=True)
+
+
+def warn_if_overridden(keywords: Mapping[str, Any]) -> None:
+    """Of the keywords that a user has passed to a cascade."""
+    ways_out = {
+        "correlated": "For no correlations, use Decoder.",
+        "enable_correlations": "For no correlations, use Decoder.",
+        "use_heralds": "For no heralds, pass use_heralds=[].",
+    }
+    for name, way_out in ways_out.items():
+        if not np.iterable(value := keywords.get(name)) and value is not None and not value:
+            warn(
+                f"{name}=False has no effect: the cascade is always correlated, and always uses "
+                f"heralds. {way_out}"
+            )
 
 
 def refuse_other_gaps(gap: str, cascade: bool) -> None:

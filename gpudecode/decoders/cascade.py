@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.common.options import DecoderOptions, with_cascade
-from gpudecode.decoders.constructors import Constructors
-from gpudecode.decoders.core import DecoderCore, Source
-from gpudecode.decoders.corrections import find_corrections, find_whole_corrections
-from gpudecode.decoders.pymatching_names import either, refuse_unknown
-from gpudecode.model.check_matrix import Columns
-from gpudecode.model.edge_columns import EdgeColumns
+from gpudecode.backends.protocol import Request
+from gpudecode.common.gap_bins import GapSettings
+from gpudecode.common.options import DecoderOptions, warn
+from gpudecode.decoders.base import EngineDecoder
+from gpudecode.decoders.constructors import read_cascade_options
+from gpudecode.engines.building import build_engine
+from gpudecode.model.check_matrix import MatrixModel
+from gpudecode.model.model import Model, model_from_state
+from gpudecode.model.weights import DB_PER_NAT
 from gpudecode.shots.arrays import beside, is_on_device
+
+_CHANCES_FOR_WEIGHTS = {
+    "weights": "error_probabilities",
+    "timelike_weights": "measurement_error_probabilities",
+}
 
 
 @dataclass(frozen=True)
@@ -26,19 +32,21 @@ class CascadeResult:
     predictions: NDArray[np.uint8]
     """Shape (shots, observables)."""
     gaps_db: NDArray[np.float64]
-    """Shape (shots, observables): the odds of being right, in dB. inf beyond the bounds."""
+    """Shape (shots, observables): the odds of being right, in dB. inf if it cannot be wrong."""
     error_probabilities: NDArray[np.float64]
-    """`1 / (1 + 10 ** (gaps_db / 10))`. So 0 means too unlikely to weigh, and not impossible."""
+    """`1 / (1 + 10 ** (gaps_db / 10))`."""
     stages: NDArray[np.uint8]
     """Shape (shots,): the last stage that each shot reached, from 1."""
 
 
-class CascadeDecoder(Constructors):
+class CascadeDecoder(EngineDecoder):
     """Decodes every shot quickly, and the doubtful ones with more and more care.
 
     It takes any model, with hyperedges or without. It has `Decoder`'s constructors and options, and
-    always uses correlations and heralds. Its one more option is `effort`: 0 is the fastest, 1
-    the default, and 2 the most accurate.
+    always uses correlations and heralds. It has two more options:
+        effort: 0 is the fastest, 1 the default, and 2 the most accurate.
+        method: "graph" splits errors into edges, and "hypergraph" keeps them whole. "auto", the
+            default, splits them if trial shots show that this loses little.
 
     >>> import gpudecode
     >>> circuit = gpudecode.six_layer_circuit(5, 0.001)
@@ -48,91 +56,64 @@ class CascadeDecoder(Constructors):
     (True, True)
     """
 
-    _OWN_OPTIONS = ("effort",)
+    @classmethod
+    def _split(cls, call: str, options: dict[str, Any]) -> tuple[DecoderOptions, dict[str, Any]]:
+        effort = options.pop("effort", None)
+        return read_cascade_options(call, options, True, effort), {}
 
-    def _build(self, source: Source, options: DecoderOptions, effort: int = 1) -> None:
-        self._core = DecoderCore.build(source, with_cascade(options, True, effort))
+    @classmethod
+    def _columns_of(cls, matrix: Any, given: dict[str, Any]) -> MatrixModel:
+        """Users of `ldpc` pass chances in the place where PyMatching has weights."""
+        columns = super()._columns_of(matrix, given)
+        for name, chances in _CHANCES_FOR_WEIGHTS.items():
+            values = np.asarray(given.get(name, 0), float)
+            if chances not in given and values.any() and ((values >= 0) & (values < 0.5)).all():
+                warn(
+                    f"The {name} all lie below 0.5, as chances of error do. They are read as "
+                    f"ln((1 - p) / p). If they are chances, pass them as {chances}."
+                )
+        return columns
 
-    @property
-    def num_detectors(self) -> int:
-        return self._core.graph.num_detectors
-
-    @property
-    def num_observables(self) -> int:
-        return self._core.graph.num_observables
-
-    @property
-    def num_fault_ids(self) -> int:
-        return self.num_observables
-
-    @property
-    def backend(self) -> str:
-        return self._core.backend.name
+    def _build(self, model: Model, options: DecoderOptions) -> None:
+        self._take(build_engine(model, options))
 
     @property
     def effort(self) -> int:
-        return self._core.options.effort or 0
+        return self._engine.options.effort or 0
 
-    @property
-    def check_matrix(self) -> Any:
-        """As `Decoder.check_matrix`: its columns are those of a correction."""
-        return self._columns.check_matrix()
+    def _predict(self, shots: Any, packed: bool, packs_predictions: bool) -> Any:
+        request = Request(packed_shots=packed, packed_predictions=packs_predictions)
+        return self._engine.decode(shots, request).predictions
 
-    @property
-    def faults_matrix(self) -> Any:
-        return self._columns.faults_matrix()
+    def decode_soft(
+        self, shots: ArrayLike, *, max_gap_db: float = 20.0, bit_packed_shots: bool = False
+    ) -> CascadeResult:
+        """Also gives each prediction's gap and chance of error, and each shot's last stage.
 
-    @property
-    def weights(self) -> NDArray[np.float64]:
-        return self._columns.weights.copy()
+        The first call takes a second or two more, to calibrate the gaps on trial shots.
 
-    @property
-    def _columns(self) -> Columns | EdgeColumns:
-        return self._core.hypergraph.columns if self._core.hypergraph else self._core.columns
-
-    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
-        """As `Decoder.decode`."""
-        shot = either("decode()", "shot", shot, keywords, "z")
-        batch = self._core.shots.batch_of_one(shot)
-        prediction: NDArray[np.uint8] = self.decode_batch(batch, **keywords)[0]
-        return prediction
-
-    def decode_batch(
-        self,
-        shots: ArrayLike,
-        *,
-        bit_packed_shots: bool = False,
-        bit_packed_predictions: bool = False,
-        **keywords: Any,
-    ) -> NDArray[np.uint8]:
-        """As `Decoder.decode_batch`, without `edge_weights` or `return_weights`."""
-        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
-        found: NDArray[np.uint8] = self._run(
-            shots, bit_packed_shots, packed_predictions=bit_packed_predictions
-        ).predictions
-        return found
-
-    def decode_soft(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> CascadeResult:
-        """Also gives each prediction's gap and chance of error, and each shot's last stage."""
-        found = self._run(shots, bit_packed_shots, gap="bounded")
-        gaps_db = found.gaps_db.get() if is_on_device(found.gaps_db) else found.gaps_db
-        chances, doubtful = np.zeros(gaps_db.shape), np.flatnonzero(gaps_db < np.inf)
-        chances.ravel()[doubtful] = 1 / (1 + 10 ** (gaps_db.ravel()[doubtful] / 10))
+        Args:
+            shots: As in `decode_batch`.
+            max_gap_db: How far to look for another answer. Gaps beyond it are rough estimates.
+                Above 22 it costs time, and a likelier answer that it finds becomes the prediction.
+            bit_packed_shots: As in `decode_batch`.
+        """
+        settings = GapSettings("bounded", max_gap_db, float(self._engine.options.step_db))
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        found = self._engine.decode(array, Request.of(settings, packed_shots=packed))
+        chances = (
+            found.gaps_db.get() if is_on_device(found.gaps_db) else found.gaps_db
+        ) / DB_PER_NAT
+        np.exp(chances, out=chances)
+        chances += 1
+        np.reciprocal(chances, out=chances)
         return CascadeResult(
             found.predictions, found.gaps_db, beside(found.gaps_db, chances), found.stages
         )
 
     def decode_to_correction(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> Any:
         """The columns that explain each shot, as a sparse matrix of shape (shots, columns)."""
-        find = find_whole_corrections if self._core.hypergraph else find_corrections
-        return find(self._core, *self._core.shots.batch(shots, packed=bit_packed_shots))
-
-    def _run(self, shots: ArrayLike, is_packed: bool, **asked: Any) -> Decoded:
-        array, packed = self._core.shots.batch(shots, packed=is_packed)
-        if not (self._core.options.skip_unobserved or self._core.hypergraph):
-            # The other components change nothing but which shots are refused.
-            self._core.variant(effort=None).run(array, Request(packed_shots=packed))
-        return self._core.run(array, Request(packed_shots=packed, **asked))
+        return self._engine.correct(*self._shots.batch(shots, packed=bit_packed_shots))
 
     def __repr__(self) -> str:
         return (
@@ -141,12 +122,8 @@ class CascadeDecoder(Constructors):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        source = self._core.source
-        plain = dict(vars(source)) if isinstance(source, Columns) else source
-        return {"source": plain, "options": asdict(self._core.options)}
+        return {"source": self._engine.model.state(), "options": asdict(self._engine.options)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        source = (
-            Columns(**state["source"]) if isinstance(state["source"], dict) else state["source"]
-        )
-        self._core = DecoderCore.build(source, DecoderOptions(**state["options"]), warns=False)
+        model, options = model_from_state(state["source"]), DecoderOptions(**state["options"])
+        self._take(build_engine(model, options, warns=False))

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
+from gpudecode.common.options import DecoderOptions
 from gpudecode.common.results import SoftResult
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.decoders.switching.strong_decoders import batches
-from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.engines.building import build_union_find
+from gpudecode.engines.strong import batches
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.stim_model import StimModel
 from gpudecode.shots.arrays import checked_shots, is_on_device, packed_rows
 
 _STEP_DB = 0.005
@@ -31,15 +33,14 @@ def complementary_gap(
     The prediction is the lighter matching's, and the gap is the difference in their weights.
     Edge weights are rounded to 0.01 dB.
     """
-    core = DecoderCore.of_model(
-        dem, backend="cpu", step_db=_STEP_DB, ignore_hyperedges=ignore_hyperedges
-    )
-    graph, survey = core.graph, core.cpu.observable_survey
+    options = DecoderOptions(backend="cpu", step_db=_STEP_DB, ignore_hyperedges=ignore_hyperedges)
+    engine = build_union_find(StimModel.of(dem), options)
+    graph, survey = engine.graph, engine.cpu.observable_survey
     array, bit_packed_shots = checked_shots(shots, graph.num_detectors, packed=bit_packed_shots)
     array = array.get() if is_on_device(array) else array
     # This refuses bad shots in the usual words. Where nothing can flip an observable unseen,
     # every correction predicts the same.
-    predictions = core.run(array, Request(packed_shots=bit_packed_shots)).predictions
+    predictions = engine.decode(array, Request(packed_shots=bit_packed_shots)).predictions
     gaps_db = np.full(predictions.shape, np.inf)
     for k in range(graph.num_observables):
         loops = survey.loops(k)

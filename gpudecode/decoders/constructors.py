@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -9,8 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import stim
 from numpy.typing import ArrayLike
 
-from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.core import Source
+from gpudecode.common.options import DecoderOptions, warn_if_overridden, with_cascade
 from gpudecode.decoders.pymatching_names import (
     NamesTheWayForward,
     either,
@@ -18,16 +18,20 @@ from gpudecode.decoders.pymatching_names import (
     refuse_graph,
     refuse_unknown,
 )
-from gpudecode.model.check_matrix import read_columns
-from gpudecode.model.circuits import model_of_circuit
+from gpudecode.engines.building import check_method
+from gpudecode.model.check_matrix import MatrixModel, read_columns
+from gpudecode.model.circuits import circuit_model
 from gpudecode.model.files import blamed_on, read_circuit, read_dem
+from gpudecode.model.model import Model
 from gpudecode.model.networkx_graph import is_networkx_graph, read_networkx
-from gpudecode.model.stim_model import text_of_model
+from gpudecode.model.stim_model import StimModel
 
 Made = TypeVar("Made", bound="Constructors")
 
-_CORE_OPTIONS = tuple(field.name for field in fields(DecoderOptions) if field.name != "effort")
-# In the constructors' order, with PyMatching's other names for them.
+_CORE_OPTIONS = tuple(
+    field.name for field in fields(DecoderOptions) if field.name not in ("effort", "method")
+)
+# With PyMatching's other names for them.
 _MATRIX_ARGUMENTS = {
     "weights": ("spacelike_weights",),
     "error_probabilities": (),
@@ -57,57 +61,47 @@ class Constructors(metaclass=NamesTheWayForward):
     ) -> None:
         """Takes a matrix, a model, a circuit or a graph, with its `from_` method's arguments."""
         call = f"{type(self).__name__}()"
-        matrix = (
-            weights,
-            error_probabilities,
-            repetitions,
-            timelike_weights,
-            measurement_error_probabilities,
-            faults_matrix,
-        )
-        graph, given = _matrix_arguments(call, graph, matrix, options)
-        if is_networkx_graph(graph) and not given:
-            columns = read_networkx(graph, options.pop("min_num_fault_ids", None))
-            checked, own = self._split(call, options)
-            self._build(columns, checked, **own)
-            return
-        checked, own = self._split(call, options)
-        if not (
-            isinstance(graph, stim.Circuit | stim.DetectorErrorModel) or is_networkx_graph(graph)
-        ):
-            self._build(read_columns(graph, **given), checked, **own)
-            return
-        if given:
+        graph, given = _matrix_arguments(call, graph, locals(), options)
+        is_network = is_networkx_graph(graph)
+        if given and (is_network or isinstance(graph, stim.Circuit | stim.DetectorErrorModel)):
             raise TypeError(
                 f"{call} takes {', '.join(given)} only with a check matrix. A model, a circuit "
                 "or a graph states its own rounds and noise."
             )
-        dem = self._model_of(graph) if isinstance(graph, stim.Circuit) else graph
-        self._build(text_of_model(dem), checked, **own)
+        least_fault_ids = options.pop("min_num_fault_ids", None) if is_network else None
+        checked, own = self._split(call, options)
+        if is_network:
+            model: Model = read_networkx(graph, least_fault_ids)
+        elif isinstance(graph, stim.Circuit):
+            model = self._model_of(graph)
+        elif isinstance(graph, stim.DetectorErrorModel):
+            model = StimModel.of(graph)
+        else:
+            model = self._columns_of(graph, given)
+        self._build(model, checked, **own)
 
-    def _build(self, source: Source, options: DecoderOptions) -> None:
+    def _build(self, model: Model, options: DecoderOptions) -> None:
         raise NotImplementedError
 
     @classmethod
-    def _model_of(cls, circuit: stim.Circuit) -> stim.DetectorErrorModel:
-        return model_of_circuit(circuit)
+    def _model_of(cls, circuit: stim.Circuit) -> StimModel:
+        return circuit_model(circuit)
+
+    @classmethod
+    def _columns_of(cls, matrix: Any, given: dict[str, Any]) -> MatrixModel:
+        return read_columns(matrix, **given)
 
     @classmethod
     def _split(cls, call: str, options: dict[str, Any]) -> tuple[DecoderOptions, dict[str, Any]]:
-        correlated = either(
-            call, "correlated", options.pop("correlated", None), options, "enable_correlations"
-        )
-        options["correlated"] = False if correlated is None else correlated
-        refuse_unknown(call, options, (*_CORE_OPTIONS, *cls._OWN_OPTIONS))
-        own = {name: options[name] for name in cls._OWN_OPTIONS if name in options}
-        return DecoderOptions(**{k: v for k, v in options.items() if k not in own}), own
+        own = {name: options.pop(name) for name in cls._OWN_OPTIONS if name in options}
+        return read_options(call, options, cls._OWN_OPTIONS), own
 
     @classmethod
-    def _of_source(
-        cls: type[Made], source: Source, options: DecoderOptions, own: dict[str, Any]
+    def _of_model(
+        cls: type[Made], model: Model, options: DecoderOptions, own: dict[str, Any]
     ) -> Made:
         made = cls.__new__(cls)
-        made._build(source, options, **own)
+        made._build(model, options, **own)
         return made
 
     @classmethod
@@ -120,7 +114,8 @@ class Constructors(metaclass=NamesTheWayForward):
             backend: "auto" (the default), "cpu" or "cuda".
             step_db: Growth per round, 0.1 by default. Coarse steps emulate an FPGA's small weights.
             threads: CPU threads. None, the default, is every core that this process may use.
-            skip_unobserved: Leave out components that flip no observable. True by default.
+            skip_unobserved: Set aside the detectors whose errors flip no observable, such as the
+                other basis. True by default.
             ignore_hyperedges: Leave out parts of errors with over two detectors, instead of
                 refusing the model.
             device: The GPU for shots on the host, or a list or "all" to share them among. Shots on
@@ -135,13 +130,13 @@ class Constructors(metaclass=NamesTheWayForward):
         call = f"{cls.__name__}.from_detector_error_model()"
         dem = either(call, "dem", dem, options, "model")
         split = cls._split(call, options)
-        return cls._of_source(text_of_model(dem), *split)
+        return cls._of_model(StimModel.of(dem), *split)
 
     @classmethod
     def from_stim_circuit(cls: type[Made], circuit: stim.Circuit, **options: Any) -> Made:
         """Makes a decoder for a noisy circuit. Options are as in `from_detector_error_model`."""
         split = cls._split(f"{cls.__name__}.from_stim_circuit()", options)
-        return cls._of_source(text_of_model(cls._model_of(circuit)), *split)
+        return cls._of_model(cls._model_of(circuit), *split)
 
     @classmethod
     def from_detector_error_model_file(
@@ -151,7 +146,7 @@ class Constructors(metaclass=NamesTheWayForward):
         split = cls._split(f"{cls.__name__}.from_detector_error_model_file()", options)
         dem = read_dem(dem_path)
         with blamed_on(str(dem_path)):
-            return cls._of_source(text_of_model(dem), *split)
+            return cls._of_model(StimModel.of(dem), *split)
 
     @classmethod
     def from_stim_circuit_file(
@@ -161,7 +156,7 @@ class Constructors(metaclass=NamesTheWayForward):
         split = cls._split(f"{cls.__name__}.from_stim_circuit_file()", options)
         circuit = read_circuit(stim_circuit_path)
         with blamed_on(str(stim_circuit_path)):
-            return cls._of_source(text_of_model(cls._model_of(circuit)), *split)
+            return cls._of_model(cls._model_of(circuit), *split)
 
     @classmethod
     def from_check_matrix(
@@ -194,17 +189,9 @@ class Constructors(metaclass=NamesTheWayForward):
             **options: As in `from_detector_error_model`.
         """
         call = f"{cls.__name__}.from_check_matrix()"
-        matrix = (
-            weights,
-            error_probabilities,
-            repetitions,
-            timelike_weights,
-            measurement_error_probabilities,
-            faults_matrix,
-        )
-        check_matrix, given = _matrix_arguments(call, check_matrix, matrix, options)
+        check_matrix, given = _matrix_arguments(call, check_matrix, locals(), options)
         split = cls._split(call, options)
-        return cls._of_source(read_columns(check_matrix, **given), *split)
+        return cls._of_model(cls._columns_of(check_matrix, given), *split)
 
     @classmethod
     def from_networkx(
@@ -217,7 +204,7 @@ class Constructors(metaclass=NamesTheWayForward):
         may be left off. Options are as in `from_detector_error_model`.
         """
         split = cls._split(f"{cls.__name__}.from_networkx()", options)
-        return cls._of_source(read_networkx(graph, min_num_fault_ids), *split)
+        return cls._of_model(read_networkx(graph, min_num_fault_ids), *split)
 
     if not TYPE_CHECKING:
 
@@ -225,8 +212,29 @@ class Constructors(metaclass=NamesTheWayForward):
             raise missing_member(type(self).__name__, name)
 
 
+def read_options(call: str, keywords: dict[str, Any], others: Iterable[str] = ()) -> DecoderOptions:
+    """`others` are the call's further keywords, which a message may suggest."""
+    keywords = dict(keywords)
+    correlated = either(
+        call, "correlated", keywords.pop("correlated", None), keywords, "enable_correlations"
+    )
+    refuse_unknown(call, keywords, (*_CORE_OPTIONS, *others))
+    return DecoderOptions(**keywords, correlated=False if correlated is None else correlated)
+
+
+def read_cascade_options(
+    call: str, keywords: dict[str, Any], cascade: object, effort: object
+) -> DecoderOptions:
+    """For a call that takes `cascade=` and `effort=` beside a decoder's options."""
+    options = with_cascade(read_options(call, keywords, ["method", "effort"]), cascade, effort)
+    check_method(options.method)
+    if cascade:
+        warn_if_overridden(keywords)
+    return options
+
+
 def _matrix_arguments(
-    call: str, graph: Any, values: tuple[Any, ...], keywords: dict[str, Any]
+    call: str, graph: Any, arguments: dict[str, Any], keywords: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The graph, and the arguments given for a matrix. Takes other names out of `keywords`."""
     graph = either(call, "graph", graph, keywords, "H", "check_matrix", "dem", "model", "circuit")
@@ -235,7 +243,7 @@ def _matrix_arguments(
     if keywords.get("merge_strategy") == "independent":
         del keywords["merge_strategy"]
     named = {
-        name: either(call, name, value, keywords, *aliases)
-        for (name, aliases), value in zip(_MATRIX_ARGUMENTS.items(), values, strict=True)
+        name: either(call, name, arguments[name], keywords, *aliases)
+        for name, aliases in _MATRIX_ARGUMENTS.items()
     }
     return graph, {name: value for name, value in named.items() if value is not None}

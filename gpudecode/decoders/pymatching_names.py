@@ -18,7 +18,15 @@ _ARGUMENTS = {
     "num_neighbours": "It has no effect in PyMatching 2 either. Leave it out.",
     "precompute_shortest_paths": "It has no effect in PyMatching 2 either. Leave it out.",
     "min_num_fault_ids": "Only from_networkx takes it. Give faults_matrix that many rows.",
-    "effort": "That is an option of CascadeDecoder.",
+    **dict.fromkeys(("effort", "method"), "That is an option of CascadeDecoder."),
+    **dict.fromkeys(
+        ("error_rate", "error_channel", "channel_probs", "priors", "error_priors"),
+        "With a check matrix, pass the chances of its columns as error_probabilities.",
+    ),
+    **dict.fromkeys(
+        ("max_iter", "bp_method", "ms_scaling_factor", "schedule", "osd_method", "osd_order"),
+        "CascadeDecoder chooses that itself. Its effort, 0, 1 or 2, says how hard it tries.",
+    ),
     "enable_correlations": "Pass correlated=True to the constructor.",
     "return_weight": "Decoder.decode takes return_weight, and decode_batch return_weights.",
     "return_weights": "Decoder.decode takes return_weight, and decode_batch return_weights.",

@@ -14,11 +14,13 @@ from gpudecode.backends.protocol import PREDICTIONS, Decoded, Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
 from gpudecode.common.results import PairGaps, ShotStats, SoftResult
-from gpudecode.decoders.constructors import Constructors
-from gpudecode.decoders.core import DecoderCore, Source
-from gpudecode.decoders.corrections import ends_of, find_corrections, total_weights
+from gpudecode.decoders.base import EngineDecoder
 from gpudecode.decoders.pymatching_names import either, refuse_unknown
+from gpudecode.engines.building import build_union_find
+from gpudecode.engines.corrections import ends_of, total_weights
+from gpudecode.engines.union_find import UnionFindEngine
 from gpudecode.model.boundaries import Boundary
+from gpudecode.model.model import Model
 from gpudecode.shots.arrays import beside, check_layout
 from gpudecode.shots.weights import as_one_row
 
@@ -28,7 +30,7 @@ def _keywords_of(method: Any) -> tuple[str, ...]:
     return tuple(method.__kwdefaults__)
 
 
-class Decoder(Constructors):
+class Decoder(EngineDecoder):
     """A Union-Find decoder for arrays of shots.
 
     >>> import gpudecode, stim
@@ -39,46 +41,15 @@ class Decoder(Constructors):
     ([[1], [0]], [[9.6], [inf]])
     """
 
-    def _build(self, source: Source, options: DecoderOptions) -> None:
-        self._core = DecoderCore.build(source, options)
+    _engine: UnionFindEngine
 
-    @property
-    def num_detectors(self) -> int:
-        return self._core.graph.num_detectors
-
-    @property
-    def num_observables(self) -> int:
-        return self._core.graph.num_observables
-
-    @property
-    def num_fault_ids(self) -> int:
-        """PyMatching's name for `num_observables`."""
-        return self.num_observables
-
-    @property
-    def backend(self) -> str:
-        """The back end in use, "cpu" or "cuda". Under "auto", that of the latest batch."""
-        return self._core.backend.name
+    def _build(self, model: Model, options: DecoderOptions) -> None:
+        self._take(build_union_find(model, options))
 
     @property
     def boundaries(self) -> tuple[Boundary, ...]:
         """The inequivalent boundaries. Raises ValueError if logical loops exist in the bulk."""
-        return self._core.cpu.boundaries[0]
-
-    @property
-    def check_matrix(self) -> Any:
-        """The model as a sparse matrix of shape (detectors, edges)."""
-        return self._core.columns.check_matrix()
-
-    @property
-    def faults_matrix(self) -> Any:
-        """What each edge flips, as a sparse matrix of shape (observables, edges)."""
-        return self._core.columns.faults_matrix()
-
-    @property
-    def weights(self) -> NDArray[np.float64]:
-        """`ln((1 - p) / p)` for each edge."""
-        return self._core.columns.weights.copy()
+        return self._engine.cpu.boundaries[0]
 
     def decode(
         self,
@@ -97,11 +68,11 @@ class Decoder(Constructors):
         if keywords:
             shot = either("decode()", "shot", shot, keywords, "z")
             refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
-        batch = self._core.shots.batch_of_one(shot)
+        batch = self._shots.batch_of_one(shot)
         if not return_weight and edge_weights is None:
             # A call's overhead is most of its time, so this goes the shortest way.
             check_layout(batch, self.num_detectors, packed=False)
-            return self._core_for(enable_correlations).run(batch, PREDICTIONS).predictions[0]
+            return self._engine_for(enable_correlations).decode(batch, PREDICTIONS).predictions[0]
         found = self.decode_batch(
             batch,
             return_weights=return_weight,
@@ -134,14 +105,14 @@ class Decoder(Constructors):
                 inf removes an edge, and a negative weight makes it likelier than not.
         """
         refuse_unknown("decode_batch()", keywords, _keywords_of(Decoder.decode_batch))
-        core = self._core_for(enable_correlations)
-        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
+        engine = self._engine_for(enable_correlations)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
-        predictions = core.run(array, request, edge_weights).predictions
+        predictions = engine.decode(array, request, edge_weights).predictions
         if not return_weights:
             return predictions
-        corrections = find_corrections(core, array, packed, edge_weights)
-        return predictions, beside(array, total_weights(core, corrections, edge_weights))
+        corrections = engine.correct(array, packed, edge_weights)
+        return predictions, beside(array, total_weights(engine.columns, corrections, edge_weights))
 
     def decode_to_correction(
         self, shots: ArrayLike, *, bit_packed_shots: bool = False, edge_weights: Any = None
@@ -150,17 +121,17 @@ class Decoder(Constructors):
 
         Found on the CPU. The arguments are as in `decode_batch`.
         """
-        array, packed = self._core.shots.batch(shots, packed=bit_packed_shots)
-        return find_corrections(self._core, array, packed, edge_weights)
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        return self._engine.correct(array, packed, edge_weights)
 
     def decode_to_edges_array(
         self, syndrome: ArrayLike, *, enable_correlations: bool | None = None
     ) -> NDArray[np.int64]:
         """One shot's correction, as a row of two detectors for each edge. -1 is the boundary."""
-        core = self._core_for(enable_correlations)
-        batch = core.shots.batch_of_one(syndrome)
-        array, packed = self._core.shots.batch(batch, packed=False)
-        return ends_of(core, find_corrections(core, array, packed).indices)
+        engine = self._engine_for(enable_correlations)
+        batch = self._shots.batch_of_one(syndrome)
+        array, packed = self._shots.batch(batch, packed=False)
+        return ends_of(engine.columns, engine.correct(array, packed).indices)
 
     def decode_soft(
         self,
@@ -182,7 +153,7 @@ class Decoder(Constructors):
             bit_packed_shots: As in `decode_batch`.
             edge_weights: As in `decode_batch`.
         """
-        bound = GapSettings(gap, max_gap_db, self._core.graph.step_db).bound_steps
+        bound = GapSettings(gap, max_gap_db, self._engine.graph.step_db).bound_steps
         request = Request(gap=gap, bound_steps=bound, stats=stats, packed_shots=bit_packed_shots)
         decoded = self._run(shots, request, edge_weights)
         shot_stats = ShotStats(*decoded.stats.T) if stats else None
@@ -200,29 +171,30 @@ class Decoder(Constructors):
 
         A path between two boundaries may pass through a third.
         """
-        bound = GapSettings(gap, max_gap_db, self._core.graph.step_db).bound_steps
+        bound = GapSettings(gap, max_gap_db, self._engine.graph.step_db).bound_steps
         pairs = tuple(combinations(range(len(self.boundaries)), 2))
         request = Request(gap=gap, bound_steps=bound, pairs=True, packed_shots=bit_packed_shots)
         decoded = self._run(shots, request)
         return PairGaps(decoded.predictions, decoded.gaps_db, pairs)
 
-    def _core_for(self, correlated: bool | None) -> DecoderCore:
-        return self._core if correlated is None else self._core.variant(correlated=correlated)
+    def _engine_for(self, correlated: bool | None) -> UnionFindEngine:
+        engine = self._engine
+        return engine if correlated is None else engine.union_find(correlated=correlated)
 
     def _run(self, shots: ArrayLike, request: Request, edge_weights: Any = None) -> Decoded:
-        array, packed = self._core.shots.batch(shots, packed=request.packed_shots)
+        array, packed = self._shots.batch(shots, packed=request.packed_shots)
         if packed != request.packed_shots:
             request = replace(request, packed_shots=packed)
-        return self._core.run(array, request, edge_weights)
+        return self._engine.decode(array, request, edge_weights)
 
     def __repr__(self) -> str:
         return (
             f"<gpudecode.Decoder: {self.num_detectors} detectors, "
-            f"{self.num_observables} observables, backend={self._core.options.backend!r}>"
+            f"{self.num_observables} observables, backend={self._engine.options.backend!r}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._core.state()
+        return self._engine.state()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._core = DecoderCore.from_state(state)
+        self._take(UnionFindEngine.from_state(state))

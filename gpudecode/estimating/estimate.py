@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import zlib
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
@@ -15,18 +14,19 @@ import numpy as np
 import stim
 
 from gpudecode import _native
-from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.common.options import check_count, refuse_other_gaps, warn, with_cascade
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.decoders.union_find import Decoder
+from gpudecode.common.options import check_count, refuse_other_gaps, warn
+from gpudecode.decoders.constructors import read_cascade_options
+from gpudecode.engines.building import build_engine
+from gpudecode.engines.counting import Tally, sampled
+from gpudecode.engines.protocol import Engine
 from gpudecode.estimating.results import Rate, RateEstimates, rate_of_count
 from gpudecode.estimating.runs import Recipe, Splitter, added
 from gpudecode.estimating.splitting import Splitting
-from gpudecode.model.circuits import analyze, model_of_circuit
+from gpudecode.model.circuits import analyze, circuit_model
 from gpudecode.model.heralds import refuse_sampling_if_conditional
 from gpudecode.model.sampler import make_sampler
-from gpudecode.model.stim_model import text_of_model
+from gpudecode.model.stim_model import StimModel
 
 # In detectors sampled: a fraction of a second.
 COUNTING_BUDGET = 200_000_000
@@ -75,36 +75,30 @@ def estimate_rates(
     }.items():
         if not (isinstance(value, Real) and 0 < float(value) < math.inf):
             raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
-    options = Decoder._split("estimate_rates()", decoder_options)[0]
-    options = with_cascade(options, cascade, effort)
+    options = read_cascade_options("estimate_rates()", decoder_options, cascade, effort)
     refuse_other_gaps(gap, cascade)
     if options.backend == "cuda":
         raise ValueError('Rates are estimated on the CPU only. Use backend="cpu" or "auto".')
     # Decoding what flips no observable would change neither rate.
     options = replace(options, backend="cpu", skip_unobserved=True)
     gaps = GapSettings(gap, max_gap_db, float(options.step_db))
-    text, warnings = _model_text(circuit_or_model)
-    refuse_sampling_if_conditional(text, options)
-    core = DecoderCore.build(text, options)
-    if core.hypergraph:
-        raise ValueError(
-            "Rare rates are estimated for graph-like models only, and this one has hyperedges. "
-            "Count its errors with collect and the cascade."
-        )
-    if core.cpu.observable_survey.bare().min(initial=_native.FAR) == _native.FAR:
+    model, warnings = _model_of(circuit_or_model)
+    refuse_sampling_if_conditional(model, options)
+    engine = build_engine(model, options).for_splitting()
+    if engine.cpu.observable_survey.bare().min(initial=_native.FAR) == _native.FAR:
         raise ValueError(
             "The model has no logical loop: no errors flip an observable and leave no event. So no "
             "shot has a gap to guide by. Check its noise and its OBSERVABLE_INCLUDE."
         )
     deadline = started + (max_seconds or math.inf)
-    shots, counted, by_gap = _count(core, text, gaps, seed, relative_error, deadline)
+    shots, counted, by_gap = _count(engine, model, gaps, seed, relative_error, deadline)
     rates = dict(counted)
     rare = [name for name, rate in counted.items() if rate.relative_error > relative_error]
     diagnostics: dict[str, Any] = {"counted_shots": shots, "runs": 0, "levels": []}
     if rare:
-        recipe = Recipe(zlib.compress(text.encode(), 1), options, gaps, int(seed))
-        splitting = Splitting(Splitter(core, gaps, int(seed)), rare, relative_error)
-        splitting.make_runs(recipe, client, core.cpu.threads, deadline, show_progress)
+        recipe = Recipe(model, engine.options, gaps, int(seed))
+        splitting = Splitting(Splitter(engine, gaps, int(seed)), rare, relative_error)
+        splitting.make_runs(recipe, client, engine.cpu.threads, deadline, show_progress)
         warnings += splitting.warnings()
         if splitting.runs:
             rates |= splitting.rates()
@@ -127,39 +121,39 @@ def estimate_rates(
     return RateEstimates(rates["flagged"], rates["errors"], tail, diagnostics)
 
 
-def _model_text(source: Any) -> tuple[str, list[str]]:
+def _model_of(source: Any) -> tuple[StimModel, list[str]]:
     if not isinstance(source, stim.Circuit):
-        return text_of_model(source), []
-    text = text_of_model(model_of_circuit(source))
+        return StimModel.of(source), []
+    model = circuit_model(source)
     with suppress(ValueError):
         analyze(source)
-        return text, []
-    return text, [
+        return model, []
+    return model, [
         "The circuit has noise, such as heralded gates, that its model only approximates by "
         "independent errors. These are the model's rates, which may be far higher."
     ]
 
 
 def _count(
-    core: DecoderCore,
-    text: str,
+    engine: Engine,
+    model: StimModel,
     gaps: GapSettings,
     seed: int,
     relative_error: float,
     deadline: float,
 ) -> tuple[int, dict[str, Rate], Any]:
     """The shots counted, both rates, and the share of the shots at each gap."""
-    sampler, graph = make_sampler(text), core.graph
-    request = Request(gap=gaps.gap, bound_steps=gaps.bound_steps, packed_shots=True)
-    size = max(256, COUNTING_BUDGET // _COUNTING_STEPS // (graph.num_detectors + 100))
+    sampler, tally, by_gap = make_sampler(model), Tally(gaps), np.zeros(0)
+    size = max(256, COUNTING_BUDGET // _COUNTING_STEPS // (model.num_detectors + 100))
     seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-    counts, by_gap, first_flip = np.zeros(2, int), np.zeros(0), sampler.first_observable // 8
+    counts = np.zeros(2, int)
     for step in range(1, _COUNTING_STEPS + 1):
-        rows = sampler.sample(seed, (step - 1) * size, size).reshape(size, -1)
-        found = core.run(rows[:, :first_flip], request)
-        actual = np.unpackbits(rows[:, first_flip:], 1, graph.num_observables, "little")
-        least, flagged = found.gaps_db.min(axis=1), gaps.flagged(found.gaps_db)
-        counts += [flagged.sum(), (found.predictions != actual).any(axis=1).sum()]
+        numbers = range((step - 1) * size, step * size)
+        least = tally.count(
+            engine, [sampled(sampler, seed, numbers, model.num_observables)]
+        ).least_gaps_db
+        flagged = least <= gaps.bound_db
+        counts[:] = counts[0] + flagged.sum(), tally.errors
         shown = least[np.isfinite(least) if gaps.gap == "cluster" else flagged]
         by_gap = added(by_gap, np.bincount(np.ceil(shown - 1e-9).astype(int)).astype(float))
         is_enough = counts.min() > 6 / relative_error**2

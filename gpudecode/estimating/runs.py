@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,10 @@ from gpudecode import _native
 from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.engines.building import build_engine
+from gpudecode.engines.protocol import NativeEngine
 from gpudecode.estimating.results import Floor
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.stim_model import StimModel
 
 CHAINS, MOVES = 64, 150
 _NO_LEVEL = _native.WRONG - 1
@@ -54,29 +54,37 @@ class Run:
 class Recipe:
     """All that a worker needs to make any run."""
 
-    compressed_model: bytes
+    model: StimModel
     options: DecoderOptions
     gaps: GapSettings
     seed: int
 
     def make_splitter(self) -> Splitter:
-        text = zlib.decompress(self.compressed_model).decode()
-        return Splitter(DecoderCore.build(text, self.options, warns=False), self.gaps, self.seed)
+        engine = build_engine(self.model, self.options, warns=False).for_splitting()
+        return Splitter(engine, self.gaps, self.seed)
 
 
 class Splitter:
-    def __init__(self, core: DecoderCore, gaps: GapSettings, seed: int) -> None:
-        self._cpu, self._gaps, self._seed = core.cpu, gaps, seed
-        self._request = core.cpu.native_request(Request(gap=gaps.gap, bound_steps=gaps.bound_steps))
-        self.process = _native.ErrorProcess(load_model(core.source), core.cpu.engine)
+    def __init__(self, engine: NativeEngine, gaps: GapSettings, seed: int) -> None:
+        engine = engine.at_depth(gaps.bound_steps)
+        self._cpu, self._gaps, self._seed = engine.cpu, gaps, seed
+        self._asked = Request.of(gaps, calibration=engine.calibration)
+        self._request = engine.cpu.native_request(self._asked)
+        model = engine.model.as_stim(engine.options)
+        self.process = _native.ErrorProcess(model.parsed, engine.cpu.graph_engine)
         self.stop = _native.StopSignal()
 
     def find_floors(self) -> dict[str, Floor]:
         # Within the bound the two gaps are one, and the bounded is far cheaper.
         gap = "bounded" if self._gaps.gap == "cluster" else self._gaps.gap
-        request = self._cpu.native_request(Request(gap=gap, bound_steps=self._gaps.bound_steps))
+        request = self._cpu.native_request(replace(self._asked, gap=gap))
         flagged, errors = _native.decode_few_faults(
-            self._cpu.engine, self.process, request, self._gaps.bound_db, _MOST_PAIRS, self.stop
+            self._cpu.graph_engine,
+            self.process,
+            request,
+            self._gaps.bound_db,
+            _MOST_PAIRS,
+            self.stop,
         )
         return {"flagged": Floor(*flagged), "errors": Floor(*errors)}
 
@@ -151,7 +159,7 @@ class Splitter:
     def _particles(self, number: int) -> _native.Particles:
         seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1, np.uint64)[0])
         return _native.Particles(
-            self._cpu.engine, self.process, self._request, self._gaps.bound_db, seed
+            self._cpu.graph_engine, self.process, self._request, self._gaps.bound_db, seed
         )
 
     def _advance(

@@ -1,1 +1,1 @@
-"""From a circuit, a model or a matrix to its errors, its heralds and its graph."""
+"""From a circuit, a model or a matrix to one Model, and from that to tables. It decodes nothing."""

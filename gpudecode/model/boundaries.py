@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
 
 
 @dataclass(frozen=True)

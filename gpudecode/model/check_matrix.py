@@ -1,26 +1,32 @@
-"""Edges from a parity-check matrix, one for each column."""
+"""A model as a parity-check matrix, with a weight for each column."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpudecode.common.options import check_count, warn
-from gpudecode.model.decoding_graph import BOUNDARY, WeightedEdges
-from gpudecode.model.stim_model import check_size, weights_db
+from gpudecode.common.options import USE_THE_CASCADE, DecoderOptions, check_count, warn
+from gpudecode.model.faults import Faults
+from gpudecode.model.graph.decoding_graph import BOUNDARY, WeightedEdges, edge_symptoms
+from gpudecode.model.lists import Lists
+from gpudecode.model.model import Decomposition, Model, check_size
+from gpudecode.model.weights import DB_PER_NAT, chances_of, merged_weight, weights_db
+from gpudecode.model.writing import edge_text, write_model
 
-DB_PER_NAT = 10 / math.log(10)
+if TYPE_CHECKING:
+    from gpudecode.model.stim_model import StimModel
 
 
-@dataclass(frozen=True)
-class Columns:
-    """A model as two matrices in compressed-column form, with a weight for each column."""
+@dataclass(frozen=True, eq=False)
+class MatrixModel(Model):
+    """Both matrices are in compressed-column form."""
 
+    has_parts = False
     num_detectors: int
     num_observables: int
     check_rows: NDArray[np.int32]
@@ -30,20 +36,107 @@ class Columns:
     weight_db: NDArray[np.float64]
     weights: NDArray[np.float64]  # The same in natural logs, exactly as the user gave them.
     repetitions: int = 1
-    boundary_nodes: tuple[int, ...] = ()  # Rows of a user's graph that stand for the boundary.
+    boundary_nodes: tuple[int, ...] = ()
+
+    @classmethod
+    def of_rows(cls, num_detectors: int, symptoms: Any, weight_db: NDArray[Any]) -> MatrixModel:
+        """`symptoms` is sparse, with each column's detectors and then its observables as a row."""
+        checks, flips = symptoms[:, :num_detectors], symptoms[:, num_detectors:]
+        matrices = checks.indices, checks.indptr, flips.indices, flips.indptr
+        return cls(num_detectors, flips.shape[1], *matrices, weight_db, weight_db / DB_PER_NAT)
+
+    @classmethod
+    def of_edges(cls, weighted: WeightedEdges, edges: NDArray[Any]) -> MatrixModel:
+        ends = np.stack([weighted.low[edges], weighted.high[edges]], 1)
+        symptoms = edge_symptoms(weighted, ends, weighted.label[edges])
+        return cls.of_rows(weighted.num_detectors, symptoms, weighted.weight_db[edges])
 
     def check_matrix(self) -> Any:
-        return sparse_columns(self.check_rows, self.check_starts, self.num_detectors)
+        rows = Lists(self.check_starts, self.check_rows[:, None])
+        return rows.matrix(self.num_detectors).T.copy()
 
     def faults_matrix(self) -> Any:
-        return sparse_columns(self.fault_rows, self.fault_starts, self.num_observables)
+        rows = Lists(self.fault_starts, self.fault_rows[:, None])
+        return rows.matrix(self.num_observables).T.copy()
 
+    @property
+    def is_graphlike(self) -> bool:
+        return bool(np.diff(self.check_starts).max(initial=0) <= 2)
 
-def sparse_columns(rows: NDArray[np.int32], starts: NDArray[np.int32], height: int) -> Any:
-    from scipy.sparse import csc_matrix
+    def faults(self) -> Faults:
+        from scipy.sparse import vstack
 
-    ones = np.ones(len(rows), np.uint8)
-    return csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1), copy=True)
+        errors = vstack([self.check_matrix(), self.faults_matrix()]).T.tocsr()
+        return Faults.merging(self.num_detectors, errors, self.weight_db)
+
+    def edges(self, options: DecoderOptions, *, for_cascade: bool = False) -> WeightedEdges:
+        if isinstance(options.use_heralds, tuple) and options.use_heralds:
+            raise ValueError(
+                "use_heralds takes indices only with a model or a circuit. With a check matrix, "
+                "give each shot's erased columns a weight of 0 in edge_weights."
+            )
+        ends = _rows_by_column(self.check_rows, self.check_starts)
+        flips = _rows_by_column(self.fault_rows, self.fault_starts)
+        labels: dict[tuple[int, ...], int] = {(): 0}
+        merged: dict[tuple[int, int, int], float] = {}
+        places: dict[tuple[int, int, int], int] = {}
+        edge_of_column = np.full(len(ends), -1)
+        for column, weight in enumerate(self.weight_db.tolist()):
+            if len(ends[column]) > 2:
+                if options.ignore_hyperedges:
+                    continue
+                raise ValueError(
+                    f"Column {column} of check_matrix flips {len(ends[column])} detectors, and an "
+                    f"edge has at most two. {USE_THE_CASCADE} For this decoder, split it into "
+                    "edges, as decompose_errors=True does in Stim, or pass ignore_hyperedges=True "
+                    "to leave such columns out."
+                )
+            low, high = (BOUNDARY, BOUNDARY, *ends[column])[-2:]
+            key = (low, high, labels.setdefault(flips[column], len(labels)))
+            merged[key] = _merge_weights_db(merged[key], weight) if key in merged else weight
+            edge_of_column[column] = places.setdefault(key, len(places))
+
+        keys = np.array(list(merged), dtype=np.int32).reshape(-1, 3)
+        return WeightedEdges(
+            num_detectors=self.num_detectors,
+            num_observables=self.num_observables,
+            low=keys[:, 0],
+            high=keys[:, 1],
+            label=keys[:, 2],
+            labels=tuple(labels),
+            weight_db=np.array(list(merged.values()), dtype=np.float64),
+            edge_of_column=edge_of_column,
+            boundary_nodes=self.boundary_nodes,
+        )
+
+    def decomposed(self, options: DecoderOptions, most_forced_chance: float) -> Decomposition:
+        wide_db = np.abs(self.weight_db[np.diff(self.check_starts) > 2])
+        return Decomposition(None, float(chances_of(wide_db).sum()))
+
+    def as_matrix(self) -> tuple[MatrixModel, NDArray[np.intp]]:
+        return self, np.arange(len(self.weights))
+
+    def as_stim(self, options: DecoderOptions) -> StimModel:
+        from gpudecode.model.stim_model import StimModel
+
+        edges = self.edges(options)
+        # A finite weight must not underflow into an impossible error.
+        is_finite = np.isfinite(edges.weight_db)
+        weight_db = np.where(is_finite, edges.weight_db.clip(-150, 3000), edges.weight_db)
+        errors = [(0.5, edge_text([node])) for node in self.boundary_nodes] + [
+            (1 / (1 + 10 ** (weight / 10)), edge_text([low, high], edges.labels[label]))
+            for low, high, label, weight in zip(
+                edges.low, edges.high, edges.label, weight_db.tolist(), strict=True
+            )
+        ]
+        return StimModel.of(write_model(self.num_detectors, self.num_observables, errors))
+
+    def state(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def stated_rounds(self) -> NDArray[np.float64]:
+        rounds = np.arange(self.repetitions) if self.repetitions > 1 else [np.nan]
+        return np.repeat(np.asarray(rounds, np.float64), self.num_detectors // self.repetitions)
 
 
 def read_columns(
@@ -54,7 +147,7 @@ def read_columns(
     timelike_weights: ArrayLike | None = None,
     measurement_error_probabilities: ArrayLike | None = None,
     faults_matrix: Any = None,
-) -> Columns:
+) -> MatrixModel:
     """With repetitions: each round's columns in turn, then those between rounds."""
     from scipy import sparse
 
@@ -93,53 +186,9 @@ def read_columns(
         no_faults = sparse.csc_matrix((faults.shape[0], links))
         faults = _binary(sparse.hstack([faults] * rounds + [no_faults]), "faults_matrix")
         spacelike = np.hstack([np.tile(spacelike, rounds), np.tile(timelike, rounds - 1)])
-    return Columns(
-        checks.shape[0],
-        faults.shape[0],
-        checks.indices,
-        checks.indptr,
-        faults.indices,
-        faults.indptr,
-        spacelike[0],
-        spacelike[1],
-        rounds,
-    )
-
-
-def edges_of_columns(columns: Columns, *, ignore_hyperedges: bool) -> WeightedEdges:
-    ends = _rows_by_column(columns.check_rows, columns.check_starts)
-    flips = _rows_by_column(columns.fault_rows, columns.fault_starts)
-    labels: dict[tuple[int, ...], int] = {(): 0}
-    merged: dict[tuple[int, int, int], float] = {}
-    places: dict[tuple[int, int, int], int] = {}
-    edge_of_column = np.full(len(ends), -1)
-    for column, weight in enumerate(columns.weight_db.tolist()):
-        if len(ends[column]) > 2:
-            if ignore_hyperedges:
-                continue
-            raise ValueError(
-                f"Column {column} of check_matrix flips {len(ends[column])} detectors, and an edge "
-                "has at most two. CascadeDecoder takes it as it is, in whole shots. For this "
-                "decoder, split it into edges, as decompose_errors=True does in Stim, or pass "
-                "ignore_hyperedges=True to leave such columns out."
-            )
-        low, high = (BOUNDARY, BOUNDARY, *ends[column])[-2:]
-        key = (low, high, labels.setdefault(flips[column], len(labels)))
-        merged[key] = _merge_weights_db(merged[key], weight) if key in merged else weight
-        edge_of_column[column] = places.setdefault(key, len(places))
-
-    keys = np.array(list(merged), dtype=np.int32).reshape(-1, 3)
-    return WeightedEdges(
-        num_detectors=columns.num_detectors,
-        num_observables=columns.num_observables,
-        low=keys[:, 0],
-        high=keys[:, 1],
-        label=keys[:, 2],
-        labels=tuple(labels),
-        weight_db=np.array(list(merged.values()), dtype=np.float64),
-        edge_of_column=edge_of_column,
-        boundary_nodes=columns.boundary_nodes,
-    )
+    matrices = checks.indices, checks.indptr, faults.indices, faults.indptr
+    weight_db, in_nats = spacelike
+    return MatrixModel(checks.shape[0], faults.shape[0], *matrices, weight_db, in_nats, rounds)
 
 
 def _rows_by_column(rows: NDArray[np.int32], starts: NDArray[np.int32]) -> list[tuple[int, ...]]:
@@ -208,9 +257,6 @@ def _for_each(values: ArrayLike, name: str, count: int, items: str) -> NDArray[n
 
 
 def _merge_weights_db(first: float, second: float) -> float:
-    """`p1 + p2 - 2 p1 p2` on the weights themselves, since a large weight underflows as a p."""
     sign = math.copysign(1, first) * math.copysign(1, second)
-    small, large = sorted([abs(first) / DB_PER_NAT, abs(second) / DB_PER_NAT])
-    if math.isfinite(large):
-        small += math.log1p(math.exp(-small - large)) - math.log1p(math.exp(small - large))
-    return sign * max(small, 0) * DB_PER_NAT
+    size = merged_weight(abs(first) / DB_PER_NAT, abs(second) / DB_PER_NAT)
+    return sign * float(size) * DB_PER_NAT

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import stim
 
-from gpudecode import _native
-from gpudecode.model.stim_model import MOST_NESTING, check_size, load_model
+from gpudecode.model.model import check_size
+from gpudecode.model.stim_model import MOST_NESTING, StimModel
 
 # Stim looks for a period in each loop, at a cost that multiplies with every level of nesting.
 _ALWAYS_FOLDED_DEPTH = 4
@@ -21,23 +21,20 @@ class _Extent(NamedTuple):
     depth: int
 
 
-def model_of_circuit(
-    circuit: stim.Circuit, *, stays_folded: bool = False
-) -> stim.DetectorErrorModel:
+def circuit_model(circuit: stim.Circuit, *, stays_folded: bool = False) -> StimModel:
     """Decomposed only if it must be. Errors that cannot be are kept, to be refused or ignored.
 
     A model that `stays_folded` is never unrolled, so its repeat blocks may be of any length.
     """
     try:
-        dem = decomposed_by_stim(circuit, stays_folded)
+        model = StimModel.of(decomposed_by_stim(circuit, stays_folded))
     except ValueError:  # Stim gives up past 64 observables, and on an error of many detectors.
-        whole = analyze(circuit, approximate_disjoint_errors=True)
-        return stim.DetectorErrorModel(load_model(whole).decomposed())
-    text = str(dem)
+        whole = StimModel.of(analyze(circuit, approximate_disjoint_errors=True))
+        return StimModel.of(stim.DetectorErrorModel(whole.parsed.decomposed()))
     # Stim would split an edge whose ends both have an edge to the boundary.
-    if "^" in text and _native.Model(text).is_graphlike_whole() and not has_heralded_gates(circuit):
-        return analyze(circuit, stays_folded, approximate_disjoint_errors=True)
-    return dem
+    if "^" in model.text and model.is_graphlike and not has_heralded_gates(circuit):
+        return StimModel.of(analyze(circuit, stays_folded, approximate_disjoint_errors=True))
+    return model
 
 
 def has_heralded_gates(circuit: stim.Circuit) -> bool:

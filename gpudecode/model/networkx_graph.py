@@ -1,4 +1,4 @@
-"""Columns from a NetworkX graph with PyMatching's attributes."""
+"""A check matrix from a NetworkX graph with PyMatching's attributes."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from gpudecode.common.options import check_count
-from gpudecode.model.check_matrix import Columns, read_columns
-from gpudecode.model.stim_model import check_size
+from gpudecode.model.check_matrix import MatrixModel, read_columns
+from gpudecode.model.model import check_size
 
 
 def is_networkx_graph(graph: Any) -> bool:
     return any(kind.__module__.partition(".")[0] == "networkx" for kind in type(graph).__mro__)
 
 
-def read_networkx(graph: Any, min_num_fault_ids: int | None = None) -> Columns:
+def read_networkx(graph: Any, min_num_fault_ids: int | None = None) -> MatrixModel:
     """A column for each edge, in the graph's order, and a row for each node."""
     if not is_networkx_graph(graph):
         raise TypeError(

@@ -6,7 +6,7 @@ import re
 from functools import cache
 
 from gpudecode import _native
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.stim_model import StimModel
 
 _NUMBER = re.compile(r"(?<=[( ])-?\d[\d.]*(?:e[-+]?\d+)?(?=[,)])")
 _SAMPLER_DIGITS = 12  # Fewer than any platform prints.
@@ -17,7 +17,7 @@ def with_digits(model: str, digits: int) -> str:
     return _NUMBER.sub(lambda found: rounded(found[0]), model)
 
 
-def make_sampler(model: str, version: int = 2) -> _native.Sampler:
+def make_sampler(model: StimModel, version: int = 2) -> _native.Sampler:
     """`version` is that of the stored counts."""
-    text = model if version == 1 else with_digits(model, _SAMPLER_DIGITS)
-    return _native.Sampler(load_model(text), version)
+    own = model if version == 1 else StimModel(with_digits(model.text, _SAMPLER_DIGITS))
+    return _native.Sampler(own.parsed, version)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.model.edge_columns import EdgeColumns, Twins
+from gpudecode.model.graph.edge_columns import EdgeColumns, Twins
 from gpudecode.shots.arrays import as_array, byte_chunks, is_on_device, is_sparse
 
 # Below this, rounding decides whether merged twins are likelier than not.
@@ -67,10 +67,8 @@ class ShotWeights:
         values = np.abs(values) if self.has_negatives else values
         if self.twins is not None:
             values, columns = values.copy(), np.flatnonzero(self.twins.group >= 0)
-            shots, columns = (
-                np.arange(len(values)).repeat(len(columns)),
-                np.tile(columns, len(values)),
-            )
+            shots = np.arange(len(values)).repeat(len(columns))
+            columns = np.tile(columns, len(values))
             values[shots, columns] = self.twins.merge(shots, columns, values[shots, columns])
         return values.reshape(-1), None, None, self.graph_edges, marks
 

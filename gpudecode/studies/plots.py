@@ -237,10 +237,8 @@ def rates_against_distance(rows: Sequence[dict[str, Any]]) -> Panel:
         for at, (label, line) in enumerate(lines.items()):
             for name, style in ("flagged", "o-"), ("errors", "s--"):
                 value, low, high = np.array([list(row[name].values()) for row in line]).T
-                distances, bars = (
-                    [row["distance"] or 0 for row in line],
-                    [value - low, high - value],
-                )
+                distances = [row["distance"] or 0 for row in line]
+                bars = [value - low, high - value]
                 axes.errorbar(
                     distances,
                     value,

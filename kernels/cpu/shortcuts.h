@@ -9,7 +9,7 @@ namespace gpudecode {
   SHORTCUT(quiet_shots)               \
   SHORTCUT(isolated_events)           \
   SHORTCUT(lower_bound)               \
-  SHORTCUT(stretches)                 \
+  SHORTCUT(segments)                  \
   SHORTCUT(guided_search)             \
   SHORTCUT(halves)                    \
   SHORTCUT(guided_hops)               \

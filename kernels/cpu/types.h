@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 
+#include "../cuda/shared/rules.cuh"
 #include "platform.h"
 
 namespace gpudecode {
@@ -19,7 +20,7 @@ using FlipMask = uint64_t;
 // Called between pieces of work. It throws to abandon the batch.
 using Checkpoint = std::function<void()>;
 
-constexpr Steps kFar = 1 << 29;
+using rules::kFar;
 constexpr Node kNoNode = UINT32_MAX;
 constexpr uint32_t kMaskBits = 64;
 // How many events ahead to fetch a node's entries, which on a large graph are out of the cache.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "shared/gap_kinds.cuh"
+#include "shared/rules.cuh"
 #include "warp.cuh"
 
 // Each kernel takes one of these structs. The host reads them to learn their fields, so keep to one
@@ -11,7 +12,7 @@
 enum Status { kNumForHost, kNoCorrection, kBadValue };
 enum Stat { kGrowthRounds, kClusterNodes, kExtraRounds, kExtraNodes, kVisitedNodes, kNumStats };
 
-constexpr int kFar = 1 << 29;
+using rules::kFar;
 
 // For a kernel that takes a list of shots, and passes some on to a later one. Counts start at zero.
 // A long list is shared among several launches, so that each ends in time.
@@ -104,7 +105,7 @@ struct DecodeArguments : QueueArguments {
   int num_detectors;
   int num_boundary_edges;
   const int* first_arc;
-  const int* arcs;  // Rows, as are the edges and the offers. See below.
+  const int* arcs;  // Rows, as are the edges and the updates. See below.
   const int* edges;
   const int* edge_lengths;
   const unsigned* decoded_mask;
@@ -139,13 +140,13 @@ struct DecodeArguments : QueueArguments {
   int nodes_near_boundary;
   int adds_to_stats;
 
-  // Lists of offers, which change a shot's lengths.
+  // Lists of updates, which change a shot's lengths.
   const unsigned* herald_mask;
   const int* herald_starts;  // By detector.
-  const int* herald_offers;
+  const int* herald_updates;
   const unsigned* first_corrections;
   const int* partner_starts;  // By edge of the first pass.
-  const int* partner_offers;
+  const int* partner_updates;
   const int* override_starts;  // By shot.
   const int* overrides;
   const int* lengthens;  // By shot: whether any override makes its edge longer.
@@ -173,7 +174,7 @@ struct alignas(16) ArcRow {
 struct alignas(8) EdgeRow {
   int low, high;
 };
-struct alignas(16) OfferRow {
+struct alignas(16) UpdateRow {
   int edge, length, low, high;
 };
 
@@ -198,6 +199,16 @@ struct FinishArguments {
   long long bound_steps;
   double step_db;
   int all_gaps_on_host;
+  // A cascade's calibration. `most_gaps` is null without one.
+  long long rival_slope;
+  long long floor;
+  long long ceiling;
+  long long per_doubt;
+  long long per_size;
+  long long easy_ceiling;
+  long long easy_per_size;
+  const int* most_gaps;
+  const int* evidence;  // Rows of Evidence.
   const unsigned* flipped_observables;
   const unsigned* assumed_flips;
   const unsigned* flips;

@@ -52,40 +52,40 @@ struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
     num_changed = 0;
     __syncwarp();
     if (args.herald_mask) {
-      offer_lists({events, args.herald_mask, args.words_per_shot, space.queue}, args.herald_starts,
-                  args.herald_offers);
+      update_lists({events, args.herald_mask, args.words_per_shot, space.queue}, args.herald_starts,
+                   args.herald_updates);
     }
     if (args.first_corrections) {
       const unsigned* correction = args.first_corrections + number * args.correction_words;
-      offer_lists({correction, nullptr, args.correction_words, space.queue}, args.partner_starts,
-                  args.partner_offers);
+      update_lists({correction, nullptr, args.correction_words, space.queue}, args.partner_starts,
+                   args.partner_updates);
     }
     any_longer = args.overrides && args.lengthens[number];
     if (args.overrides) {
-      offer(args.overrides, args.override_starts[number] + lane_id(),
-            args.override_starts[number + 1], kWarpLanes);
+      update(args.overrides, args.override_starts[number] + lane_id(),
+             args.override_starts[number + 1], kWarpLanes);
     }
     __syncwarp();
   }
 
   // Lists are short, so the warp takes four at a time.
-  DEVICE void offer_lists(BitDealer dealer, const int* starts, const int* offers) {
+  DEVICE void update_lists(BitDealer dealer, const int* starts, const int* updates) {
     constexpr int kListLanes = kWarpLanes / 4;
     for (int list, count; (count = dealer.deal(list));) {
       const int begin = starts[list], end = lane_id() < count ? starts[list + 1] : 0;
       for (int first = 0; first < count; first += 4) {
         const int holder = first + lane_id() / kListLanes;
         const int from = __shfl_sync(kAllLanes, begin, holder) + lane_id() % kListLanes;
-        offer(offers, from, __shfl_sync(kAllLanes, end, holder), kListLanes);
+        update(updates, from, __shfl_sync(kAllLanes, end, holder), kListLanes);
       }
     }
   }
 
-  // An edge takes the shortest length that it is offered.
-  DEVICE void offer(const int* offers, int at, int end, int stride) {
+  // An edge takes the shortest length that any update gives it.
+  DEVICE void update(const int* updates, int at, int end, int stride) {
     for (; votes(at < end) && !space.spilled; at += stride) {
       const auto [edge, length, low, high] =
-          at < end ? reinterpret_cast<const OfferRow*>(offers)[at] : OfferRow{};
+          at < end ? reinterpret_cast<const UpdateRow*>(updates)[at] : UpdateRow{};
       int place;
       num_changed += __popc(votes(changed.insert(at < end, edge, place)));
       space.spilled = num_changed > args.change_capacity;

@@ -23,7 +23,7 @@ struct Growth {
       const int next = next_due();
       if (next > last) return false;
       now = next;
-      // Clusters take one edge at a time, so go round again if any was offered two.
+      // Clusters take one edge at a time, so go round again if any had two to take.
       const int old_size = space.size;
       bool merged = false;
       for (int found = kContested; found & kContested;) {

@@ -24,16 +24,20 @@ void write_array(const std::vector<T>& values) {
   if (!values.empty()) fwrite(values.data(), sizeof(T), values.size(), stdout);
 }
 
+void read_layout(ShotLayout& layout) {
+  layout.num_detectors = read_array<uint32_t>()[0];
+  layout.decoded_mask = read_array<uint8_t>();
+  layout.flipped_detectors = read_array<uint8_t>();
+  layout.flipped_observables = read_array<uint8_t>();
+  layout.num_observables = uint32_t(layout.flipped_observables.size());
+}
+
 Graph read_graph() {
-  const auto sizes = read_array<uint32_t>();
   Graph graph{};
-  graph.num_detectors = sizes[0];
-  for (uint32_t at = 0; at < sizes[1]; at++) graph.labels.push_back(read_array<uint32_t>());
+  read_layout(graph);
+  graph.labels.resize(read_array<uint32_t>()[0]);
+  for (auto& label : graph.labels) label = read_array<uint32_t>();
   graph.edges = read_array<Edge>();
-  graph.decoded_mask = read_array<uint8_t>();
-  graph.flipped_detectors = read_array<uint8_t>();
-  graph.flipped_observables = read_array<uint8_t>();
-  graph.num_observables = uint32_t(graph.flipped_observables.size());
   return graph;
 }
 
@@ -46,9 +50,9 @@ Reweighting read_reweighting() {
   Reweighting tables{};
   tables.first = read_graph();
   tables.heralds = read_array<Node>();
-  tables.partners = read_lists<Offer>();
-  tables.herald_offers = read_lists<Offer>();
-  tables.herald_first_offers = read_lists<Offer>();
+  tables.partners = read_lists<Update>();
+  tables.herald_updates = read_lists<Update>();
+  tables.herald_first_updates = read_lists<Update>();
   tables.herald_flips = read_lists<uint32_t>();
   return tables;
 }
@@ -57,9 +61,9 @@ void run_case() {
   const auto text = read_array<char>();
   const auto model = parse_model({text.data(), text.size()});
   for (bool correlated : {false, true})
-    write_array(merge_edges(model, correlated, find_detectors_apart(model)).probability);
+    write_array(merge_edges(model, {correlated, find_detectors_apart(model)}).probability);
   write_array(find_heralds(model));
-  for (const std::string& made : {prepare_for_matching(model).text, decompose(model)}) {
+  for (const std::string& made : {prepare_for_matching(model).text, decompose(model, true)}) {
     write_array(std::vector(made.begin(), made.end()));
   }
 
@@ -67,7 +71,8 @@ void run_case() {
   const uint32_t num_shots = header[0], packed = header[1], bound = header[2];
   Graph graph = read_graph();
   const size_t width = graph.num_observables;
-  Engine engine(std::move(graph), header[3] ? std::optional(read_reweighting()) : std::nullopt);
+  GraphEngine engine(std::move(graph),
+                     header[3] ? std::optional(read_reweighting()) : std::nullopt);
   const auto shots = read_array<uint8_t>();
   const auto values = read_array<double>();  // Dense weights, or none.
   const auto edge_of_column = read_array<int32_t>();
@@ -91,7 +96,7 @@ void run_case() {
     }
   }
   const Request bounded{{kBounded, survey.get(), bound, Shortcuts()}};
-  const CountRequest counting{0, 0, num_shots, true, 0, 1};
+  const CountRequest counting{0, 0, num_shots, true, false, 0, 1};
   write_array(count_shots(engine, Sampler(model, 2), bounded, counting, 2, [] {}).totals);
 }
 
@@ -111,11 +116,12 @@ std::optional<hypergraph::Hypergraph> read_hypergraph() {
 }
 
 // These two read the arguments of their bindings, in order.
-std::shared_ptr<Cascade> read_hypergraph_cascade() {
-  auto tables = std::make_shared<hypergraph::HypergraphCascade>();
+std::unique_ptr<Engine> read_hypergraph_engine() {
+  auto tables = std::make_unique<hypergraph::HypergraphEngine>();
+  read_layout(tables->shots);
   tables->main = *read_hypergraph();
   tables->first = read_hypergraph();
-  tables->offers = read_lists<Offer>();
+  tables->updates = read_lists<Update>();
   tables->whole = read_hypergraph();
   tables->doubt = read_array<Steps>()[0];
   tables->margin_bound = read_array<Steps>()[0];
@@ -131,8 +137,8 @@ std::shared_ptr<Cascade> read_graph_cascade() {
   tables->decoded_edge = read_array<int32_t>();
   tables->side_of_detector = read_array<uint8_t>();
   tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
-  tables->partners = read_lists<Offer>();
-  tables->herald_offers = read_lists<Offer>();
+  tables->partners = read_lists<Update>();
+  tables->herald_updates = read_lists<Update>();
   tables->faults = read_faults();
   tables->fault_of_edge = read_array<Fault>();
   tables->pairs = read_lists<EdgePair>();
@@ -143,21 +149,27 @@ std::shared_ptr<Cascade> read_graph_cascade() {
 void run_cascade_case() {
   const auto header = read_array<uint32_t>();
   const uint32_t num_shots = header[0];
-  Graph graph = read_graph();
-  const size_t width = graph.num_observables;
-  auto reweighting = header[1] ? std::optional(read_reweighting()) : std::nullopt;
-  Engine engine(std::move(graph), std::move(reweighting),
-                header[2] ? read_hypergraph_cascade() : read_graph_cascade());
+  std::unique_ptr<Engine> engine;
+  decltype(survey_observables(Graph{})) survey;
+  if (header[2]) {
+    engine = read_hypergraph_engine();
+  } else {
+    Graph graph = read_graph();
+    auto tables = header[1] ? std::optional(read_reweighting()) : std::nullopt;
+    auto made = std::make_unique<GraphEngine>(graph, std::move(tables), read_graph_cascade());
+    survey = survey_observables(made->graph());
+    engine = std::move(made);
+  }
+  const size_t width = engine->layout().num_observables;
   const auto shots = read_array<uint8_t>();
-  const auto survey = survey_observables(engine.graph());
   for (bool fast : {false, true}) {
     std::vector<uint8_t> predictions(num_shots * width), stages(num_shots);
     std::vector<double> gaps(num_shots * width);
     std::vector<std::vector<EdgeId>> corrections(num_shots);
     Results results{predictions.data(), gaps.data(), nullptr, corrections.data()};
     results.stages = stages.data();
-    engine.decode({{kBounded, survey.get(), 0, Shortcuts(fast ? UINT32_MAX : 0)}},
-                  {shots.data(), num_shots, shots.size() / num_shots, false}, results, 2, [] {});
+    engine->decode({{kBounded, survey.get(), 0, Shortcuts(fast ? UINT32_MAX : 0)}},
+                   {shots.data(), num_shots, shots.size() / num_shots, false}, results, 2, [] {});
     write_array(predictions);
     write_array(gaps);
     write_array(stages);

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from bench import workloads
-from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
+from bench.codes.circuits import bicycle_circuit, colour_circuit
+from bench.workloads import union_find_engine
 from gpudecode import CascadeDecoder, _native
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.model.cascade import graphlike
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.graph.decoding_graph import DecodingGraph
+from gpudecode.model.stim_model import StimModel
 from tests import cases
 from tests.native_build import ADDRESS_AND_UNDEFINED, BUILD, compile_once
 
@@ -25,34 +25,40 @@ def packed(bits):
 
 
 def graph_arrays(graph):
-    flipped = packed(graph.flipped_detectors)
     return [
-        np.uint32([graph.num_detectors, len(graph.labels)]),
+        *layout_arrays(graph),
+        np.uint32([len(graph.labels)]),
         *map(np.uint32, graph.labels),
         graph.edges,
-        packed(graph.decoded),
+    ]
+
+
+def layout_arrays(layout):
+    flipped = packed(layout.flipped_detectors)
+    return [
+        np.uint32([layout.num_detectors]),
+        packed(layout.decoded),
         flipped if flipped.any() else flipped[:0],
-        graph.flipped_observables,
+        layout.flipped_observables,
     ]
 
 
 def reweighting_arrays(tables):
     if not tables:
         return []
-    lists = tables.partners, tables.herald_offers, tables.herald_first_offers, tables.herald_flips
+    lists = tables.partners, tables.herald_updates, tables.herald_first_updates, tables.herald_flips
     return [*graph_arrays(tables.first), tables.heralds, *flattened(lists)]
 
 
 def flattened(argument):
     if isinstance(argument, tuple | list):
         return [array for item in argument for array in flattened(item)]
-    return [
-        np.int32([])
-        if argument is None
-        else np.int32(argument)
-        if type(argument) is int
-        else argument
-    ]
+    if isinstance(argument, dict):  # A schedule, which the driver reads in this order.
+        order = [name for name in ("units_per_step", "reach") if name in argument]
+        return [np.int32([argument[name] for name in dict.fromkeys([*order, *argument])])]
+    if argument is None:
+        return [np.int32([])]
+    return [np.int32(argument) if type(argument) is int else argument]
 
 
 def as_bytes(arrays, expected):
@@ -64,17 +70,20 @@ def as_bytes(arrays, expected):
 
 def cascade_input_and_output(decoder, shots):
     """The bindings are made to hand back their arguments."""
-    core, tables = decoder._core, decoder._core.cpu.reweighting
-    names = "FaultTable", "Hypergraph", "hypergraph_cascade", "graph_cascade"
+    plan, is_hypergraph = decoder._engine.cpu.plan, cases.keeps_hyperedges(decoder)
+    names = "FaultTable", "Hypergraph", "HypergraphEngine", "graph_cascade"
     with (
         mock.patch.multiple(_native, **dict.fromkeys(names, lambda *arguments: arguments)),
-        mock.patch.object(graphlike, "native_graph", graph_arrays),
+        mock.patch.object(DecodingGraph, "native", graph_arrays),
     ):
-        arguments = core.cpu.cascade.native()
-    header = np.uint32([len(shots), tables is not None, core.hypergraph is not None])
-    arrays = [header, *graph_arrays(core.graph), *reweighting_arrays(tables), *flattened(arguments)]
-    found = decoder.decode_soft(shots)
-    expected = [found.predictions, np.round(found.gaps_db / core.graph.step_db), found.stages]
+        if is_hypergraph:
+            tables, arrays = None, [*layout_arrays(plan.layout), *flattened(plan.native()[1:])]
+        else:
+            tables, arrays = plan.reweighting, graph_arrays(plan.graph)
+            arrays += [*reweighting_arrays(tables), *flattened(plan.cascade.native())]
+    arrays.insert(0, np.uint32([len(shots), tables is not None, is_hypergraph]))
+    found = cases.uncalibrated(decoder, shots)
+    expected = [found.predictions, np.round(found.gaps_db / plan.layout.step_db), found.stages]
     return as_bytes([*arrays, np.uint8(shots)], expected * 2)
 
 
@@ -103,36 +112,36 @@ def cascade_cases():
 
 
 def input_and_output(dem, shots, step_db, is_packed, method):
-    core = DecoderCore.of_model(
+    engine = union_find_engine(
         dem, step_db=step_db, backend="cpu", correlated=method == "correlated"
     )
-    bound, tables = int(20 / step_db + 1e-9), core.cpu.reweighting
+    bound, tables = int(20 / step_db + 1e-9), engine.cpu.plan.reweighting
     arrays = [
         np.frombuffer(str(dem).encode(), np.uint8),
         np.uint32([len(shots), is_packed, bound, tables is not None]),
-        *graph_arrays(core.graph),
+        *graph_arrays(engine.graph),
     ]
     arrays += reweighting_arrays(tables)
-    weights, columns = None, core.columns
+    weights, columns = None, engine.edge_columns
     if method == "weights" and columns.is_plain.all():
-        weights = np.random.default_rng(0).uniform(0, 3, (len(shots), len(columns.weights)))
+        weights = np.random.default_rng(0).uniform(0, 3, (len(shots), len(engine.columns.weights)))
     arrays.append(packed(shots) if is_packed else shots)
     arrays += [
         np.zeros(0) if weights is None else weights / step_db,
-        columns.graph_edges(core.graph),
+        columns.graph_edges(engine.graph),
     ]
-    model = load_model(dem)
+    model = StimModel.of(dem).parsed
     apart = model.detectors_apart()
     expected = [model.edges(both, apart, False).probability() for both in (False, True)]
     expected.append(model.find_heralds())
-    for text in load_model(dem).for_matching().text, load_model(dem).decomposed():
+    for text in model.for_matching().text, model.decomposed(forces=True):
         expected.append(np.frombuffer(text.encode(), np.uint8))
     for gap in cases.GAPS:
-        result = core.run(shots, Request(gap=gap, bound_steps=bound), weights)
+        result = engine.decode(shots, Request(gap=gap, bound_steps=bound), weights)
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
-    request = core.cpu.native_request(Request(gap="bounded", bound_steps=bound))
-    counted = core.cpu.engine.count(
-        _native.Sampler(load_model(dem), 2), request, 0, 0, len(shots), True, 0, 1, 1
+    request = engine.cpu.native_request(Request(gap="bounded", bound_steps=bound))
+    counted = engine.cpu.engine.count(
+        _native.Sampler(model, 2), request, 0, 0, len(shots), True, False, 0, 1, 1
     )
     return as_bytes(arrays, [*expected, counted[1]])
 

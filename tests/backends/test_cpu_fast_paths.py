@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import stim
 
+from bench.workloads import union_find_engine
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
 
@@ -18,8 +18,8 @@ SCALAR_SHORTCUTS = set(_native.SHORTCUTS) - {"vectors"}
 
 
 def assert_paths_agree(dem, shots, *, packed, step_db=0.1, correlated=False):
-    cpu = DecoderCore.of_model(dem, step_db=step_db, correlated=correlated).cpu
-    make = partial(CpuBackend, cpu.graph, cpu.reweighting)
+    cpu = union_find_engine(dem, step_db=step_db, correlated=correlated).cpu
+    make = partial(CpuBackend, cpu.plan)
     plain = make(threads=1, without=_native.SHORTCUTS)
     vectors = make(threads=2, without=SCALAR_SHORTCUTS)
     fast = [make(threads=1, without=["vectors"]), make(threads=2)]
@@ -111,10 +111,10 @@ def test_observables_that_are_searched_together(seeds):
         rng = np.random.default_rng(seed)
         count = [1, 2, 3, 7, 7, 70][seed % 6]
         dem, step_db = random_lattice(rng, count), rng.choice([0.1, 4.0])
-        graph = DecoderCore.of_model(dem, step_db=step_db).graph
+        plan = union_find_engine(dem, step_db=step_db).cpu.plan
         plain, fast = (
-            CpuBackend(graph, threads=1, without=SCALAR_SHORTCUTS),
-            CpuBackend(graph, threads=1),
+            CpuBackend(plan, threads=1, without=SCALAR_SHORTCUTS),
+            CpuBackend(plan, threads=1),
         )
         shots = cases.sample(dem, 10 if count > 64 else 60, seed)
         for gap, bound_db in itertools.product(
@@ -150,9 +150,9 @@ def test_sweeps_and_hops_where_many_lengths_tie(seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
         dem = graph_with_ties(rng, [1, 2, 3, 4, 66][seed % 5], has_bulk_loops=seed % 2)
-        graph = DecoderCore.of_model(dem, step_db=0.5).graph
+        plan = union_find_engine(dem, step_db=0.5).cpu.plan
         plain, *fast = (
-            CpuBackend(graph, threads=1, without=names)
+            CpuBackend(plan, threads=1, without=names)
             for names in (SCALAR_SHORTCUTS, [], ["sweeps"], ["vectors"])
         )
         shots = cases.sample(dem, 6 if dem.num_observables > 64 else 40, seed)
@@ -170,8 +170,8 @@ def test_hops_give_way_where_thousands_of_clusters_meet_at_one_node(bound_steps)
     edges = [(f"D{2 * at + 1} D{2 * at + 2}", 2) for at in range(count)]
     edges += [(f"D0 D{2 * at + 1}", 9) for at in range(count)]
     edges += [("D2 D4 L0", 9), ("D6 D8 L1", 60)]
-    graph = DecoderCore.of_model(cases.model_in_db(*edges)).graph
+    plan = union_find_engine(cases.model_in_db(*edges)).cpu.plan
     shot = np.arange(2 * count + 1)[None] > 0
     request = Request(gap="bounded", bound_steps=bound_steps)
-    found = CpuBackend(graph, threads=1).decode(shot, request).gaps_db[0]
+    found = CpuBackend(plan, threads=1).decode(shot, request).gaps_db[0]
     assert found.tolist() == pytest.approx([23, 74 if bound_steps > 740 else np.inf])

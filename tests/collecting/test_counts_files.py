@@ -12,6 +12,7 @@ import stim
 
 import gpudecode
 from gpudecode.model.sampler import make_sampler, with_digits
+from gpudecode.model.stim_model import StimModel
 from tests import cases
 
 DEM = cases.surface_model(3, 0.01)
@@ -94,7 +95,8 @@ def test_ids_and_samples_do_not_depend_on_the_digits_that_stim_prints(digits):
     elsewhere = re.sub(r"(?<=error\()[^)]+", lambda p: f"{float(p[0]):.{digits}g}", text)
     assert elsewhere != text
     assert with_digits(elsewhere, 8) == with_digits(text, 8)
-    assert (make_sampler(elsewhere).aliases() == make_sampler(text).aliases()).all()
+    samplers = [make_sampler(StimModel(one)) for one in (elsewhere, text)]
+    assert (samplers[0].aliases() == samplers[1].aliases()).all()
     models = [stim.DetectorErrorModel(model) for model in (text, elsewhere)]
     here, there = (gpudecode.collect(dem, max_shots=2000)[0].task_stats for dem in models)
     assert here.with_edits(seconds=0) == there.with_edits(seconds=0)

@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 
 from gpudecode.backends.cuda.devices import CudaUnavailable, find_device
@@ -28,7 +30,7 @@ def runtime(request):
     return EmulatedRuntime()
 
 
-@pytest.fixture(scope="session")
+@cache
 def simulation():
     pytest.importorskip("cupy_backends")
     device = SimulatedDevice()
@@ -42,7 +44,7 @@ def simulated(request, monkeypatch):
     if REAL_DEVICE:
         pytest.skip("this process has a real device; hide it with CUDA_VISIBLE_DEVICES=")
     request.getfixturevalue("emulator")
-    device = request.getfixturevalue("simulation")
+    device = simulation()
     from cuda.bindings import driver
 
     success = driver.CUresult.CUDA_SUCCESS

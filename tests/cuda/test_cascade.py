@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import gpudecode
 from bench import workloads
-from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
+from bench.codes.circuits import bicycle_circuit, colour_circuit
 from gpudecode import CascadeDecoder
 from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.plans import graph_cascade, hypergraph
@@ -19,9 +19,11 @@ from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
 
 
+@cases.taking_shortcuts()
 def assert_cascade_matches(runtime, model, shots, *, for_host=(0,), gap="bounded", **options):
     """Returns the stages. `for_host` has the numbers of shots that the CPU may take."""
-    cpu, request = CascadeDecoder(model, backend="cpu", **options)._core.cpu, Request(gap=gap)
+    engine = cases.with_made_up_calibration(CascadeDecoder(model, backend="cpu", **options))._engine
+    cpu, request = engine.cpu, Request(gap=gap, calibration=engine.calibration if gap else None)
     found, status = decode_on(runtime, cpu, shots, request)
     for name, expected in vars(cpu.decode(shots, request)).items():
         assert_array_equal(getattr(found, name), expected, name)
@@ -40,7 +42,7 @@ NOISY_MEMORY = cases.surface_circuit(5, 0.01)
 ERASURES = workloads.with_erasure(cases.surface_circuit(3, 0.01), 0.03)
 TORUS = workloads.torus(5, 0.05).dem
 BICYCLE = bicycle_circuit(18, 3, 0.003)
-COLOUR = colour_circuit(3, 30, 0.004)  # Long, so it has several stretches.
+COLOUR = colour_circuit(3, 30, 0.004)  # Long, so it has several regions.
 
 
 @pytest.mark.parametrize("effort", range(3))

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from gpudecode.backends.cuda.offline import ARCHITECTURES, compile_offline
+from bench.gpu_model.offline import ARCHITECTURES, compile_offline
 from gpudecode.backends.cuda.runtime import Launch, Shape
 from gpudecode.backends.cuda.source import kernel_fields, kernel_folder
 from tests.cuda.emulator.runtime import EmulatedRuntime

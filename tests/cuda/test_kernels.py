@@ -6,11 +6,11 @@ import stim
 from hypothesis import given, settings
 
 from bench import workloads
+from bench.workloads import union_find_engine
 from gpudecode import Decoder
 from gpudecode.backends.cuda import steps
 from gpudecode.backends.cuda.gap_tables import gaps_need_host
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
 from tests import cases
 from tests.checks import assert_same_decoding
 from tests.cuda.emulator.runtime import EmulatedRuntime
@@ -19,8 +19,8 @@ from tests.cuda.kernel_runs import decode_on
 
 def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, sizes=(), **options):
     """Returns the status for each gap. Statistics rule out some paths, so both ways are run."""
-    cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
-    bound = int(max_gap_db / cpu.graph.step_db + 1e-9)
+    cpu = union_find_engine(dem, backend="cpu", **options).cpu
+    bound = int(max_gap_db / cpu.layout.step_db + 1e-9)
     statuses = {}
     for gap in gaps:
         for stats in [False] if gap is None else [True, False]:
@@ -30,7 +30,7 @@ def assert_kernels_match(runtime, dem, shots, gaps=cases.GAPS, max_gap_db=20, si
             assert_same_decoding(found, expected)
             # Or the CPU would be compared with itself.
             if not gaps_need_host(cpu.survey_for(request), request):
-                is_shared = gap == "extra_graph" or (gap == "extra" and cpu.reweighting)
+                is_shared = gap == "extra_graph" or (gap == "extra" and cpu.plan.reweighting)
                 flagged = np.isfinite(expected.gaps_db).any(axis=1).sum() if is_shared else 0
                 assert statuses[gap]["for_host"] <= flagged
             if isinstance(runtime, EmulatedRuntime):
@@ -154,7 +154,7 @@ def test_shortcuts_answer_quiet_shots(runtime, distance, p, count):
 def test_a_long_list_takes_several_launches(emulator, monkeypatch):
     monkeypatch.setattr(steps, "LAUNCH_CYCLES", 1)
     dem, runtime = cases.surface_model(5, 0.02), EmulatedRuntime()
-    cpu, shots = DecoderCore.of_model(dem, backend="cpu").cpu, cases.sample(dem, 40)
+    cpu, shots = union_find_engine(dem, backend="cpu").cpu, cases.sample(dem, 40)
     request = Request(gap="bounded", bound_steps=200, stats=True)
     found, status = decode_on(runtime, cpu, shots, request, capacity=2)
     assert (status["spilled"], status["for_host"]) == (40, 0)

@@ -22,11 +22,11 @@ def assert_pair_gaps_match(runtime, dem, shots, max_gap_db=20, step_db=0.1, skip
     decoder = Decoder.from_detector_error_model(dem, backend="cpu", **options)
     graph, bound = reference.Graph(dem, **options), int(max_gap_db / step_db + 1e-9)
     grown = [reference.Shot(graph, np.flatnonzero(shot).tolist()) for shot in shots]
-    plain = CpuBackend(decoder._core.graph, without=_native.SHORTCUTS)
+    plain = CpuBackend(decoder._engine.cpu.plan, without=_native.SHORTCUTS)
     for gap in cases.GAPS:
         expected = np.array([shot.pair_gaps(gap, bound) for shot in grown]) * step_db
         request = Request(gap=gap, bound_steps=bound, pairs=True)
-        on_gpu, status = decode_on(runtime, decoder._core.cpu, shots, request)
+        on_gpu, status = decode_on(runtime, decoder._engine.cpu, shots, request)
         assert gap == "extra_graph" or status["for_host"] == 0
         on_cpu = decoder.decode_pair_gaps(shots, gap=gap, max_gap_db=max_gap_db)
         for found in on_cpu, plain.decode(shots, request), on_gpu:

@@ -7,12 +7,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpudecode
+from bench.workloads import union_find_engine
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.cuda.counting import ChunkCounter
 from gpudecode.backends.protocol import CountRequest
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.decoders.core import DecoderCore
 from gpudecode.model.sampler import make_sampler
+from gpudecode.model.stim_model import StimModel
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import make_chunk, run_chunk
@@ -21,12 +22,13 @@ SEED, FIRST = 2**63 + 5, 2**32 - 7
 
 
 def assert_samples_and_counts_match(runtime, dem, count, **options):
-    cpu = DecoderCore.of_model(dem, backend="cpu", **options).cpu
+    cpu = union_find_engine(dem, backend="cpu", **options).cpu
     request = CountRequest(
-        sampler=make_sampler(str(dem)),
+        sampler=make_sampler(StimModel.of(dem)),
         seed=SEED,
         shots=range(FIRST, FIRST + count),
         settings=GapSettings("bounded", 20, 0.1),
+        details=True,
         stats=True,
     )
     chunk = make_chunk(runtime, cpu, replace(request.decoding, packed_predictions=True), count)

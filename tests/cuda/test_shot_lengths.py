@@ -8,12 +8,10 @@ from hypothesis import given, settings
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from bench.workloads import with_erasure
+from bench.workloads import model_of_circuit, union_find_engine, with_erasure
 from gpudecode import Decoder
 from gpudecode.backends.cuda import pipeline
 from gpudecode.backends.protocol import Request
-from gpudecode.decoders.core import DecoderCore
-from gpudecode.model.circuits import model_of_circuit
 from tests import cases
 from tests.checks import assert_same_decoding
 from tests.cuda.emulator.runtime import EmulatedRuntime
@@ -31,16 +29,16 @@ def random_overrides(shots, edges, seed, choices=(0, 0.3, 2, 9, np.inf)):
 
 
 def assert_weights_match(runtime, dem, shots, seed, max_gap_db=20, **options):
-    core = DecoderCore.of_model(dem, backend="cpu", **options)
-    matrix = random_overrides(len(shots), len(core.columns.weights), seed)
+    engine = union_find_engine(dem, backend="cpu", **options)
+    matrix = random_overrides(len(shots), len(engine.columns.weights), seed)
     for gap, stats in (None, False), ("bounded", True), ("cluster", False), ("extra", False):
-        asked = Request(gap=gap, bound_steps=int(max_gap_db / core.graph.step_db), stats=stats)
+        asked = Request(gap=gap, bound_steps=int(max_gap_db / engine.graph.step_db), stats=stats)
         ours, theirs = (
-            replace(asked, weights=core.with_weights(matrix, len(shots))[1]) for _ in "ab"
+            replace(asked, weights=engine.with_priors(matrix, len(shots))[1]) for _ in "ab"
         )
         found, expected = (
-            decode_on(runtime, core.cpu, shots, ours)[0],
-            core.cpu.decode(shots, theirs),
+            decode_on(runtime, engine.cpu, shots, ours)[0],
+            engine.cpu.decode(shots, theirs),
         )
         served = ours.weights.needs_rebuilding == 0
         assert not theirs.weights.needs_rebuilding[served].any()

@@ -13,6 +13,7 @@ from bench.throughput import backends_present, measure
 from gpudecode.backends.cuda.source import kernel_fields
 from gpudecode.cli import report
 from gpudecode.cli.main import main
+from tests import cases
 
 
 def test_selftest_passes_and_reports(cupy, capsys, tmp_path, monkeypatch):
@@ -67,12 +68,14 @@ def test_the_model_runs_the_machine_code(emulator):
     assert any(one.warp_cycles["look"] for one in launches)
 
 
-@pytest.mark.parametrize("device", ["RTX 4090", pytest.param("T4", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("device", ["RTX 4090", "T4"])
 def test_the_model_runs_the_cascades_machine_code(emulator, device):
     pytest.importorskip("cuda.bindings.nvrtc")
     run = set()
     for case in Case(3, 0.01, effort=1), Case("bicycle", 0.002, effort=1, rounds=2):
-        row, launches = model_case(DEVICES[device], case, 64)
+        with cases.taking_shortcuts():
+            row, launches = model_case(DEVICES[device], case, 64)
         run |= {one.kernel for one in launches if one.shots}
         assert row["shots_left_to_the_cpu"] == 0
     for gap, side in ("bounded", 5), ("cluster", 21):
@@ -80,10 +83,11 @@ def test_the_model_runs_the_cascades_machine_code(emulator, device):
         own = ModelledChunk(DEVICES[device], engine_of(torus, case), case.request)
         own.decode(torus.draw(2)[0])
         run |= {one.kernel for one in own.runtime.launches if one.shots}
-    assert {"sift_shots", "run_ensemble", "propagate_beliefs", "price_growth"} <= run
+    assert {"sift_shots", "run_ensemble", "propagate_beliefs", "search_clusters"} <= run
     assert {"decode_loops", "decode_loops_in_global_memory"} <= run
 
 
+@pytest.mark.slow
 def test_the_models_caches_cost_time(emulator):
     pytest.importorskip("cuda.bindings.nvrtc")
     device, case = DEVICES["RTX 4090"], Case(7, 0.003)

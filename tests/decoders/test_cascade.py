@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,15 +13,13 @@ from numpy.testing import assert_array_equal
 
 import gpudecode
 from bench.checks.thresholds import rotated_code
-from bench.workloads import with_erasure
+from bench.workloads import model_of_circuit, with_erasure
 from gpudecode import CascadeDecoder, Decoder, SwitchingDecoder, WindowedDecoder
 from gpudecode.cli.main import main
-from gpudecode.decoders.core import edges_of_source
-from gpudecode.model.cascade import graphlike
-from gpudecode.model.circuits import model_of_circuit
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
 from tests.reference import union_find
+from tests.reference.calibration import calibrated
 from tests.reference.cascade import Cascade
 from tests.reference.heralds import find_heralds, standing_apart
 from tests.reference.reweighting import Model
@@ -39,18 +38,17 @@ def reference_for(dem, effort=1, step_db=0.1):
     decoder = CascadeDecoder(
         dem, effort=effort, step_db=step_db, use_heralds=heralds, ignore_hyperedges=True
     )
-    core = decoder._core
-    edges = edges_of_source(core.source, core.options)
-    schedule = graphlike.choose_schedule(edges, core.graph, core.cpu.reweighting, effort)
+    schedule = decoder._engine.cpu.plan.cascade.schedule
     return decoder, Cascade(dem, Model(dem, step_db, heralds=heralds), schedule)
 
 
 def assert_matches_reference(dem, shots, effort=1, step_db=0.1):
     decoder, plain = reference_for(dem, effort, step_db)
-    found = decoder.decode_soft(shots)
-    predictions, gaps, stages = zip(
+    found = cases.with_made_up_calibration(decoder).decode_soft(shots)
+    predictions, gaps, stages, evidence = zip(
         *(plain.decode(np.flatnonzero(s).tolist()) for s in shots), strict=True
     )
+    gaps = list(map(partial(calibrated, decoder._engine.calibration), gaps, evidence))
     assert_array_equal(found.stages, stages)
     assert_array_equal(found.predictions, predictions)
     assert_array_equal(found.gaps_db, np.array(gaps) * step_db)
@@ -198,6 +196,7 @@ def test_as_a_strong_decoder():
     assert ours < 0.92 * correlated
 
 
+@pytest.mark.calibrates
 def test_collect_and_estimate(tmp_path):
     shots, flips = cases.engine_shots(DEM, 3000)
     expected = DECODER.decode_soft(shots)
@@ -220,6 +219,7 @@ def test_collect_and_estimate(tmp_path):
     assert rare.errors.low < 1e-11 < rare.errors.high
 
 
+@pytest.mark.calibrates
 def test_sinter_and_the_command_line(tmp_path):
     decoders = pickle.loads(pickle.dumps(gpudecode.sinter_decoders()))
     found = sinter.predict_observables(

@@ -21,7 +21,9 @@ SHOTS = cases.sample(DEM, 2000)
 
 @settings(max_examples=100)
 @given(case=cases.random_cases)
-@pytest.mark.parametrize("method", ["correlated", "use_heralds"])
+@pytest.mark.parametrize(
+    "method", ["correlated", pytest.param("use_heralds", marks=pytest.mark.slow)]
+)
 def test_random_models_match_the_reference(case, method):
     options = dict(case) | {method: True}
     seed = options.pop("seed")

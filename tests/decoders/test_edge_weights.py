@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bench.checks.thresholds import rotated_code, under_erasure
 from gpudecode import Decoder
-from gpudecode.decoders.core import DecoderCore
+from gpudecode.engines.union_find import UnionFindEngine
 from tests import cases
 from tests.checks import assert_corrections_explain
 
@@ -114,7 +114,7 @@ def test_equal_columns_need_no_graph_of_their_own(seed, monkeypatch):
     tripled = sparse.hstack([checks, checks[:, :2]]), [[*logical, *logical[:2]]]
     assert_equals_rebuilt(tripled[0], seed, 10, faults_matrix=tripled[1])
     decoder, weights = Decoder(tripled[0], faults_matrix=tripled[1]), np.full((2, 27), 2.0)
-    monkeypatch.setattr(DecoderCore, "_of_weights", None)
+    monkeypatch.setattr(UnionFindEngine, "_of_weights", None)
     for form in weights, sparse.csr_matrix(weights):
         assert not decoder.decode_batch(np.zeros((2, 12), bool), edge_weights=form).any()
 
@@ -139,6 +139,7 @@ def matrices_with_twins(draw):
     return columns[:4], columns[4:], usual, weights[1:], rng
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*step_db")
 @settings(max_examples=250)
 @given(case=matrices_with_twins(), is_packed=st.booleans())

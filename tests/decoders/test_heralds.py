@@ -10,11 +10,11 @@ import stim
 from numpy.testing import assert_array_equal
 
 import gpudecode
-from bench.workloads import surface_circuit, with_erasure
+from bench.workloads import model_of_circuit, surface_circuit, with_erasure
 from gpudecode import Decoder, SwitchingDecoder
 from gpudecode.cli.main import main
-from gpudecode.model.circuits import exact_text, model_of_circuit
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.circuits import exact_text
+from gpudecode.model.stim_model import StimModel
 from tests.checks import assert_corrections_explain, assert_matches_reference
 
 SMALL = with_erasure(surface_circuit(3, 0.001), 0.02)
@@ -31,7 +31,9 @@ def test_both_gates_match_the_reference(gate, method):
     dem = model_of_circuit(circuit)
     assert_matches_reference(dem, sample(circuit, 12)[0], **{method: True})
     coordinates = dem.get_detector_coordinates()
-    assert all(len(coordinates[at]) == 1 for at in np.flatnonzero(load_model(dem).find_heralds()))
+    assert all(
+        len(coordinates[at]) == 1 for at in np.flatnonzero(StimModel.of(dem).parsed.find_heralds())
+    )
 
 
 def test_as_accurate_as_rebuilding_and_as_correlated_matching():
@@ -47,7 +49,7 @@ def test_as_accurate_as_rebuilding_and_as_correlated_matching():
     assert blind > 20 * heralds
 
     # The circuit without erasure, with a weight of 0 for each edge that a fired herald names.
-    is_herald, usual = load_model(dem).find_heralds().astype(bool), Decoder(plain)
+    is_herald, usual = StimModel.of(dem).parsed.find_heralds().astype(bool), Decoder(plain)
     place, checks = np.cumsum(~is_herald) - 1, usual.check_matrix.tocsc()
     edge_of = {tuple(checks[:, at].indices): at for at in range(checks.shape[1])}
     names = np.zeros((dem.num_detectors, checks.shape[1]), np.float32)
@@ -77,9 +79,21 @@ def test_no_corner_check_is_taken_for_a_herald(code, distance, rounds):
         )
         shots = sample(circuit, 200)[0]
         expected = Decoder(circuit).decode_soft(shots).gaps_db
-        assert not load_model(model_of_circuit(circuit)).find_heralds().any()
+        assert not StimModel.of(model_of_circuit(circuit)).parsed.find_heralds().any()
         for decoder in SwitchingDecoder(circuit), Decoder(circuit, use_heralds=True):
             assert_array_equal(decoder.decode_soft(shots).gaps_db, expected)
+
+
+@pytest.mark.parametrize("noise", ["before_measure", "after_reset"])
+@pytest.mark.parametrize(("distance", "rounds"), [(3, 4), (5, 7), (7, 4)])
+def test_no_check_of_a_colour_code_is_taken_for_a_herald(noise, distance, rounds):
+    chance = {f"{noise}_flip_probability": 0.01}
+    circuit = stim.Circuit.generated(
+        "color_code:memory_xyz", distance=distance, rounds=rounds, **chance
+    )
+    model = StimModel.of(model_of_circuit(circuit)).parsed
+    assert model.detectors_apart().any()
+    assert not model.find_heralds().any()
 
 
 def with_flags(circuit, paulis, chance):
@@ -106,7 +120,7 @@ def test_flags_that_stim_leaves_joined_to_edges_are_found(letters, p):
     circuit = with_flags(
         plain, list(itertools.product(letters, repeat=2)), 0.01 / len(letters) ** 2
     )
-    model = load_model(model_of_circuit(circuit))
+    model = StimModel.of(model_of_circuit(circuit)).parsed
     assert np.flatnonzero(model.find_heralds()).tolist() == list(range(24, 96))
     assert model.detectors_apart().sum() < 72
     shots, flips = sample(circuit, 10_000)

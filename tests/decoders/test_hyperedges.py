@@ -3,6 +3,8 @@
 import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,14 +16,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpudecode
 from bench import workloads
-from bench.hyperedges.circuits import bicycle_circuit, colour_circuit
+from bench.codes.circuits import bicycle_circuit, colour_circuit
 from gpudecode import CascadeDecoder, Decoder
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
 from gpudecode.cli.main import main
-from gpudecode.model.hypergraph.schedule import THOROUGH
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
+from tests.reference.calibration import calibrated
 from tests.reference.hypergraph import Cascade
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*step_db")
@@ -35,18 +37,22 @@ seeds = st.integers(0, 2**31)
 
 
 def assert_matches_reference(decoder, shots):
-    tables = decoder._core.hypergraph
-    predictions, gaps, stages = zip(*map(Cascade(tables, THOROUGH).decode, shots), strict=True)
-    without_avx2 = CpuBackend(tables.graph(), cascade=tables, without=["vectors"])
-    for found in decoder.decode_soft(shots), without_avx2.decode(shots, Request(gap="bounded")):
+    plan, rule = decoder._engine.plan, cases.with_made_up_calibration(decoder)._engine.calibration
+    predictions, gaps, stages, evidence = zip(*map(Cascade(plan).decode, shots), strict=True)
+    gaps, request = (
+        list(map(partial(calibrated, rule), gaps, evidence)),
+        Request(gap="bounded", calibration=rule),
+    )
+    without_avx2 = CpuBackend(plan, without=["vectors"])
+    for found in decoder.decode_soft(shots), without_avx2.decode(shots, request):
         assert_array_equal(found.stages, stages)
         assert_array_equal(found.predictions, predictions)
-        assert_array_equal(found.gaps_db, np.array(gaps) * tables.step_db)
+        assert_array_equal(found.gaps_db, np.array(gaps) * plan.layout.step_db)
     assert_corrections_explain(decoder, shots)
 
 
 def some_of_each_stage(decoder, shots, count):
-    stages = decoder.decode_soft(shots).stages
+    stages = cases.uncalibrated(decoder, shots).stages
     return np.vstack([shots[stages == stage][:count] for stage in (1, 2, 3)])
 
 
@@ -54,11 +60,14 @@ def some_of_each_stage(decoder, shots, count):
 @given(seed=seeds)
 def test_random_hypergraphs_match_the_reference(seed):
     checks, options, shots = cases.random_hypergraph(seed)
-    assert_matches_reference(CascadeDecoder(checks, effort=seed % 3, **options), shots[:3])
+    with cases.taking_shortcuts() if seed % 8 else nullcontext():
+        decoder = CascadeDecoder(checks, effort=seed % 3, **options)
+    assert_matches_reference(decoder, shots[:3])
 
 
 @pytest.mark.parametrize("effort", range(3))
 @pytest.mark.parametrize("circuit", [CIRCUIT, colour_circuit(5, 25, 0.002)], ids=["split", "long"])
+@cases.taking_shortcuts()
 def test_circuits_match_the_reference(circuit, effort):
     decoder = CascadeDecoder(circuit, effort=effort)
     shots = circuit.compile_detector_sampler(seed=2).sample(500)
@@ -71,7 +80,9 @@ def test_the_corpus_matches_the_reference_and_only_its_hyperedges_come_here():
         pytest.skip("the corpus is absent")
     for workload in workloads.whole_corpus():
         decoder = CascadeDecoder(workload.dem)
-        assert bool(decoder._core.hypergraph) == workload.has_hyperedges, workload.name
+        # That case can be split into edges, but its trial shots then fail more often.
+        expected = workload.has_hyperedges or workload.name == "deltakit_equiv_logicals"
+        assert cases.keeps_hyperedges(decoder) == expected, workload.name
         if workload.has_hyperedges:
             shots = workloads.unpacked(workload.draw(1000)[0], decoder.num_detectors)
             assert_matches_reference(decoder, some_of_each_stage(decoder, shots, 3))
@@ -86,10 +97,13 @@ def test_small_models_against_exhaustive_search():
         checks[:3, 0] = True
         steps = rng.integers(60, 200, 12)
         decoder = CascadeDecoder(checks, steps * np.log(10) / 100, faults_matrix=faults, effort=2)
-        if len(decoder._core.hypergraph.faults.weight_db) < 12:
+        if len(decoder._engine.plan.faults.weight_db) < 12:
             continue  # Twins weigh less together than either does.
         shots = (rng.random((30, 12)) < 0.15).astype(int) @ checks.T % 2
-        result, found = decoder.decode_soft(shots), decoder.decode_to_correction(shots) @ steps
+        result, found = (
+            cases.uncalibrated(decoder, shots),
+            decoder.decode_to_correction(shots) @ steps,
+        )
         for shot, weight, own, gaps in zip(
             shots, found, result.predictions, result.gaps_db, strict=True
         ):
@@ -117,6 +131,7 @@ def test_it_knows_its_chances_and_effort_helps():
     assert thorough.any(axis=1).sum() < wrong.any(axis=1).sum()
 
 
+@pytest.mark.calibrates
 def test_a_shots_result_depends_on_nothing_else():
     order = np.random.default_rng(0).permutation(len(SHOTS))
     alone = pickle.loads(pickle.dumps(CascadeDecoder(DEM, threads=1)))
@@ -130,15 +145,16 @@ def test_a_shots_result_depends_on_nothing_else():
     assert DECODER.decode_soft(SHOTS[:0]).gaps_db.shape == (0, 4)
 
 
+@cases.taking_shortcuts()
 def test_bases_are_found_without_coordinates_in_any_order():
     assert not DEM.get_detector_coordinates()[0]
-    tables = DECODER._core.hypergraph
-    assert (tables.main.checks.shape[1], tables.first.checks.shape[1]) == (4 * 9, 2 * 9)
-    assert CascadeDecoder(DEM, skip_unobserved=False)._core.hypergraph.bases is None
+    plan = CascadeDecoder(DEM)._engine.plan
+    assert (plan.main.tables.checks.shape[1], plan.first.tables.checks.shape[1]) == (4 * 9, 2 * 9)
+    assert CascadeDecoder(DEM, skip_unobserved=False)._engine.bases is None
     long = CascadeDecoder(bicycle_circuit(18, 40, 0.001))
     order = np.random.default_rng(0).permutation(long.num_detectors)
     mixed = CascadeDecoder(long.check_matrix[order], long.weights, faults_matrix=long.faults_matrix)
-    assert mixed._core.hypergraph.main.reach < 2 * long._core.hypergraph.main.reach
+    assert mixed._engine.plan.main.tables.reach < 2 * long._engine.plan.main.tables.reach
     shots = cases.sample(bicycle_circuit(18, 40, 0.001).detector_error_model(), 200)
     assert (mixed.decode_batch(shots[:, order]) == long.decode_batch(shots)).mean() > 0.95
     assert_corrections_explain(mixed, shots[:, order])
@@ -149,15 +165,15 @@ def test_the_way_follows_the_errors_and_not_their_parts():
     whole, split = (surface.detector_error_model(decompose_errors=flag) for flag in (False, True))
     shots, flips, _ = split.compile_sampler(seed=1).sample(10_000)
     errors = [(CascadeDecoder(dem).decode_batch(shots) != flips).sum() for dem in (whole, split)]
-    assert CascadeDecoder(whole)._core.hypergraph is None
+    assert not cases.keeps_hyperedges(CascadeDecoder(whole))
     assert errors[0] < 1.15 * errors[1]
     assert_corrections_explain(CascadeDecoder(whole), shots[:200])
     colour = colour_circuit(3, 3, 0.002)
     whole, split = (colour.detector_error_model(decompose_errors=flag) for flag in (False, True))
     shots = cases.sample(whole, 2000)
-    assert CascadeDecoder(split)._core.hypergraph
+    assert cases.keeps_hyperedges(CascadeDecoder(split))
     assert_allclose(*(np.sort(CascadeDecoder(dem).weights) for dem in (whole, split)))
-    assert CascadeDecoder(split, ignore_hyperedges=True)._core.hypergraph is None
+    assert not cases.keeps_hyperedges(CascadeDecoder(split, ignore_hyperedges=True))
 
 
 def test_a_circuit_that_stim_cannot_decompose():
@@ -225,6 +241,7 @@ def test_what_needs_a_graph_refuses_and_names_the_cascade():
         gpudecode.estimate_rates(CIRCUIT, cascade=True)
 
 
+@pytest.mark.calibrates
 def test_collect_sinter_and_the_command_line(tmp_path, capsys):
     shots, flips = cases.engine_shots(DEM, 3000)
     expected = DECODER.decode_soft(shots)

@@ -10,9 +10,9 @@ import stim
 from numpy.testing import assert_array_equal
 
 import gpudecode
+from bench.workloads import model_of_circuit
 from gpudecode import Decoder, SwitchingDecoder
-from gpudecode.model.circuits import model_of_circuit
-from gpudecode.model.stim_model import load_model
+from gpudecode.model.stim_model import StimModel
 from tests import cases
 
 DEM = cases.surface_model(4, 0.006)
@@ -45,14 +45,18 @@ def test_exactly_the_shots_within_the_bound_switch(gap):
     )
     within = weak.gaps_db < 9.05
     assert_array_equal(result.switched, within[:, 0])
-    strong = correlated(stim.DetectorErrorModel(load_model(DEM).for_matching().text), SHOTS)
+    strong = correlated(
+        stim.DetectorErrorModel(StimModel.of(DEM).parsed.for_matching().text), SHOTS
+    )
     assert_array_equal(result.predictions, np.where(within, strong, weak.predictions))
 
 
 def test_matching_overrules_the_correlated_decoder_only_on_both_forms_of_the_model():
     shots = cases.sample(DEM, 5000)
     own = Decoder(DEM, correlated=True).decode_batch(shots)
-    rejoined = correlated(stim.DetectorErrorModel(load_model(DEM).for_matching().text), shots)
+    rejoined = correlated(
+        stim.DetectorErrorModel(StimModel.of(DEM).parsed.for_matching().text), shots
+    )
     as_given = correlated(DEM, shots)
     result = SwitchingDecoder(DEM, correlated=True).decode_soft(shots)
     disputed = result.switched[:, None] & (rejoined != own)
@@ -183,7 +187,7 @@ def test_switching_does_no_harm_on_stims_codes(code, d):
         pytest.skip("Stim makes no such colour code")
     noise = {"after_clifford_depolarization": 0.004, "before_measure_flip_probability": 0.004}
     dem = model_of_circuit(stim.Circuit.generated(code, distance=d, rounds=d, **noise))
-    if load_model(dem).edges(False, np.zeros(0, bool), False).first_hyperedge:
+    if StimModel.of(dem).parsed.edges(False, np.zeros(0, bool), False).first_hyperedge:
         pytest.skip("not graph-like")
     assert_switching_does_no_harm(dem, 40_000)
 

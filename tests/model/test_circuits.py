@@ -9,8 +9,8 @@ import pytest
 import stim
 from numpy.testing import assert_array_equal
 
+from bench.workloads import model_of_circuit
 from gpudecode import Decoder, SwitchingDecoder
-from gpudecode.model.circuits import model_of_circuit
 from tests import cases
 
 CHANNEL = "PAULI_CHANNEL_2(0.12" + ",0" * 14 + ")"

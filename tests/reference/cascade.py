@@ -33,7 +33,7 @@ class Explanations:
     def flips(self, chosen):
         return odd_ones(k for fault in chosen for k in self.faults[fault][1])
 
-    def offer(self, chosen):
+    def consider(self, chosen):
         classes = [self.flips(one) for one in self.kept] + [self.flips(chosen)]
         at = classes.index(classes[-1])
         if at == MOST_CLASSES:
@@ -56,15 +56,15 @@ class Explanations:
         for piece in pieces.values():
             if self.weight(base ^ piece) < self.weight(base):
                 merged = merged ^ piece
-        self.offer(merged)
+        self.consider(merged)
         for piece in filter(self.flips, pieces.values()):
-            self.offer(merged ^ piece)
+            self.consider(merged ^ piece)
 
     def add(self, chosen):
         self.is_changed = False
         for at in range(len(self.kept)):
             self.merge(self.kept[at], chosen)
-        self.offer(chosen)
+        self.consider(chosen)
         for at in range(MOST_CLASSES):
             if self.is_changed and at < len(self.kept) and at != self.at_best:
                 self.merge(self.best, self.kept[at])
@@ -128,19 +128,23 @@ class Cascade:
         }
 
     def decode(self, fired):
-        """The prediction, the gaps in steps, and the stage."""
+        """The prediction, the gaps found in steps, the stage and the evidence."""
         schedule, model = self.schedule, self.model
         shot, first, stage = model.shot(fired, with_first_pass=False), None, 1
         if schedule.plain_bound >= 0:
             first = shot.prediction
             if min(shot.cluster, default=INF) > schedule.plain_bound:
-                return first, [INF] * len(first), 1
+                return first, [INF] * len(first), 1, (None, 0)
+        shortfall = 0 if first is None else schedule.plain_bound - min(shot.cluster)
+        events = (set(fired) ^ model.graph.flipped_detectors) & model.graph.decoded
+        evidence = shortfall, len(events)
         if model.first.edges:
             shot, stage = model.shot(fired), 2
         second = [gap if gap <= schedule.correlated_bound else INF for gap in shot.cluster]
         is_doubtful = min(second, default=INF) < INF or first not in (None, shot.prediction)
         if not (is_doubtful and schedule.most_passes):
-            return shot.prediction, [gap if gap == INF else gap * 4 // 5 for gap in second], stage
+            gaps = [gap if gap == INF else gap * 4 // 5 for gap in second]
+            return shot.prediction, gaps, stage, evidence
         for done, (found, flips) in enumerate(self.passes(fired), start=1):
             if done < 4:
                 continue
@@ -148,7 +152,7 @@ class Cascade:
             left = schedule.most_passes - done
             if settled * schedule.most_passes >= schedule.sure_gap * left:
                 break
-        return prediction, gaps, 3
+        return prediction, gaps, 3, evidence
 
     def weigh(self, found, flips, second_prediction, second_gaps, passes):
         flipped, schedule = set(found.flips(found.best)) ^ flips, self.schedule
@@ -169,9 +173,9 @@ class Cascade:
 
     def passes(self, fired):
         """Yields the explanations after each pass, and what is flipped besides."""
-        fired, flips, offered = self.model.hear(fired)
+        fired, flips, updated = self.model.hear(fired)
         usual = {edge[:3]: edge.length for edge in self.graph.edges}
-        heralded = {key: n for key, n in offered.items() if n < usual.get(key, 0)}
+        heralded = {key: n for key, n in updated.items() if n < usual.get(key, 0)}
         weights = list(self.weights)
         for key, length in heralded.items():
             weights[self.fault_of[key,]] = min(weights[self.fault_of[key,]], length)
@@ -180,8 +184,8 @@ class Cascade:
         for number in range(self.schedule.most_passes):
             own = number % self.num_sides
             lengths = {key: usual[key] for key in usual if events & set(key[:2])} | heralded
-            for teller in set(corrections[0] + corrections[1]) - set(heralded):
-                for key, p in self.model.partners[teller].items():
+            for first_choice in set(corrections[0] + corrections[1]) - set(heralded):
+                for key, p in self.model.partners[first_choice].items():
                     length = union_find.length_of(p, self.model.step_db)
                     if length < usual.get(key, 0):
                         lengths[key] = min(length, lengths.get(key, length))

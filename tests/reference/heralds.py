@@ -36,6 +36,13 @@ def is_one_gate(remainders):
     return all(total(a, b) in remainders for a, b in itertools.combinations(remainders, 2))
 
 
+def is_link_of_chain(remainders):
+    if len(remainders) != 3 or ALONE not in remainders:
+        return False
+    a, b = (set(rest[0]) for rest in remainders if rest != ALONE)
+    return bool(a & b and a - b and b - a)
+
+
 def find_heralds(errors, num_detectors):
     errors = [(p, parts) for p, parts in errors if p]
     apart, chances, remainders = standing_apart(errors), Counter(), defaultdict(Counter)
@@ -56,7 +63,7 @@ def find_heralds(errors, num_detectors):
     def is_sure(detector):
         own, share = candidates[detector], len(apart) / num_detectors
         is_telling = 2 * len(candidates) > num_detectors or len(own) > 4
-        if detector not in apart and not (is_wide(own) and is_telling):
+        if is_link_of_chain(own) or (detector not in apart and not (is_wide(own) and is_telling)):
             return False
         others = {rest: p for rest, p in own.items() if rest != ALONE}
         if any(2 * chances[rest] < p for rest, p in others.items()):

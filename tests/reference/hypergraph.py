@@ -16,21 +16,18 @@ def times(value, in_128ths):
 
 
 class Part:
-    """From a PartTables: each column's checks, observables and weight, and a schedule in steps."""
+    """Each column's checks, observables and weight, and a schedule in steps."""
 
-    def __init__(self, tables, schedule):
+    def __init__(self, planned):
+        tables, self.schedule = planned.tables, SimpleNamespace(**planned.fields())
         self.checks = [sorted(row) for row in tables.checks.tolil().rows]
-        self.flips = [set(row) for row in tables.flips.tolil().rows]
+        self.flips = [set(row) for row in tables.faults.flips.tolil().rows]
         self.rows = [sorted(row) for row in tables.checks.T.tolil().rows]
-        self.weights, self.width = tables.weights.tolist(), tables.flips.shape[1]
+        self.weights, self.width = tables.weights.tolist(), tables.faults.flips.shape[1]
         self.check_of_detector = tables.check_of_detector.tolist()
-        names = "units", "reach", *schedule._fields[:-2], "sure", "rival"
-        self.schedule = SimpleNamespace(
-            **dict(zip(names, tables.schedule_in_steps(schedule), strict=True))
-        )
 
     def belief(self, weight):
-        return max(1, min(100, weight * self.schedule.units + 32768 >> 16))
+        return max(1, min(100, weight * self.schedule.units_per_step + 32768 >> 16))
 
     def syndrome(self, columns):
         return set(odd_ones(check for column in columns for check in self.checks[column]))
@@ -40,19 +37,19 @@ class Part:
 
 
 class Shot:
-    def __init__(self, part, fired, offers=()):
+    def __init__(self, part, fired, updates=()):
         self.part, self.schedule, self.weights = part, part.schedule, list(part.weights)
         self.events = {part.check_of_detector[detector] for detector in fired} - {-1}
-        for column, weight in offers:
+        for column, weight in updates:
             self.weights[column] = min(self.weights[column], weight)
         self.priors = [part.belief(weight) for weight in self.weights]
         self.posteriors = list(self.priors)
 
-    def leg(self, number):
+    def restart(self, number):
         """Returns the decision, and the checks that each iteration left unsatisfied."""
         self.number, messages, biases, unsatisfied = number, defaultdict(int), None, []
         beliefs, schedule = self.posteriors, self.schedule
-        for _ in range(schedule.leg_iterations if number else schedule.first_iterations):
+        for _ in range(schedule.restart_iterations if number else schedule.first_iterations):
             if number:
                 before, biases = biases, [self.bias(at, number) for at in range(len(beliefs))]
                 for at, bias in enumerate(biases):
@@ -72,9 +69,9 @@ class Shot:
                 break
         return decided, unsatisfied
 
-    def bias(self, column, leg):
+    def bias(self, column, restart):
         hashed, prior = mixed(column + 1), self.priors[column]
-        strength = min((79 * leg + hashed ^ hashed >> 8) & 127, 115) - 31
+        strength = min((79 * restart + hashed ^ hashed >> 8) & 127, 115) - 31
         return saturated(prior + times(saturated(self.posteriors[column] - prior), strength))
 
     def key(self, column):
@@ -84,8 +81,8 @@ class Shot:
         usual = max(self.priors[column] // 2 + pull, -12)
         return usual + (self.posteriors[column] >> 1) + noise, column
 
-    def stretches(self, unsatisfied):
-        """Each is its first and last troubled check, its candidates, and its trouble."""
+    def regions(self, unsatisfied):
+        """Each is its first and last violated check, its candidates, and its violations."""
         easy, reach, found = self.schedule.easy_iterations, self.schedule.reach, []
         late = unsatisfied[easy] | unsatisfied[-1]
         left, first = late | (unsatisfied[easy - 1] if easy else set()), 0
@@ -93,34 +90,37 @@ class Shot:
             first = min(left) if easy else first
             own = {check for check in left if check <= first + 2 * reach}
             if not easy or len(own) >= 3 or own & late:
-                wanted = self.schedule.candidates + self.schedule.candidates_per_trouble * len(own)
+                more = self.schedule.candidates_per_violation * len(own)
+                wanted = self.schedule.candidates + more
                 last = max(own) if easy else first + 2 * reach
                 found.append((first, last, wanted << bool(own & unsatisfied[-1]), len(own)))
             left, first = left - own, first + 2 * reach + 1
         return found
 
     def solve(self):
-        """The chosen columns or None, each observable's gap, and the number of pricings."""
+        """The chosen columns or None, each observable's gap, and the number of searches."""
         schedule, sure = self.schedule, [INF] * self.part.width
+        self.disbeliefs = {}  # By region, as its latest search left it.
         if not self.events and schedule.easy_iterations:
             return set(), sure, 0
-        decided, unsatisfied = self.leg(0)
+        decided, unsatisfied = self.restart(0)
         self.chosen, lightest, weights = set(decided), defaultdict(lambda: INF), []
         is_easy = not unsatisfied[-1] and len(unsatisfied) <= schedule.easy_iterations
-        if is_easy or not schedule.most_pricings or not (doubtful := self.stretches(unsatisfied)):
+        if is_easy or not schedule.most_searches or not (doubtful := self.regions(unsatisfied)):
             return self.chosen, sure, 0
-        trouble, least = max(stretch[3] for stretch in doubtful), dict.fromkeys(doubtful, INF)
+        violations, least = max(region[3] for region in doubtful), dict.fromkeys(doubtful, INF)
         while True:
             margins = [self.improve(decided, *one[:3]) for one in doubtful]
             if None in margins:
                 return None, sure, 0
             weights.append(self.weight(self.chosen))
             has_settled = not unsatisfied[-1] or not schedule.easy_iterations
-            most = INF if has_settled else schedule.rival // 2 + 2 * schedule.rival // (trouble + 1)
+            rival = schedule.rival_margin
+            most = INF if has_settled else rival // 2 + 2 * rival // (violations + 1)
 
             def gap(margin, most=most):
                 return min(
-                    most, margin if margin == INF else margin * 30 // (32 + min(trouble, 12))
+                    most, margin if margin == INF else margin * 30 // (32 + min(violations, 12))
                 )
 
             flipped, gaps = self.part.flipped(self.chosen), []
@@ -131,17 +131,21 @@ class Shot:
                 gaps.append(gap(max(0, rival - weights[-1])))
             for one, own in zip(doubtful, margins, strict=True):
                 least[one] = min([least[one], *own])
-            doubtful = [one for one in doubtful if gap(least[one]) < schedule.sure]
+            doubtful = [
+                one
+                for one in doubtful
+                if gap(least[one]) < schedule.sure_margin or self.disbeliefs[one[0]] >= 200
+            ]
             is_stale = weights.count(weights[-1]) > schedule.patience
-            if not doubtful or is_stale or len(weights) == schedule.most_pricings:
+            if not doubtful or is_stale or len(weights) == schedule.most_searches:
                 return self.chosen, gaps, len(weights)
-            decided, unsatisfied = self.leg(len(weights))
+            decided, unsatisfied = self.restart(len(weights))
 
     def weight(self, columns):
         return sum(self.weights[column] for column in columns)
 
     def improve(self, decided, first, last, wanted):
-        """Priced growth on one stretch. Returns its margins, or None if nothing explains it."""
+        """Searches one region. Returns its margins, or None if nothing explains it."""
         part, checks = self.part, range(first - self.schedule.reach, last + self.schedule.reach + 1)
         own = [at for at, its in enumerate(part.checks) if its[0] in checks]
         unexplained = self.events ^ part.syndrome(self.chosen)
@@ -172,6 +176,7 @@ class Shot:
                 break
         best, margins = Descent(self, basis, added, target).run()
         self.chosen = self.chosen.difference(added) | best
+        self.disbeliefs[first] = sum(max(0, self.posteriors[column]) for column in best)
         return margins
 
 
@@ -214,17 +219,17 @@ class Descent:
         self.others[at] = lost
 
     def descend(self, may_change_class):
-        """Returns the cycles to other classes, each as its price, its place and its flips."""
+        """Returns the cycles to other classes, each as its cost, its place and its flips."""
         rivals, at, quiet = [], 0, 0
         while quiet < len(self.others):
             cycle, quiet = self.cycle(at), quiet + 1
-            price = self.shot.weight(self.chosen ^ cycle) - self.shot.weight(self.chosen)
+            cost = self.shot.weight(self.chosen ^ cycle) - self.shot.weight(self.chosen)
             flips = self.part.flipped(cycle)
-            if price < 0 < self.takes and (may_change_class or not flips):
+            if cost < 0 < self.takes and (may_change_class or not flips):
                 self.take(at)
                 rivals, quiet, self.takes = [], 0, self.takes - 1
             elif flips:
-                rivals.append((max(0, price), at, flips))
+                rivals.append((max(0, cost), at, flips))
             at = (at + 1) % len(self.others)
         return rivals
 
@@ -232,44 +237,46 @@ class Descent:
         while True:
             rivals, best = self.descend(True), self.chosen
             margins = [
-                min((price for price, _, flips in rivals if k in flips), default=INF)
+                min((cost for cost, _, flips in rivals if k in flips), default=INF)
                 for k in range(self.part.width)
             ]
-            price, at, flips = min(rivals, default=(INF, 0, ()))
-            if price >= self.shot.schedule.rival or not self.cycle(at) & best:
+            cost, at, flips = min(rivals, default=(INF, 0, ()))
+            if cost >= self.shot.schedule.rival_margin or not self.cycle(at) & best:
                 return best, margins
             self.take(at)
             before = self.shot.weight(self.chosen)
             self.descend(False)
-            price += self.shot.weight(self.chosen) - before
-            if price >= 0:
-                return best, [price if k in flips else margin for k, margin in enumerate(margins)]
+            cost += self.shot.weight(self.chosen) - before
+            if cost >= 0:
+                return best, [cost if k in flips else margin for k, margin in enumerate(margins)]
 
 
 class Cascade:
-    """From a HypergraphCascade's tables. `thorough` is the schedule of the whole model."""
-
-    def __init__(self, tables, thorough):
-        self.tables, self.main = tables, Part(tables.main, tables.schedule)
-        self.first = tables.first and Part(tables.first, tables.first_schedule)
-        self.whole = tables.whole and Part(tables.whole, thorough)
+    def __init__(self, plan):
+        self.plan, self.main = plan, Part(plan.main)
+        self.first, self.whole = (part and Part(part) for part in (plan.first, plan.whole))
 
     def decode(self, shot):
-        """The prediction, the gaps in steps, and the stage. Or None, if nothing explains it."""
-        tables, (doubt, bound), part = self.tables, self.tables.bounds, self.main
-        flipped, (starts, items) = tables.faults.flipped.tolist(), tables.offers
+        """The prediction, the gaps found, the stage and the evidence. None if there is none."""
+        plan, (doubt, bound), part = self.plan, self.plan.bounds, self.main
+        flipped, (starts, items) = plan.faults.flipped.tolist(), plan.updates
         fired = [at for at, bit in enumerate(shot.tolist()) if bit != flipped[at]]
-        tellers = Shot(self.first, fired).solve()[0] if self.first else ()
-        offers = [one for at in tellers for one in items[starts[at] : starts[at + 1]].tolist()]
-        chosen, gaps, pricings = Shot(part, fired, offers).solve()
+        first_choices = Shot(self.first, fired).solve()[0] if self.first else ()
+        updates = [
+            one for at in first_choices for one in items[starts[at] : starts[at + 1]].tolist()
+        ]
+        solved = Shot(part, fired, updates)
+        chosen, gaps, searches = solved.solve()
         if chosen is None:
             return None
-        stage = 1 + min(pricings, 2)
+        stage = 1 + min(searches, 2)
         if self.whole and min(gaps, default=INF) < doubt:
-            again = Shot(self.whole, fired).solve()
+            again = (whole := Shot(self.whole, fired)).solve()
             if again[0] is not None:
-                part, chosen, gaps, stage = self.whole, *again[:2], 3
+                solved, part, chosen, gaps, stage = whole, self.whole, *again[:2], 3
+        weight = sum(part.weights[column] for column in chosen)
+        evidence = max(solved.disbeliefs.values(), default=None), weight
         flips = part.flipped(chosen)
         prediction = [bit ^ (k in flips) for k, bit in enumerate(flipped[len(shot) :])]
-        gaps = map(min, gaps, tables.unseen_margins.tolist())
-        return prediction, [gap if gap <= bound else INF for gap in gaps], stage
+        gaps = map(min, gaps, plan.unseen_margins.tolist())
+        return prediction, [gap if gap <= bound else INF for gap in gaps], stage, evidence

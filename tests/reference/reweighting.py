@@ -68,17 +68,17 @@ class Model:
         self.first = reference.Graph(dem, step_db, False, self.p).keeping(telling)
 
     def hear(self, fired):
-        """The detectors and the observables with the heralds' flips, and the lengths offered."""
+        """The detectors and the observables with the heralds' flips, and the lengths updated."""
         fired, flips, lengths = set(fired), set(), {}
         for herald in (fired ^ self.graph.flipped_detectors) & self.heralds:
             for key, p in self.with_herald[herald].items():
                 chance = odd_chance(self.p[key], min(1, p / self.total[herald]))
-                if self._offer(lengths, key, chance) > 2 and (chance > 0.5) != (self.p[key] > 0.5):
+                if self._update(lengths, key, chance) > 2 and (chance > 0.5) != (self.p[key] > 0.5):
                     fired ^= set(key[:2]) - {BOUNDARY}
                     flips ^= set(key[2])
         return fired, flips, lengths
 
-    def _offer(self, lengths, key, p):
+    def _update(self, lengths, key, p):
         length = reference.length_of(min(p, 1 - p), self.step_db)
         lengths[key] = min(length, lengths.get(key, length))
         return length
@@ -87,9 +87,9 @@ class Model:
         fired, flips, lengths = self.hear(fired)
         usual = set(self.first.edges if with_first_pass else ())
         for edge in reference.Clusters(self.first.shortened(lengths), fired).correction():
-            if edge in usual:  # An edge that a herald shortened makes no offers.
+            if edge in usual:  # An edge that a herald shortened makes no updates.
                 for key, p in self.partners[edge[:3]].items():
-                    self._offer(lengths, key, p)
+                    self._update(lengths, key, p)
         graph = self.graph.shortened(lengths)
         graph.flipped_observables = graph.flipped_observables ^ flips
         return reference.Shot(graph, fired)

@@ -1,20 +1,23 @@
-"""Programs for commits 4549283 and 511f3da keep working, and what those stored still opens."""
+"""Programs for the released commits keep working, and what those stored still opens."""
 
 import json
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
 import sinter
 
 import gpudecode
-from tests.released import record, record_windows
+from tests.released import record, record_cascade, record_windows
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
 SECOND = STORED / "511f3da"
 SECOND_EXPECTED = json.loads((SECOND / "expected.json").read_text())
+THIRD = STORED / "bf3f0b3"
+THIRD_EXPECTED = json.loads((THIRD / "expected.json").read_text())
 
 
 def test_the_same_calls_give_the_same_bits():
@@ -30,7 +33,9 @@ def test_pickles_open_whole():
     assert stored["adapters"]["gpudecode-gap"].compiled_sampler_for_task(task).sample(9).shots == 9
 
 
-@pytest.mark.parametrize("expected", [EXPECTED, SECOND_EXPECTED], ids=["4549283", "511f3da"])
+@pytest.mark.parametrize(
+    "expected", [EXPECTED, SECOND_EXPECTED, THIRD_EXPECTED], ids=["4549283", "511f3da", "bf3f0b3"]
+)
 def test_every_name_parameter_and_flag_remains(expected):
     now = record.surface(record_windows.COMMANDS)
     for name, before in expected["surface"].items():
@@ -100,8 +105,44 @@ def test_counts_whose_decoder_has_changed_are_kept_apart(tmp_path):
     assert new.mean("growth_rounds") > 0
 
 
-def test_the_json_of_estimate_keeps_its_fields_and_values(tmp_path):
-    (before,) = json.loads((SECOND / "estimate.json").read_text())
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_the_third_releases_pickles_open_whole_and_make_no_more_errors():
+    made, stored = record_cascade.objects(), pickle.loads((THIRD / "objects.pickle").read_bytes())
+    assert record_cascade.stored_values(stored) == THIRD_EXPECTED["values"]
+    for objects in made, stored, pickle.loads(pickle.dumps(stored)):
+        assert record_cascade.answers(objects) == THIRD_EXPECTED["answers"]
+        assert record_cascade.cascade_answers(objects) == record_cascade.cascade_answers(made)
+        for name, errors in record_cascade.count_errors(objects["cascades"]).items():
+            assert errors <= THIRD_EXPECTED["errors"][name], name
+    task = sinter.Task(circuit=record_cascade.SHORT)
+    assert stored["sampler"].compiled_sampler_for_task(task).sample(9).shots == 9
+
+
+def test_the_third_releases_counts_with_named_heralds_resume(tmp_path):
+    path = shutil.copy(THIRD / "named-begun.csv", tmp_path)
+    expected = essence(gpudecode.read_counts(THIRD / "named-finished.csv"))
+    assert essence(record_cascade.collect("named", path, 3000)) == expected
+
+
+@pytest.mark.parametrize("name", ["graph", "hyperedges"])
+def test_rows_of_an_earlier_cascade_are_kept_and_never_added_to(name, tmp_path):
+    path = shutil.copy(THIRD / f"{name}-begun.csv", tmp_path)
+    (before,) = essence(gpudecode.read_counts(path))
+    with pytest.warns(UserWarning, match="revision 1 of the cascade.*kept, and a new row"):
+        record_cascade.collect(name, path, 1500)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        record_cascade.collect(name, path, 2000)
+    old, new = gpudecode.read_counts(path)
+    assert (essence([old]), new.shots) == ([before], 2000)
+    assert "cascade_revision=" in new.task_stats.decoder
+    assert sum(old.shots_by_stage.values()) == 1000 and old.flagged > 0
+
+
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=["511f3da", "bf3f0b3"])
+def test_the_json_of_estimate_keeps_its_fields_and_values(release, tmp_path):
+    (before,) = json.loads((release / "estimate.json").read_text())
     (now,) = json.loads(record_windows.estimate_json(tmp_path))
     assert set(before["diagnostics"]) <= set(now["diagnostics"])
     for name in set(before) - {"circuit", "diagnostics"}:

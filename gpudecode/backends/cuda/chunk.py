@@ -41,16 +41,11 @@ def common_arrays(tables: DeviceTables, num_gaps: int) -> dict[str, PerShot | No
 
 def row_bytes(tables: DeviceTables, request: Request, steps: list[Step]) -> int:
     """What a chunk needs for each shot."""
-    arguments = [common_arrays(tables, _num_gaps(tables, request)), *(s.arguments for s in steps)]
+    arguments = [common_arrays(tables, tables.cpu.num_gaps(request)), *(s.arguments for s in steps)]
     widths = {v.name: v.width for own in arguments for v in own.values() if isinstance(v, PerShot)}
     results = vars(tables.cpu.allocate(1, request)).values()
     words = sum(widths.values()) + len(steps) + 1
     return 4 * words + sum(array.nbytes for array in results if array is not None)
-
-
-def _num_gaps(tables: DeviceTables, request: Request) -> int:
-    survey = tables.cpu.survey_for(request)
-    return 0 if survey is None else survey.num_gaps
 
 
 class Chunk:
@@ -85,7 +80,7 @@ class Chunk:
             shape.blocks * shape.warps * step.warps.global_bytes if step.warps else 0
             for step, shape in zip(steps, shapes, strict=True)
         )
-        num_gaps = _num_gaps(tables, request)
+        num_gaps = tables.cpu.num_gaps(request)
         self.arguments = tables.common | vars(self.results)
         self.arguments |= self._resolved(common_arrays(tables, num_gaps)) | {
             "num_gaps": num_gaps,
@@ -126,7 +121,7 @@ class Chunk:
 
     def set_weights(self, weights: ShotWeights, rows: slice) -> None:
         self._weights = weights, rows
-        tables = override_tables(self.tables.cpu.graph, weights, rows)
+        tables = override_tables(self.tables.cpu.graph_plan.graph, weights, rows)
         uploaded = {name: self._runtime.upload(table) for name, table in tables.items()}
         for _, launch in self._launches:
             launch.update(uploaded)
@@ -187,7 +182,9 @@ class Chunk:
         gathered = runtime.empty((count, self.tables.words_per_shot), np.uint32)
         arguments = self.arguments | {"num_host_shots": count, "host_shots": gathered}
         Launch(runtime, "gather_host_shots", shape, arguments).run()
-        rows = runtime.download(gathered).view(np.uint8)[:, : packed_width(cpu.graph.num_detectors)]
+        rows = runtime.download(gathered).view(np.uint8)[
+            :, : packed_width(cpu.layout.num_detectors)
+        ]
         numbers = runtime.download(self.arguments["host_shot_numbers"][:count])
         request = replace(self._request, packed_shots=True)
         if weights is not None:

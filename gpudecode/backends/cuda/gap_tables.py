@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
 
 # A pass has a lane for each terminal.
 MAX_TERMINALS = 32

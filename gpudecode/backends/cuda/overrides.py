@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.backends.cuda.tables import offer_rows
-from gpudecode.model.check_matrix import DB_PER_NAT
-from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.model.edge_columns import NEEDS_REBUILDING
+from gpudecode.backends.cuda.tables import update_rows
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.graph.edge_columns import NEEDS_REBUILDING
+from gpudecode.model.weights import DB_PER_NAT
 from gpudecode.shots.weights import ShotWeights
 
 
@@ -37,6 +37,8 @@ def override_tables(
     return {
         "override_starts": np.searchsorted(shots, np.arange(count + 1)).astype(np.int32),
         # With a spare row, since an empty array has no address.
-        "overrides": np.pad(offer_rows(graph, np.column_stack([edges, lengths])), ((0, 1), (0, 0))),
+        "overrides": np.pad(
+            update_rows(graph, np.column_stack([edges, lengths])), ((0, 1), (0, 0))
+        ),
         "lengthens": lengthens,
     }

@@ -94,11 +94,11 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     """`pressure` rises from 1 when shots spill, because they are busier than the model says."""
     graph, has_gap = one.graph, "gap" in one.arguments
     nodes = int(graph.decoded.sum()) + 1
-    events, offers = pressure * expected_events(graph), pressure * one.expected_offers
+    events, updates = pressure * expected_events(graph), pressure * one.expected_updates
     changes = request.weights is not None or "herald_mask" in one.arguments
     changes |= "partner_starts" in one.arguments
     if request.weights is not None:
-        offers += pressure * request.weights.matrix.nnz / max(1, request.weights.matrix.shape[0])
+        updates += pressure * request.weights.matrix.nnz / max(1, request.weights.matrix.shape[0])
     has_blocks = one.arguments["neighbor_blocks"] is not None and not one.has_loops
     is_fixed = has_blocks and not changes
 
@@ -108,9 +108,9 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
         slots = max(slots, 1.3 * events * one.arguments.get("share_near_start", 0))
         is_wide = request.gap == "extra" or one.arguments["limit"] * graph.step_db > _WIDE_DB
         slots = min(nodes, slots * max(1, is_wide * (0.9 + 7 * events / nodes)))
-    capacity = _with_margin(slots + offers / 32, spread=6 if is_fixed or one.has_loops else 2)
+    capacity = _with_margin(slots + updates / 32, spread=6 if is_fixed or one.has_loops else 2)
     busy = capacity = min(nodes, max(capacity, int(pressure * _LEAST_CAPACITY) * is_fixed))
-    change_capacity = min(len(graph.edges), _with_margin(offers, spread=6)) if changes else 0
+    change_capacity = min(len(graph.edges), _with_margin(updates, spread=6)) if changes else 0
     while workspace_bytes(capacity, 2, None if is_fixed else change_capacity) > MOST_BLOCK_BYTES:
         capacity, change_capacity = capacity * 7 // 8, change_capacity * 7 // 8
     is_whole = has_gap and request.gap == "cluster"  # That search visits most of the graph.
@@ -120,7 +120,7 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     can_answer = not has_gap or (not request.stats and one.arguments["layers_needed"] >= 0)
     searches = one.arguments.get("num_terminals", 0) // 2
     if one.has_loops:  # One from each cluster and each changed edge.
-        searches = int(1 + (events + offers) * (1 if is_whole else 30 / busy))
+        searches = int(1 + (events + updates) * (1 if is_whole else 30 / busy))
     return PassSizes(
         settles_first=has_blocks and is_quiet and can_answer,
         capacity=capacity if capacity >= min(slots, nodes) else 0,

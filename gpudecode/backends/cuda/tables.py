@@ -20,9 +20,10 @@ from gpudecode.backends.cuda.gap_tables import (
 )
 from gpudecode.backends.cuda.runtime import Runtime
 from gpudecode.backends.protocol import Request
-from gpudecode.model.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.model.lists import Lists
-from gpudecode.model.reweighting import Reweighting
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.graph.plan import GraphPlan
+from gpudecode.model.graph.reweighting import Reweighting
+from gpudecode.model.lists import Lists, mixed
 
 # The blocks' flags know this many words of observables.
 _FLAGGED_WORDS = 2
@@ -50,7 +51,7 @@ class Pass:
     graph: DecodingGraph
     arguments: dict[str, Any]
     flip_word: int | None  # None for a first pass, which writes corrections.
-    expected_offers: float  # In a shot.
+    expected_updates: float  # In a shot.
     has_loops: bool = False  # Its gaps are those of logical loops in the bulk.
 
 
@@ -60,29 +61,33 @@ class DeviceTables:
     def __init__(self, cpu: CpuBackend, runtime: Runtime) -> None:
         self.cpu = cpu
         self.runtime = runtime
-        graph, reweighting = cpu.graph, cpu.reweighting
-        self.words_per_shot = words_for(graph.num_detectors)
-        self.flip_words = max(1, words_for(graph.num_observables))
-        self._graph = self.uploaded(graph_tables(graph, cpu.engine.layout(False)))
-        self._flips = [self.uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)]
+        layout = cpu.layout
+        self.words_per_shot = words_for(layout.num_detectors)
+        self.flip_words = max(1, words_for(layout.num_observables))
         self._kept: dict[Hashable, dict[str, Any]] = {}
         self._plans: dict[_native.Survey, list[dict[str, Any]]] = {}
         self.common: dict[str, Any] = {
-            "num_detectors": graph.num_detectors,
-            "num_observables": graph.num_observables,
+            "num_detectors": layout.num_detectors,
+            "num_observables": layout.num_observables,
             "words_per_shot": self.words_per_shot,
             "flip_words": self.flip_words,
-            "step_db": graph.step_db,
-            "flipped_observables": runtime.upload(to_words(graph.flipped_observables)),
-            "flipped_detectors": runtime.upload(to_words(graph.flipped_detectors)),
+            "step_db": layout.step_db,
+            "flipped_observables": runtime.upload(to_words(layout.flipped_observables)),
+            "flipped_detectors": runtime.upload(to_words(layout.flipped_detectors)),
         }
-        self.flips_events = bool(graph.flipped_detectors.any())
+        self.flips_events = bool(layout.flipped_detectors.any())
         self.flip_arguments: dict[str, Any] = {}
         self._first_pass: list[Pass] = []
         self._partners: dict[str, Any] = {}
-        self._offers_of_heralds = self._offers_of_partners = 0.0
-        if reweighting is not None:
-            self._add_reweighting()
+        self._updates_of_heralds = self._updates_of_partners = 0.0
+        if isinstance(cpu.plan, GraphPlan):
+            graph = cpu.plan.graph
+            self._graph = self.uploaded(graph_tables(graph, cpu.graph_engine.layout(False)))
+            self._flips = [
+                self.uploaded(_flip_tables(graph, word)) for word in range(self.flip_words)
+            ]
+            if cpu.plan.reweighting:
+                self._add_reweighting(graph, cpu.plan.reweighting)
 
     def passes(self, request: Request, *, correlates: bool = True) -> list[Pass]:
         survey = self.cpu.survey_for(request)
@@ -91,7 +96,9 @@ class DeviceTables:
         if survey is not None and request.gap and not gaps_need_host(survey, request):
             has_loops = lacks_potentials(survey)
             if survey not in self._plans:
-                groups = (loop_groups if has_loops else terminal_groups)(survey, self.cpu.graph)
+                groups = (loop_groups if has_loops else terminal_groups)(
+                    survey, self.cpu.graph_plan.graph
+                )
                 self._plans[survey] = [self.uploaded(group) for group in groups]
             searches = [
                 group | gap_arguments(survey, group, request) | {"adds_to_stats": int(at > 0)}
@@ -99,11 +106,11 @@ class DeviceTables:
             ]
         passes = list(self._first_pass) if correlates else []
         common = self._graph | (self._partners if correlates else {})
-        offers = self._offers_of_heralds + correlates * self._offers_of_partners
+        updates = self._updates_of_heralds + correlates * self._updates_of_partners
         for at in range(max(self.flip_words, len(searches))):
             word = min(at, self.flip_words - 1)
             arguments = common | self._flips[word] | (searches[at:] or [{}])[0]
-            passes.append(Pass(self.cpu.graph, arguments, word, offers, has_loops))
+            passes.append(Pass(self.cpu.graph_plan.graph, arguments, word, updates, has_loops))
         return passes
 
     def kept(self, key: Hashable, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
@@ -122,10 +129,7 @@ class DeviceTables:
             "num_coins": len(tables["coin_limits"]),
         }
 
-    def _add_reweighting(self) -> None:
-        graph, tables = self.cpu.graph, self.cpu.reweighting
-        assert tables is not None
-
+    def _add_reweighting(self, graph: DecodingGraph, tables: Reweighting) -> None:
         # How often heralds fire is not kept. If this is too low, spills will correct it.
         def heralded(lists: Lists) -> float:
             return 0.01 * len(lists.items)
@@ -133,20 +137,20 @@ class DeviceTables:
         flips = by_herald(graph, tables, tables.herald_flips, "herald_flip_starts", "herald_flips")
         self.flip_arguments = self.uploaded(flips)
         self.flips_events |= bool(flips)
-        self._graph |= self.uploaded(herald_offers(graph, tables, tables.herald_offers))
-        self._offers_of_heralds = heralded(tables.herald_offers)
+        self._graph |= self.uploaded(herald_updates(graph, tables, tables.herald_updates))
+        self._updates_of_heralds = heralded(tables.herald_updates)
         if not len(tables.first.edges):
             return
-        self._offers_of_partners = float(
+        self._updates_of_partners = float(
             edge_chances(tables.first) @ np.diff(tables.partners.starts)
         )
-        self._partners = self.uploaded(partner_offers(graph, tables.partners))
+        self._partners = self.uploaded(partner_updates(graph, tables.partners))
         self.common["correction_words"] = words_for(len(tables.first.edges))
-        first = graph_tables(tables.first, self.cpu.engine.layout(True))
+        first = graph_tables(tables.first, self.cpu.graph_engine.layout(True))
         first |= _flip_tables(tables.first, 0)
-        first |= herald_offers(tables.first, tables, tables.herald_first_offers)
+        first |= herald_updates(tables.first, tables, tables.herald_first_updates)
         self._first_pass = [
-            Pass(tables.first, self.uploaded(first), None, heralded(tables.herald_first_offers))
+            Pass(tables.first, self.uploaded(first), None, heralded(tables.herald_first_updates))
         ]
 
     def uploaded(self, tables: dict[str, Any]) -> dict[str, Any]:
@@ -167,18 +171,18 @@ def by_herald(
     return {"herald_mask": to_words(is_herald), starts: spread, items: lists.items}
 
 
-def herald_offers(graph: DecodingGraph, tables: Reweighting, lists: Lists) -> dict[str, Any]:
-    rows = Lists(lists.starts, offer_rows(graph, lists.items))
-    return by_herald(graph, tables, rows, "herald_starts", "herald_offers")
+def herald_updates(graph: DecodingGraph, tables: Reweighting, lists: Lists) -> dict[str, Any]:
+    rows = Lists(lists.starts, update_rows(graph, lists.items))
+    return by_herald(graph, tables, rows, "herald_starts", "herald_updates")
 
 
-def partner_offers(graph: DecodingGraph, lists: Lists) -> dict[str, Any]:
-    return {"partner_starts": lists.starts, "partner_offers": offer_rows(graph, lists.items)}
+def partner_updates(graph: DecodingGraph, lists: Lists) -> dict[str, Any]:
+    return {"partner_starts": lists.starts, "partner_updates": update_rows(graph, lists.items)}
 
 
-def offer_rows(graph: DecodingGraph, offers: NDArray[np.int32]) -> NDArray[np.int32]:
+def update_rows(graph: DecodingGraph, updates: NDArray[np.int32]) -> NDArray[np.int32]:
     """Each row of an edge and a length, with the edge's ends."""
-    return np.column_stack([offers, graph.edges[offers[:, 0], :2]])
+    return np.column_stack([updates, graph.edges[updates[:, 0], :2]])
 
 
 def edge_chances(graph: DecodingGraph) -> NDArray[np.float64]:
@@ -217,3 +221,12 @@ def _flip_tables(graph: DecodingGraph, word: int) -> dict[str, Any]:
         "edge_flips": label_flips[graph.edges[:, 3]],
         "unflagged_lanes": np.uint32(0 if word < _FLAGGED_WORDS else 0xFFFFFFFF),
     }
+
+
+def classes_of(flips: Any) -> NDArray[np.uint64]:
+    """As a FaultTable has them, from a sparse row of observables for each fault."""
+    row, flipped = flips.nonzero()
+    bits = np.uint64(1) << (flipped % 64).astype(np.uint64)
+    classes = np.zeros(flips.shape[0], np.uint64)
+    np.bitwise_xor.at(classes, row, np.where(flipped < 64, bits, mixed(flipped)))
+    return classes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,28 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.constructors import Constructors
-from gpudecode.decoders.core import Source, edges_of_source
-from gpudecode.decoders.pymatching_names import either, refuse_unknown
+from gpudecode.decoders.base import BaseDecoder
+from gpudecode.decoders.pymatching_names import refuse_unknown
 from gpudecode.decoders.switching.shot_length_matching import MatchingOnShotLengths
-from gpudecode.decoders.switching.strong_decoders import (
-    CORRELATED,
-    PackedDecode,
-    batches,
-    compile_strong,
-    is_matching,
-    model_of_edges,
-)
 from gpudecode.decoders.union_find import Decoder
-from gpudecode.model.check_matrix import Columns
-from gpudecode.model.stim_model import hearing_heralds
-from gpudecode.shots.arrays import (
-    ShotShape,
-    beside,
-    is_on_device,
-    packed_rows,
-    packed_width,
-)
+from gpudecode.engines.strong import CORRELATED, PackedDecode, batches, compile_strong, is_matching
+from gpudecode.model.heralds import hearing_heralds
+from gpudecode.model.model import Model
+from gpudecode.model.stim_model import StimModel
+from gpudecode.shots.arrays import ShotShape, beside, is_on_device, packed_rows, packed_width
 
 
 @dataclass(frozen=True)
@@ -47,7 +34,7 @@ class SwitchingResult:
     """Shape (shots,)."""
 
 
-class SwitchingDecoder(Constructors):
+class SwitchingDecoder(BaseDecoder):
     """Sends the shots with a gap within the bound to a strong decoder.
 
     It has `Decoder`'s constructors, with three more options:
@@ -71,57 +58,28 @@ class SwitchingDecoder(Constructors):
 
     def _build(
         self,
-        source: Source,
+        model: Model,
         options: DecoderOptions,
         gap: str = "bounded",
         max_gap_db: float = 20.0,
         strong_decoder: Any = None,
     ) -> None:
-        repetitions, boundary_nodes, usual = 1, cast(tuple[int, ...], ()), CORRELATED
-        if isinstance(source, Columns):
-            # A matrix holds no correlations.
-            repetitions, boundary_nodes, usual = (
-                source.repetitions,
-                source.boundary_nodes,
-                "pymatching",
-            )
-            source = model_of_edges(edges_of_source(source, options))
-        else:
-            options = hearing_heralds(source, options)[0]
-        self.__setstate__(
-            {
-                "weak": Decoder._of_source(source, options, {}),
-                "dem": source,
-                "gap": gap,
-                "max_gap_db": max_gap_db,
-                "strong": usual if strong_decoder is None else strong_decoder,
-                "repetitions": repetitions,
-                "boundary_nodes": boundary_nodes,
-            }
-        )
-
-    @property
-    def num_detectors(self) -> int:
-        return self._weak.num_detectors
-
-    @property
-    def num_observables(self) -> int:
-        return self._weak.num_observables
-
-    @property
-    def num_fault_ids(self) -> int:
-        return self.num_observables
+        usual = CORRELATED if model.has_parts else "pymatching"  # A matrix holds no correlations.
+        options, written = hearing_heralds(model, options), model.as_stim(options)
+        state = {
+            "weak": Decoder._of_model(written, options, {}),
+            "dem": written.text,
+            "gap": gap,
+            "max_gap_db": max_gap_db,
+            "strong": usual if strong_decoder is None else strong_decoder,
+            "repetitions": model.repetitions,
+            "boundary_nodes": model.boundary_nodes,
+        }
+        self._restore(state, written)
 
     @property
     def backend(self) -> str:
         return self._weak.backend
-
-    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> NDArray[np.uint8]:
-        """As `Decoder.decode`."""
-        shot = either("decode()", "shot", shot, keywords, "z")
-        batch = self._shots.batch_of_one(shot)
-        prediction: NDArray[np.uint8] = self.decode_batch(batch, **keywords)[0]
-        return prediction
 
     def decode_batch(
         self,
@@ -131,7 +89,7 @@ class SwitchingDecoder(Constructors):
         bit_packed_predictions: bool = False,
         enable_correlations: bool | None = None,
         **keywords: Any,
-    ) -> NDArray[np.uint8]:
+    ) -> Any:
         """As `Decoder.decode_batch`. `enable_correlations` concerns Union-Find alone."""
         refuse_unknown(
             "decode_batch()",
@@ -140,10 +98,7 @@ class SwitchingDecoder(Constructors):
         )
         array, packed = self._shots.batch(shots, packed=bit_packed_shots)
         predictions = self._decode_on_host(array, packed, enable_correlations).predictions
-        if bit_packed_predictions:
-            predictions = np.packbits(predictions, axis=1, bitorder="little")
-        placed: NDArray[np.uint8] = beside(array, predictions)
-        return placed
+        return self._handed_back(array, predictions, bit_packed_predictions)
 
     def decode_soft(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> SwitchingResult:
         """Also gives the gaps, and tells which shots switched."""
@@ -155,17 +110,15 @@ class SwitchingDecoder(Constructors):
         self, array: Any, packed: bool, correlated: bool | None = None
     ) -> SwitchingResult:
         shots = array.get() if is_on_device(array) else array
-        request = Request(
-            gap=self._settings.gap, bound_steps=self._settings.bound_steps, packed_shots=packed
-        )
-        core = self._weak._core_for(correlated)
-        weak = core.run(shots, request)
+        request = Request.of(self._settings, packed_shots=packed)
+        engine = self._weak._engine_for(correlated)
+        weak = engine.decode(shots, request)
         switched = self._settings.flagged(weak.gaps_db)
         doubtful = np.flatnonzero(switched)
         # Rejoining helps correlated PyMatching on most models, and harms it on some. So it
         # overrules a decoder that is nearly its equal only if it does so on both forms.
-        confirms = core.options.correlated and self._state["strong"] == CORRELATED
-        confirms &= not self._weak._core_for(None).has_heralds
+        confirms = engine.options.correlated and self._state["strong"] == CORRELATED
+        confirms &= not self._weak._engine.has_heralds
         for batch in batches(len(doubtful), self.num_detectors):
             rows = doubtful[batch]
             events = packed_rows(shots[rows], self.num_detectors, packed=packed)
@@ -188,24 +141,30 @@ class SwitchingDecoder(Constructors):
 
     @cached_property
     def _on_stims_parts(self) -> PackedDecode:
-        options = self._weak._core_for(None).options
-        return compile_strong(CORRELATED, str(self._state["dem"]), options, rejoins=False)
+        options = self._weak._engine.options
+        return compile_strong(CORRELATED, self._model, options, rejoins=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._state = state
+        self._restore(state, StimModel(str(state["dem"])))
+
+    def _restore(self, state: dict[str, Any], model: StimModel) -> None:
+        self._state, self._model = state, model
         self._weak: Decoder = state["weak"]
-        options = DecoderOptions(**self._weak.__getstate__()["options"])
+        options = self._weak._engine.options
         self._settings = GapSettings(state["gap"], state["max_gap_db"], float(options.step_db))
-        core = self._weak._core_for(None)
-        if core.has_heralds and is_matching(state["strong"]):
+        engine = self._weak._engine
+        if engine.has_heralds and is_matching(state["strong"]):
             correlated = options.correlated or state["strong"] == CORRELATED
-            self._strong: PackedDecode = MatchingOnShotLengths(core.variant(correlated=correlated))
+            self._strong: PackedDecode = MatchingOnShotLengths(
+                engine.union_find(correlated=correlated)
+            )
         else:
-            self._strong = compile_strong(state["strong"], str(state["dem"]), options)
+            self._strong = compile_strong(state["strong"], model, options)
         self._strong_lock = threading.Lock()
+        self._num_observables = self._weak.num_observables
         self._shots = ShotShape(
-            self.num_detectors, state.get("repetitions", 1), state.get("boundary_nodes", ())
+            self._weak.num_detectors, state.get("repetitions", 1), state.get("boundary_nodes", ())
         )

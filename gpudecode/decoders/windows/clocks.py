@@ -9,14 +9,13 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import stim
 from numpy.typing import NDArray
 
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.core import Source, edges_of_source
-from gpudecode.decoders.windows.loops import NO_ROUND, Loop
-from gpudecode.model.decoding_graph import BOUNDARY, WeightedEdges
-from gpudecode.model.engine import graphlike_distance
+from gpudecode.model.graph.decoding_graph import BOUNDARY, WeightedEdges
+from gpudecode.model.graph.plan import graphlike_distance
+from gpudecode.model.loops import NO_ROUND, Loop
+from gpudecode.model.model import Model
 
 Times = NDArray[np.float64]  # By detector, and NaN where it has none.
 
@@ -27,21 +26,17 @@ _LEAST_ORDER = 0.9  # The correlation of a time with the same times sorted.
 class Layout:
     """A model with its long loops cut short."""
 
-    source: Source
+    model: Model
     loops: dict[int, Loop]  # Those that were cut, by their place among the blocks.
     options: DecoderOptions
 
     @cached_property
     def edges(self) -> WeightedEdges:
-        return edges_of_source(self.source, self.options)
+        return self.model.edges(self.options)
 
     @cached_property
     def coordinates(self) -> list[list[float]]:
-        count = self.edges.num_detectors
-        if not isinstance(self.source, str):
-            return [[]] * count
-        found = stim.DetectorErrorModel(self.source).get_detector_coordinates()
-        return [found[detector] for detector in range(count)]
+        return self.model.coordinates()
 
     @cached_property
     def links(self) -> NDArray[np.int32]:
@@ -70,9 +65,9 @@ class Layout:
         rounds[is_timed] = np.unique(times[is_timed], return_inverse=True)[1]
         return rounds
 
-    def has_logical_loop_within(self, stretch: NDArray[np.int64]) -> bool:
-        """Whether one is left once the edges between two stretches are cut."""
-        edges, padded = self.edges, np.append(stretch, 0)
+    def has_logical_loop_within(self, slab: NDArray[np.int64]) -> bool:
+        """Whether one is left once the edges between two slabs are cut."""
+        edges, padded = self.edges, np.append(slab, 0)
         is_cut = (edges.low != BOUNDARY) & (padded[edges.low] != padded[edges.high])
         weight_db = np.where(is_cut, np.inf, edges.weight_db)
         return graphlike_distance(replace(edges, weight_db=weight_db)) is not None
@@ -94,8 +89,8 @@ def given_clock(given: Any) -> Clock:
 
 def find_clock(probe: Layout) -> Clock:
     """The first that advances in every loop, and resolves the graph about as finely as any."""
-    if not isinstance(probe.source, str):
-        return Clock(_repetition)
+    if (stated := probe.model.stated_rounds()) is not None:
+        return Clock(lambda _: stated)
     needed = probe.needs_time
     width = min((len(probe.coordinates[at]) for at in np.flatnonzero(needed)), default=1)
     indices = [-1, *range(width)] if width else []
@@ -180,14 +175,6 @@ def _starts_of_passes(layout: Layout) -> list[int]:
         for loop in reversed(layout.loops.values())
         for at in range(loop.passes, -1, -1)
     ]
-
-
-def _repetition(layout: Layout) -> Times:
-    assert not isinstance(layout.source, str)
-    count, repetitions = layout.source.num_detectors, layout.source.repetitions
-    if repetitions == 1:
-        return np.full(count, np.nan)
-    return np.repeat(np.arange(repetitions, dtype=np.float64), count // repetitions)
 
 
 def _mapped(function: Callable[[list[float]], Any], layout: Layout) -> Times:

@@ -8,25 +8,24 @@ from typing import Any
 
 import numpy as np
 import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from gpudecode import _native
 from gpudecode.backends.cpu import shortcut_bits
 from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions, check_choice, check_count, usable_cores
-from gpudecode.decoders.constructors import Constructors
-from gpudecode.decoders.core import Source, shape_of_shots
-from gpudecode.decoders.pymatching_names import refuse_unknown
-from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED, OUR_CORRELATED
-from gpudecode.decoders.windows.loops import shortened
+from gpudecode.decoders.base import BaseDecoder
 from gpudecode.decoders.windows.schedule import Scheduler
 from gpudecode.decoders.windows.stream import WindowedResult, WindowedStream, empty_result, failure
 from gpudecode.decoders.windows.timeline import FEWEST_PASSES, TimedModel
-from gpudecode.model.check_matrix import Columns
-from gpudecode.model.circuits import model_of_circuit
-from gpudecode.model.stim_model import hearing_heralds
-from gpudecode.shots.arrays import beside, byte_chunks, is_on_device
+from gpudecode.engines.building import check_method
+from gpudecode.engines.strong import CASCADE, CORRELATED, OUR_CORRELATED
+from gpudecode.model.circuits import circuit_model
+from gpudecode.model.heralds import hearing_heralds
+from gpudecode.model.model import Model, model_from_state
+from gpudecode.model.stim_model import StimModel
+from gpudecode.shots.arrays import ShotShape, beside, byte_chunks, is_on_device
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +34,7 @@ class WindowOptions:
     buffer_rounds: int | None = None
     detector_rounds: Any = None
     strong_decoder: str | None = None
+    method: str = "auto"
     gap: str = "bounded"
     max_gap_db: float = 20.0
 
@@ -49,10 +49,13 @@ class WindowOptions:
             check_choice(
                 "strong_decoder", self.strong_decoder, (CASCADE, OUR_CORRELATED, CORRELATED)
             )
+        check_method(self.method)
+        if self.method != "auto" and self.strong_decoder != CASCADE:
+            raise ValueError(f'method is the cascade\'s. Pass strong_decoder="{CASCADE}" with it.')
         return GapSettings(self.gap, self.max_gap_db, float(options.step_db))
 
 
-class WindowedDecoder(Constructors):
+class WindowedDecoder(BaseDecoder):
     """Decodes in overlapping windows of rounds, with a gap for each, on the CPU.
 
     It has `Decoder`'s constructors, with more options:
@@ -63,6 +66,7 @@ class WindowedDecoder(Constructors):
             coordinates. By default, time is found from the model.
         strong_decoder: "gpudecode-cascade", "gpudecode-correlated" or "pymatching-correlated". It
             decodes again the windows that have a gap within the bound.
+        method: The cascade's, if that is the strong decoder. It gets each window's edges.
         gap: As in `Decoder.decode_soft`.
         max_gap_db: The bound, 20 by default.
 
@@ -78,43 +82,40 @@ class WindowedDecoder(Constructors):
     backend = "cpu"
 
     @classmethod
-    def _model_of(cls, circuit: stim.Circuit) -> stim.DetectorErrorModel:
-        return model_of_circuit(circuit, stays_folded=True)
+    def _model_of(cls, circuit: stim.Circuit) -> StimModel:
+        return circuit_model(circuit, stays_folded=True)
 
-    def _build(self, source: Source, options: DecoderOptions, **own: Any) -> None:
+    def _build(self, model: Model, options: DecoderOptions, **own: Any) -> None:
         chosen = WindowOptions(**own)
         self._settings = chosen.settings(options)
         given, commit, buffer = chosen.detector_rounds, chosen.commit_rounds, chosen.buffer_rounds
-        if chosen.strong_decoder and isinstance(source, str):
-            options = _hearing_heralds(source, chosen, options)
-        model = TimedModel(source, given, options)
+        if chosen.strong_decoder:
+            options = _hearing_heralds(model, chosen, options)
+        timed = TimedModel(model, given, options)
         if commit is None or buffer is None:
-            usual = model.usual_window_size()
+            usual = timed.usual_window_size()
             commit, buffer = (usual if count is None else count for count in (commit, buffer))
         if callable(given):  # It may not pickle, and its rounds do.
-            given = model.probe.rounds.clip(0)
-        self._source, self._options = source, options
+            given = timed.probe.rounds.clip(0)
+        self._source, self._options = model, options
         self._chosen = replace(
             chosen,
             commit_rounds=int(commit),
             buffer_rounds=int(buffer),
             detector_rounds=given if np.ndim(given) == 0 else np.array(given),
         )
-        scheduler = Scheduler(options, int(commit), int(buffer), chosen.strong_decoder)
-        self._schedule = scheduler.build(model)
-        self._shots = shape_of_shots(source, self.num_detectors)
+        scheduler = Scheduler(
+            replace(options, method=chosen.method), int(commit), int(buffer), chosen.strong_decoder
+        )
+        self._schedule = scheduler.build(timed)
+        self._shots = ShotShape(
+            self._schedule.num_detectors, model.repetitions, model.boundary_nodes
+        )
+        self._num_observables = self._schedule.num_observables
         is_chosen = chosen.commit_rounds is not None or chosen.buffer_rounds is not None
-        model.warn_of_poor_windows(
+        timed.warn_of_poor_windows(
             int(commit + buffer), is_chosen=is_chosen, whole=self._schedule.only_window
         )
-
-    @property
-    def num_detectors(self) -> int:
-        return self._schedule.num_detectors
-
-    @property
-    def num_observables(self) -> int:
-        return self._schedule.num_observables
 
     @property
     def num_windows(self) -> int:
@@ -128,29 +129,11 @@ class WindowedDecoder(Constructors):
     def buffer_rounds(self) -> int:
         return self._chosen.buffer_rounds or 0
 
-    def decode(self, shot: ArrayLike) -> NDArray[np.uint8]:
-        """As `Decoder.decode`."""
-        prediction: NDArray[np.uint8] = self.decode_batch(self._shots.batch_of_one(shot))[0]
-        return prediction
-
-    def decode_batch(
-        self,
-        shots: ArrayLike,
-        *,
-        bit_packed_shots: bool = False,
-        bit_packed_predictions: bool = False,
-        **keywords: Any,
-    ) -> NDArray[np.uint8]:
-        """As `Decoder.decode_batch`, without `edge_weights`."""
-        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
-        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
-        predictions = np.zeros((len(array), self.num_observables), np.uint8)
+    def _predict(self, shots: Any, packed: bool, packs_predictions: bool) -> Any:
+        predictions = np.zeros((len(shots), self.num_observables), np.uint8)
         settings = self._settings if self._chosen.strong_decoder else None
-        self._run(array, packed, settings, predictions, None, None, None)
-        if bit_packed_predictions:
-            predictions = np.packbits(predictions, axis=1, bitorder="little")
-        placed: NDArray[np.uint8] = beside(array, predictions)
-        return placed
+        self._run(shots, packed, settings, predictions, None, None, None)
+        return self._handed_back(shots, predictions, packs_predictions)
 
     def decode_soft(
         self,
@@ -212,23 +195,22 @@ class WindowedDecoder(Constructors):
                 raise failure(cause, first + shot)
 
     def __getstate__(self) -> dict[str, Any]:
-        source = dict(vars(self._source)) if isinstance(self._source, Columns) else self._source
+        source = self._source.state()
         return {"source": source, "options": asdict(self._options), "windows": asdict(self._chosen)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        source = (
-            Columns(**state["source"]) if isinstance(state["source"], dict) else state["source"]
-        )
+        source = model_from_state(state["source"])
         self._build(source, DecoderOptions(**state["options"]), **state["windows"])
 
 
-def _hearing_heralds(text: str, chosen: WindowOptions, options: DecoderOptions) -> DecoderOptions:
+def _hearing_heralds(
+    model: Model, chosen: WindowOptions, options: DecoderOptions
+) -> DecoderOptions:
     if not isinstance(options.use_heralds, tuple):
-        text = shortened(text, lambda _, count: min(count, FEWEST_PASSES))[0]
-    hearing, heralds = hearing_heralds(text, options)
-    if heralds and chosen.strong_decoder == CORRELATED:
+        model = model.shortened(lambda _, count: min(count, FEWEST_PASSES))[0]
+    if chosen.strong_decoder == CORRELATED and model.heralds(options):
         raise ValueError(
             "The model has heralds, which PyMatching cannot take in windows. "
             f'Use strong_decoder="{OUR_CORRELATED}".'
         )
-    return hearing
+    return hearing_heralds(model, options)

@@ -11,15 +11,11 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.core import edges_of_source
-from gpudecode.decoders.switching.strong_decoders import CASCADE, CORRELATED
-from gpudecode.decoders.windows.loops import Loop
-from gpudecode.decoders.windows.matching import WindowMatcher
 from gpudecode.decoders.windows.shapes import Cut, Cutter
 from gpudecode.decoders.windows.timeline import TimedModel, Timeline
-from gpudecode.model.cascade.graphlike import GraphCascade, choose_schedule
-from gpudecode.model.engine import make_engine
-from gpudecode.model.stim_model import warn_if_heralds_are_misread
+from gpudecode.engines.windows import solver_for_window
+from gpudecode.model.heralds import warn_if_heralds_are_misread
+from gpudecode.model.loops import Loop
 
 _MOST_WINDOWS = 20_000_000
 # Columns of a window's row. The engine's Window has the first four, and then `forgets_below`.
@@ -51,24 +47,19 @@ class Scheduler:
 
     def build(self, model: TimedModel) -> Schedule:
         timeline = model.timeline(partial(self._passes_to_keep, model.probe), self._options)
-        source, weighted = timeline.layout.source, timeline.layout.edges
-        if isinstance(source, str):
-            warn_if_heralds_are_misread(source, weighted, self._options)
+        short, weighted = timeline.layout.model, timeline.layout.edges
+        warn_if_heralds_are_misread(short, weighted.heralds, self._options)
         weak, strong = Cutter(weighted, timeline.rounds, self._options), None
         if self._strong:
             options = replace(self._options, correlated=True)
-            strong = Cutter(
-                edges_of_source(source, options), timeline.rounds, options, weak.decoded
-            )
+            strong = Cutter(short.edges(options), timeline.rounds, options, weak.decoded)
             if weak.assumes_flips or strong.assumes_flips:
                 raise ValueError(
                     "A strong decoder for windows cannot take errors that are likelier than not. "
                     "Leave strong_decoder out, or fold those errors into the circuit as gates."
                 )
-        total, span = (
-            timeline.num_rounds,
-            max(weak.longest_span, strong.longest_span if strong else 0),
-        )
+        total = timeline.num_rounds
+        span = max(weak.longest_span, strong.longest_span if strong else 0)
         count = 1 + max(0, math.ceil((total - self._buffer) / self._commit) - 1)
         if count > 1 and span > self._buffer:
             raise ValueError(
@@ -146,10 +137,9 @@ class Scheduler:
         lines = [self._commit * line for line in range(max(0, at - self._redone), at + 1)]
         lines.append(total if is_last else lines[-1] + self._commit)
         end = min(total, lines[-1] + self._buffer)
-        cuts = [
-            weak.cut(lines[-2:], end),
-            *([strong.cut(lines, end, is_strong=True)] if strong else []),
-        ]
+        cuts = [weak.cut(lines[-2:], end)]
+        if strong:
+            cuts.append(strong.cut(lines, end, is_strong=True))
         return [
             self._place(cuts[0], None),
             cuts[0].first_detector,
@@ -163,21 +153,16 @@ class Scheduler:
         key = cut.key(), strong is None
         if key not in self._place_of:
             self._place_of[key] = len(self._shapes)
-            graph, tables = cut.graphs(self._options.step_db)
+            plain = cut.plan(self._options.step_db)
+            graph, tables = plain.graph, plain.reweighting
             first_fates = cut.fates[:0]
             if tables is not None:
                 # Where both passes look, it is the second that commits.
                 first_fates = cut.fates[tables.first.model_edge]
                 first_fates[graph.decoded[tables.first.edges[:, 1]]] = -1
-            matcher = WindowMatcher(cut.weighted, graph) if strong == CORRELATED else None
-            cascade = None
-            if strong == CASCADE:  # The window is known to be doubtful, so it has no first stage.
-                schedule = choose_schedule(cut.weighted, graph, tables, 1, has_first_stage=False)
-                cascade = GraphCascade(cut.weighted, graph, tables, schedule).native()
-            engine = make_engine(graph, tables, cut.open_label, cascade)
+            plan, correct = solver_for_window(cut.weighted, plain, strong, self._options)
+            fates = cut.fates[graph.model_edge]
             self._shapes.append(
-                _native.WindowShape(
-                    engine, cut.fates[graph.model_edge], first_fates, cut.in_buffer, matcher
-                )
+                _native.WindowShape(plan.native(), fates, first_fates, cut.in_buffer, correct)
             )
         return self._place_of[key]

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.common.options import DecoderOptions
-from gpudecode.decoders.windows.loops import NO_ROUND
-from gpudecode.model.decoding_graph import (
+from gpudecode.model.graph.decoding_graph import (
     BOUNDARY,
-    DecodingGraph,
     PairChances,
     WeightedEdges,
     build_graph,
     restricted_graph,
 )
-from gpudecode.model.reweighting import Reweighting, build_reweighting
+from gpudecode.model.graph.plan import GraphPlan
+from gpudecode.model.graph.reweighting import build_reweighting
+from gpudecode.model.loops import NO_ROUND
 
 NOT_KEPT = -1
 
@@ -36,27 +36,17 @@ class Cut:
     fates: NDArray[np.int32]  # By edge: rows of EdgeFate, in windows/schedule.h.
     in_buffer: NDArray[np.uint8]  # By detector, and then the boundary.
 
-    @property
-    def open_label(self) -> int:
-        return len(self.weighted.labels) - 1
-
     def key(self) -> bytes:
         """Equal for alike windows, whose chances may differ by the order of their sums."""
         edges = self.weighted
-        arrays = [
-            edges.low,
-            edges.high,
-            edges.label,
-            edges.weight_db.astype(np.float32),
-            self.fates,
-            self.decoded,
-        ]
-        arrays += [self.in_first_pass, self.flipped_detectors, self.in_buffer]
+        arrays: list[NDArray[Any]] = [edges.low, edges.high, edges.label, self.fates, self.decoded]
+        arrays += [edges.weight_db.astype(np.float32), self.in_first_pass]
+        arrays += [self.flipped_detectors, self.in_buffer]
         for pairs in filter(None, [edges.joint, edges.heralded]):
             arrays += [pairs.first, pairs.second, pairs.chance.astype(np.float32)]
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
-    def graphs(self, step_db: float) -> tuple[DecodingGraph, Reweighting | None]:
+    def plan(self, step_db: float) -> GraphPlan:
         """Each flip that is assumed and not in a correction counts in one window only."""
         edges, owns = self.weighted, self.fates[:, 0] != NOT_KEPT
         components = np.zeros(edges.num_detectors, np.int32)  # The masks are given.
@@ -66,7 +56,8 @@ class Cut:
         graph = replace(
             graph, flipped_detectors=self.flipped_detectors, flipped_observables=assumed
         )
-        return graph, build_reweighting(edges, graph, self.in_first_pass, owned.label)
+        tables = build_reweighting(edges, graph, self.in_first_pass, owned.label)
+        return GraphPlan(graph, tables, open_label=len(edges.labels) - 1)
 
 
 class Cutter:
@@ -128,11 +119,9 @@ class Cutter:
         edges = edges[~is_past | (self._later[edges] >= start)]
         edges = np.concatenate([self._undetected, edges])
         edges = edges[np.lexsort((whole.label[edges], whole.high[edges], whole.low[edges]))]
-        is_detected, earlier, later = (
-            whole.high[edges] != BOUNDARY,
-            self._earlier[edges],
-            self._later[edges],
-        )
+        is_detected = whole.high[edges] != BOUNDARY
+        earlier = self._earlier[edges]
+        later = self._later[edges]
         is_past = is_detected & (earlier < start)
         is_open = is_past | (is_detected & (later >= end))
         is_closed = is_past & (np.append(self.decoded, True)[whole.high[edges]] | (not is_strong))
@@ -146,10 +135,8 @@ class Cutter:
         first, count = (int(read.min()), int(np.ptp(read)) + 1) if len(read) else (0, 0)
 
         inside = np.where(is_past, self._later_end[edges], self._earlier_end[edges])
-        low, high = (
-            np.where(is_open, BOUNDARY, whole.low[edges]),
-            np.where(is_open, inside, whole.high[edges]),
-        )
+        low = np.where(is_open, BOUNDARY, whole.low[edges])
+        high = np.where(is_open, inside, whole.high[edges])
         is_member = np.append(self._is_read, False)[high]
         low, high = (
             np.where(is_member & (ends != BOUNDARY), ends - first, BOUNDARY) for ends in (low, high)
@@ -170,9 +157,8 @@ class Cutter:
         ]
 
         def padded(values: NDArray[Any], for_heralds: Any, dtype: Any = np.int32) -> NDArray[Any]:
-            return np.concatenate([values, np.broadcast_to(for_heralds, len(heralds))]).astype(
-                dtype
-            )
+            extra = np.broadcast_to(for_heralds, len(heralds))
+            return np.concatenate([values, extra]).astype(dtype)
 
         if heralded:
             heralded = _in_order(len(edges) + herald, heralded.second, heralded.chance)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.common.options import DecoderOptions, warn
-from gpudecode.decoders.core import Source
 from gpudecode.decoders.windows.clocks import Layout, find_clock, given_clock
-from gpudecode.decoders.windows.loops import Keeper, shortened
-from gpudecode.model.engine import graphlike_distance
+from gpudecode.model.graph.plan import graphlike_distance
+from gpudecode.model.loops import Keeper
+from gpudecode.model.model import Model
 
 FEWEST_PASSES = 8
 _OVERRIDE = "Say what time is with detector_rounds=: a coordinate's index, a function or a list."
@@ -43,8 +43,8 @@ class Timeline:
 class TimedModel:
     """Settles what time is, and then makes timelines with any number of passes of each loop."""
 
-    def __init__(self, source: Source, detector_rounds: Any, options: DecoderOptions) -> None:
-        self._source = source
+    def __init__(self, model: Model, detector_rounds: Any, options: DecoderOptions) -> None:
+        self._model = model
         # Correlations change no edge's ends, and cost time to find.
         heard = options.reads_heralds if options.use_heralds is False else options.use_heralds
         self._probing = replace(options, correlated=False, use_heralds=heard)
@@ -89,8 +89,8 @@ class TimedModel:
                     f"windows of {window_rounds}, so it is decoded as one window. {_OVERRIDE}"
                 )
         elif self._clock.is_guess and self._distance:
-            stretches = self.probe.rounds // window_rounds
-            if not self.probe.layout.has_logical_loop_within(stretches):
+            slabs = self.probe.rounds // window_rounds
+            if not self.probe.layout.has_logical_loop_within(slabs):
                 warn(
                     "No window holds a logical loop, so their gaps will flag nothing. They may be "
                     f"cut in space, and not in time. Use larger windows. {_OVERRIDE}"
@@ -106,9 +106,8 @@ class TimedModel:
         return self.timeline(lambda _, count: min(count, passes), self._probing)
 
     def _layout(self, keep: Keeper, options: DecoderOptions) -> Layout:
-        if self._cuts and isinstance(self._source, str):
-            return Layout(*shortened(self._source, keep), options)
-        return Layout(self._source, {}, options)
+        model, loops = self._model.shortened(keep) if self._cuts else (self._model, {})
+        return Layout(model, loops, options)
 
     def _timed(self, layout: Layout) -> Timeline:
         times = self._clock.read(layout)

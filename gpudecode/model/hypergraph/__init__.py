@@ -1,1 +1,1 @@
-"""Models with hyperedges: their faults, their bases, and the cascade's tables for them."""
+"""A model as a hypergraph: its bases, and the tables that the back ends decode it with."""

@@ -8,68 +8,50 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.model.cascade.faults import chances_of, first_of_equal_rows, odd_entries
-from gpudecode.model.decoding_graph import components
-from gpudecode.model.hypergraph.whole_faults import WholeFaults
-from gpudecode.model.lists import grouped
-from gpudecode.model.stim_model import weights_db
+from gpudecode.model.faults import Faults, fault_table
+from gpudecode.model.graph.decoding_graph import components
+from gpudecode.model.lists import Lists, first_of_equal_rows, grouped, odd_entries
+from gpudecode.model.weights import chances_of, positive_weights_db, weights_in_steps
 
 # The first pass can be wrong either way, so a column keeps this share of the errors that the pass
-# should have seen, and an offer has this share of what it does see.
-_UNSEEN_SHARE, _OFFERED_SHARE = 0.6, 0.7
+# should have seen, and an update has this share of what it does see.
+_UNSEEN_SHARE, _UPDATED_SHARE = 0.6, 0.7
 _UNHERALDED_SHARE = 0.01  # In place of the first, where one detector says for certain.
-# A split loses accuracy. It is made only in a model of this many entries, if it leaves this share.
-_LEAST_ENTRIES, _MOST_SHARE_LEFT = 2000, 1 / 3
+_MOST_SHARE_LEFT = 1 / 3  # Of the entries. A split that leaves more saves no time.
 
 
-@dataclass(frozen=True)
-class Part:
-    """Some of a model's detectors, and a column for each thing that errors do to them."""
-
-    detectors: NDArray[np.bool_]
-    symptoms: Any  # As in WholeFaults. Every row has a detector.
-    weight_db: NDArray[np.float64]
-    faults: Any  # Sparse: those that add up to each column.
+# What errors do to some of a model's detectors, and a mask of those.
+Basis = tuple[Faults, NDArray[np.bool_]]
 
 
 @dataclass(frozen=True)
 class Bases:
-    main: Part  # The bases that flip an observable.
-    first: Part  # Those that share errors with another which does.
-    rest: Part  # All but the main ones.
-    offered_db: Any  # Sparse: for a column of `first`, new weights for columns of `main`.
+    main: Basis  # The bases that flip an observable.
+    first: Basis  # Those that share errors with another which does.
+    rest: Basis  # All but the main ones.
+    updated_db: Any  # Sparse: for a column of `first`, new weights for columns of `main`.
+    parts: Any  # Sparse: the columns of each fault. Those of `main` are numbered first.
 
 
-def whole_part(faults: WholeFaults) -> Part:
-    from scipy.sparse import identity
-
-    kept = np.diff(faults.detectors.indptr) > 0
-    own = identity(len(kept), np.uint8, "csr")[kept]
-    return Part(
-        np.ones(faults.num_detectors, bool), faults.symptoms[kept], faults.weight_db[kept], own
-    )
-
-
-def split_bases(faults: WholeFaults) -> Bases | None:
+def split_bases(faults: Faults) -> Bases | None:
     """A basis is a set of detectors that basic faults join. None if there is too little to gain."""
     from scipy.sparse import diags
 
-    if faults.symptoms.nnz < _LEAST_ENTRIES:
-        return None
-    count, sizes = len(faults.weight_db), np.diff(faults.detectors.indptr)
+    count, sizes = len(faults), faults.sizes
+    is_basic, basic_terms = _as_basic_faults(faults)
     lowest = np.append(faults.detectors.indices, 0)[faults.detectors.indptr[:-1]]
-    basic = faults.detectors[faults.is_basic]
+    basic = faults.detectors[is_basic]
     basis = components(
         faults.num_detectors,
-        np.repeat(lowest[faults.is_basic], sizes[faults.is_basic]),
+        np.repeat(lowest[is_basic], sizes[is_basic]),
         basic.indices,
     )
-    has_flips = faults.is_basic & (np.diff(faults.symptoms.indptr) > sizes) & (sizes > 0)
+    has_flips = is_basic & (np.diff(faults.symptoms.indptr) > sizes) & (sizes > 0)
     # Detectors with no errors stay too, so that their events are refused.
     is_main = np.isin(basis, basis[lowest[has_flips]]) | (faults.detectors.getnnz(axis=0) == 0)
 
     # A share is what one fault does in one basis.
-    fault, term = faults.as_basic_faults().nonzero()
+    fault, term = basic_terms.nonzero()
     fault, term = fault[sizes[fault] > 0].astype(np.int64), term[sizes[fault] > 0]
     _, starts, share = np.unique(fault * len(basis) + basis[lowest[term]], True, True)
     owner, detector = fault[starts], lowest[term[starts]]
@@ -98,15 +80,26 @@ def split_bases(faults: WholeFaults) -> Bases | None:
     is_herald = (np.bincount(basis)[basis] == 1) & ~is_main
     unseen = np.where(np.bincount(owner, is_herald[detector]), _UNHERALDED_SHARE, _UNSEEN_SHARE)
     usual = np.bincount(column, chance[owner] * np.where(is_alone, 1, unseen[owner]))
-    offered = (diags(_OFFERED_SHARE / total[of_first]) @ joint[of_first]).tocsr()
-    offered.data = _weights_db(offered.data + usual[of_main][offered.indices])
+    updated = (diags(_UPDATED_SHARE / total[of_first]) @ joint[of_first]).tocsr()
+    updated.data = positive_weights_db(updated.data + usual[of_main][updated.indices])
 
-    def part(detectors: NDArray[np.bool_], chances: NDArray[Any]) -> Part:
+    def part(detectors: NDArray[np.bool_], chances: NDArray[Any]) -> Basis:
         own = detectors[detector[firsts]]
-        return Part(detectors, symptoms[firsts[own]], _weights_db(chances[own]), terms[firsts[own]])
+        columns = symptoms[firsts[own]], positive_weights_db(chances[own])
+        errors, none = terms[firsts[own]] @ faults.stands_for, faults.of_error[:0]
+        return Faults(faults.num_detectors, *columns, errors, faults.flipped, none), detectors
 
-    return Bases(part(is_main, usual), part(is_first, total), part(~is_main, total), offered)
+    parts = has[:, np.argsort(~of_main, kind="stable")].astype(np.uint8)
+    return Bases(part(is_main, usual), part(is_first, total), part(~is_main, total), updated, parts)
 
 
-def _weights_db(chances: NDArray[Any]) -> NDArray[np.float64]:
-    return weights_db(chances.clip(1e-300, 0.5))
+def _as_basic_faults(faults: Faults) -> tuple[NDArray[np.bool_], Any]:
+    """A basic fault is no sum of two with no detector in common. Also gives each one's parts."""
+    table = fault_table(faults.detectors, faults.flips, weights_in_steps(faults.weight_db, 0.01))
+    summands = table.summands(Lists.of_rows(faults.detectors.T)).reshape(-1, 2)
+    is_basic, count = summands[:, 0] < 0, len(faults)
+    own, sums = np.flatnonzero(is_basic), np.repeat(np.flatnonzero(~is_basic), 2)
+    terms = grouped(np.append(own, sums), count, np.append(own, summands[~is_basic])).matrix(count)
+    while not is_basic[terms.indices].all():
+        terms = odd_entries(terms @ terms)
+    return is_basic, terms

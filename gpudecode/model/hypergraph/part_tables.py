@@ -7,47 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode import _native
-from gpudecode.model.cascade.faults import chances_of, fault_table, weights_in_steps
-from gpudecode.model.hypergraph.bases import Part
-from gpudecode.model.hypergraph.schedule import Schedule
-from gpudecode.model.lists import Lists
+from gpudecode.model.faults import Faults
+from gpudecode.model.weights import chances_of, weights_in_steps
 
 _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 
 
 class PartTables:
-    def __init__(self, part: Part, step_db: float) -> None:
-        from scipy.sparse import hstack
+    """A *check* is one of the decoded detectors, by its place here."""
 
+    def __init__(self, faults: Faults, decoded: NDArray[np.bool_], step_db: float) -> None:
         self.step_db = step_db
-        detectors = _neighbors_together(part.symptoms, np.flatnonzero(part.detectors))
-        self.check_of_detector = np.full(len(part.detectors), -1, np.int32)
+        detectors = _neighbors_together(faults.symptoms, np.flatnonzero(decoded))
+        self.check_of_detector = np.full(len(decoded), -1, np.int32)
         self.check_of_detector[detectors] = np.arange(len(detectors))
-        checks = part.symptoms[:, detectors].sorted_indices()
+        checks = faults.symptoms[:, detectors].sorted_indices()
         self.order = np.argsort(checks.indices[checks.indptr[:-1]], kind="stable")
-        self.checks = checks[self.order]
-        self.flips = part.symptoms[self.order, len(part.detectors) :]
-        self.symptoms = hstack([self.checks, self.flips], "csr")
-        self.weights = weights_in_steps(part.weight_db[self.order], step_db)
+        self.checks, self.faults = checks[self.order], faults.of_rows(self.order)
+        self.weights = weights_in_steps(self.faults.weight_db, step_db)
         self.chances = chances_of(self.weights * step_db)
-        self.faults = part.faults[self.order]
         typical = np.average(self.weights, weights=self.chances) if len(self.weights) else 1
         self.units_per_step = max(1, round(2**16 * _TYPICAL_BELIEF / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
-
-    def schedule_in_steps(self, schedule: Schedule) -> list[int]:
-        """As a BeliefSchedule in hypergraph/tables.h."""
-        margins = weights_in_steps(np.array(schedule[-2:], float), self.step_db).tolist()
-        return [self.units_per_step, self.reach, *map(int, schedule[:-2]), *margins]
-
-    def native(self, schedule: Schedule) -> _native.Hypergraph:
-        return _native.Hypergraph(
-            np.array(self.schedule_in_steps(schedule), np.int32),
-            fault_table(self.symptoms, self.checks.shape[1], self.weights),
-            Lists.of_rows(self.checks.T),
-            self.check_of_detector,
-        )
 
 
 def _widest_span(checks: Any) -> int:
@@ -58,7 +39,7 @@ def _widest_span(checks: Any) -> int:
 
 
 def _neighbors_together(symptoms: Any, detectors: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Pricing works on stretches of checks. Their own order is kept if it serves, as time does."""
+    """The search works on regions of checks. Their own order is kept if it serves, as time does."""
     from scipy.sparse.csgraph import breadth_first_order
 
     checks = symptoms[:, detectors].astype(bool)

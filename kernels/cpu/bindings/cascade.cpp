@@ -6,7 +6,36 @@
 namespace gpudecode {
 namespace {
 
-using hypergraph::BeliefSchedule, hypergraph::Hypergraph, hypergraph::HypergraphCascade;
+using hypergraph::BeliefSchedule, hypergraph::Hypergraph, hypergraph::HypergraphEngine;
+
+// Schedules come as dictionaries, and each field is read by its name.
+#define GPUDECODE_FIELD(name) .name = nb::cast<decltype(Fields::name)>(given[#name])
+
+StageSchedule to_stage_schedule(const nb::dict& given) {
+  using Fields = StageSchedule;
+  return {GPUDECODE_FIELD(plain_bound),     GPUDECODE_FIELD(correlated_bound),
+          GPUDECODE_FIELD(margin_bound),    GPUDECODE_FIELD(most_passes),
+          GPUDECODE_FIELD(noise),           GPUDECODE_FIELD(sure_gap),
+          GPUDECODE_FIELD(margin_per_pass), GPUDECODE_FIELD(doubtful_gap)};
+}
+
+BeliefSchedule to_belief_schedule(const nb::dict& given) {
+  using Fields = BeliefSchedule;
+  return {GPUDECODE_FIELD(units_per_step),   GPUDECODE_FIELD(reach),
+          GPUDECODE_FIELD(scaling),          GPUDECODE_FIELD(easy_iterations),
+          GPUDECODE_FIELD(first_iterations), GPUDECODE_FIELD(restart_iterations),
+          GPUDECODE_FIELD(patience),         GPUDECODE_FIELD(most_searches),
+          GPUDECODE_FIELD(candidates),       GPUDECODE_FIELD(candidates_per_violation),
+          GPUDECODE_FIELD(sure_margin),      GPUDECODE_FIELD(rival_margin)};
+}
+
+Calibration to_calibration(const nb::dict& given, Numbers most_gaps) {
+  using Fields = rules::Calibration;
+  return {{GPUDECODE_FIELD(rival_slope), GPUDECODE_FIELD(floor), GPUDECODE_FIELD(ceiling),
+           GPUDECODE_FIELD(per_doubt), GPUDECODE_FIELD(per_size), GPUDECODE_FIELD(easy_ceiling),
+           GPUDECODE_FIELD(easy_per_size)},
+          to_vector<Steps>(most_gaps)};
+}
 
 FaultTable to_faults(const Listed& detectors, const Listed& observables, const Numbers& weights) {
   FaultTable faults{
@@ -15,19 +44,19 @@ FaultTable to_faults(const Listed& detectors, const Listed& observables, const N
   return faults;
 }
 
-std::shared_ptr<Cascade> graph_cascade(Numbers schedule, Graph& graph, Numbers decoded_edge,
+std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers decoded_edge,
                                        Array<const uint8_t, 1> sides, Listed partners,
-                                       Listed herald_offers, FaultTable& faults,
+                                       Listed herald_updates, FaultTable& faults,
                                        Numbers fault_of_edge, Listed pairs, Listed edges_of_fault) {
   auto tables = std::make_shared<GraphCascade>();
-  tables->schedule = to_vector<StageSchedule>(schedule).at(0);
+  tables->schedule = to_stage_schedule(schedule);
   tables->graph = std::move(graph);
   tables->graph.index();
   tables->decoded_edge = to_vector<int32_t>(decoded_edge);
   tables->side_of_detector = to_vector<uint8_t>(sides);
   tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
-  tables->partners = to_lists<Offer>(partners);
-  tables->herald_offers = to_lists<Offer>(herald_offers);
+  tables->partners = to_lists<Update>(partners);
+  tables->herald_updates = to_lists<Update>(herald_updates);
   tables->faults = std::move(faults);
   tables->fault_of_edge = to_vector<Fault>(fault_of_edge);
   tables->pairs = to_lists<EdgePair>(pairs);
@@ -35,37 +64,39 @@ std::shared_ptr<Cascade> graph_cascade(Numbers schedule, Graph& graph, Numbers d
   return tables;
 }
 
-Hypergraph to_hypergraph(Numbers schedule, FaultTable& columns, Listed rows, Numbers checks) {
-  return {to_vector<BeliefSchedule>(schedule).at(0), std::move(columns), to_lists<Fault>(rows),
+Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Numbers checks) {
+  return {to_belief_schedule(schedule), std::move(columns), to_lists<Fault>(rows),
           to_vector<int32_t>(checks)};
 }
 
-std::shared_ptr<Cascade> hypergraph_cascade(Hypergraph& main, Hypergraph* first, Listed offers,
-                                            Hypergraph* whole, Steps doubt, Steps margin_bound,
-                                            Numbers unseen_margins) {
-  auto tables = std::make_shared<HypergraphCascade>();
+void make_hypergraph_engine(HypergraphEngine* self, const ShotLayout& shots, Hypergraph& main,
+                            Hypergraph* first, Listed updates, Hypergraph* whole, Steps doubt,
+                            Steps margin_bound, Numbers unseen_margins) {
+  HypergraphEngine* tables = new (self) HypergraphEngine;
+  tables->shots = shots;
   tables->main = std::move(main);
   if (first) tables->first = std::move(*first);
-  tables->offers = to_lists<Offer>(offers);
+  tables->updates = to_lists<Update>(updates);
   if (whole) tables->whole = std::move(*whole);
   tables->doubt = doubt;
   tables->margin_bound = margin_bound;
   tables->unseen_margins = to_vector<Steps>(unseen_margins);
-  return tables;
 }
 
 }  // namespace
 
 void bind_cascade(nb::module_& module) {
   nb::class_<Cascade>(module, "Cascade");
+  nb::class_<Calibration>(module, "Calibration").def(nb::new_(&to_calibration));
   nb::class_<FaultTable>(module, "FaultTable")
       .def(nb::new_(&to_faults))
       .def("summands", [](const FaultTable& faults, Listed rows) {
         return to_numpy<int32_t>(hypergraph::find_summands(faults, to_lists<Fault>(rows)));
       });
   nb::class_<Hypergraph>(module, "Hypergraph").def(nb::new_(&to_hypergraph));
-  module.def("hypergraph_cascade", hypergraph_cascade, "main"_a, "first"_a.none(), "offers"_a,
-             "whole"_a.none(), "doubt"_a, "margin_bound"_a, "unseen_margins"_a);
+  nb::class_<HypergraphEngine, Engine>(module, "HypergraphEngine")
+      .def("__init__", make_hypergraph_engine, "shots"_a, "main"_a, "first"_a.none(), "updates"_a,
+           "whole"_a.none(), "doubt"_a, "margin_bound"_a, "unseen_margins"_a);
   module.def("graph_cascade", graph_cascade);
 }
 

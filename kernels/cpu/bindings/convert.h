@@ -40,11 +40,22 @@ Lists<Item> to_lists(const Listed& lists) {
 
 // Copies items, or structs made of them, into a flat array.
 template <class Item, class T>
-nb::object to_numpy(const std::vector<T>& values) {
+auto to_numpy(const std::vector<T>& values) {
   const size_t size = values.size() * sizeof(T) / sizeof(Item);
   static Item none{};
   Item* data = values.empty() ? &none : reinterpret_cast<Item*>(const_cast<T*>(values.data()));
-  return nb::cast(nb::ndarray<nb::numpy, Item, nb::ndim<1>>(data, {size}), nb::rv_policy::copy);
+  return nb::ndarray<nb::numpy, Item>(data, {size}).cast(nb::rv_policy::copy);
+}
+
+// A method that gives a copy of this member.
+template <class Item, class Owner, class T>
+auto array_of(std::vector<T> Owner::* member) {
+  return [member](const Owner& owner) { return to_numpy<Item>(owner.*member); };
+}
+
+template <class AnyArray>
+auto* data_of(const std::optional<AnyArray>& array) {
+  return array ? array->data() : nullptr;
 }
 
 inline void check_interrupt() {

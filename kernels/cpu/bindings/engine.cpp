@@ -14,65 +14,66 @@ void bind_survey(nb::module_& module) {
       .def_ro("in_bulk", &LogicalLoops::in_bulk)
       .def_ro("num_boundaries", &LogicalLoops::num_boundaries)
       .def_prop_ro("num_potentials", [](Loops loops) { return loops.potentials.size(); })
-      .def("bare", [](Loops loops) { return to_numpy<Steps>(loops.bare); })
-      .def("potentials", [](Loops loops) { return to_numpy<Steps>(loops.potentials); })
+      .def("bare", array_of<Steps>(&LogicalLoops::bare))
+      .def("potentials", array_of<Steps>(&LogicalLoops::potentials))
       .def("boundary_of_edge",
-           [](Loops loops) { return to_numpy<int32_t>(loops.boundary_of_edge); });
+           [](Loops loops) { return to_numpy<int32_t>(loops.boundary_of_edge.to_dense()); });
   nb::class_<Survey>(module, "Survey")
       .def_prop_ro("num_gaps", &Survey::num_gaps)
       .def_ro("has_bulk_loops", &Survey::has_bulk_loops)
-      .def("bare", [](const Survey& survey) { return to_numpy<Steps>(survey.bare); })
+      .def("bare", array_of<Steps>(&Survey::bare))
       .def_prop_ro("num_loop_sets", [](const Survey& survey) { return survey.loop_sets.size(); })
       .def(
           "loops", [](const Survey& survey, size_t at) { return survey.loop_sets.at(at).get(); },
           nb::rv_policy::reference_internal)
-      .def("boundary_distance",
-           [](const Survey& survey) { return to_numpy<Steps>(survey.boundary_distance); });
+      .def("boundary_distance", array_of<Steps>(&Survey::boundary_distance));
   nb::class_<Request>(module, "Request")
       .def(
           "__init__",
           [](Request* self, int gap, const Survey* survey, int64_t bound_steps, double step_db,
-             uint32_t shortcuts) {
+             uint32_t shortcuts, const Calibration* calibration) {
             new (self) Request{{GapKind(gap), survey, bound_steps, Shortcuts(shortcuts)}, step_db};
+            self->calibration = calibration;
           },
           "gap"_a, "survey"_a.none(), "bound_steps"_a, "step_db"_a, "shortcuts"_a = UINT32_MAX,
-          nb::keep_alive<1, 3>());
+          "calibration"_a.none() = nb::none(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 7>());
 }
 
 using Bytes = Array<const uint8_t, 1>;
 
-void make_graph(Graph* self, Node num_detectors, Array<const int32_t, 2> edges,
-                std::vector<std::vector<uint32_t>> labels, Bytes decoded_mask,
-                Bytes flipped_detectors, Bytes flipped_observables, int32_t open_label) {
+ShotLayout to_layout(Node num_detectors, Bytes decoded_mask, Bytes flipped_detectors,
+                     Bytes flipped_observables) {
+  return {num_detectors, uint32_t(flipped_observables.size()), to_vector<uint8_t>(decoded_mask),
+          to_vector<uint8_t>(flipped_detectors), to_vector<uint8_t>(flipped_observables)};
+}
+
+void make_graph(Graph* self, const ShotLayout& layout, Array<const int32_t, 2> edges,
+                std::vector<std::vector<uint32_t>> labels, int32_t open_label) {
   Graph& graph = *new (self) Graph{};
-  graph.num_detectors = num_detectors;
-  graph.num_observables = uint32_t(flipped_observables.size());
+  static_cast<ShotLayout&>(graph) = layout;
   graph.edges = to_vector<Edge>(edges);
   graph.labels = std::move(labels);
   graph.open_label = open_label;
-  graph.decoded_mask = to_vector<uint8_t>(decoded_mask);
-  graph.flipped_detectors = to_vector<uint8_t>(flipped_detectors);
-  graph.flipped_observables = to_vector<uint8_t>(flipped_observables);
 }
 
 void make_reweighting(Reweighting* self, Graph& first, Listed partners, Numbers heralds,
-                      Listed offers, Listed first_offers, Listed flips) {
+                      Listed updates, Listed first_updates, Listed flips) {
   Reweighting& tables = *new (self) Reweighting{};
   tables.first = std::move(first);
-  tables.partners = to_lists<Offer>(partners);
+  tables.partners = to_lists<Update>(partners);
   tables.heralds = to_vector<Node>(heralds);
-  tables.herald_offers = to_lists<Offer>(offers);
-  tables.herald_first_offers = to_lists<Offer>(first_offers);
+  tables.herald_updates = to_lists<Update>(updates);
+  tables.herald_first_updates = to_lists<Update>(first_updates);
   tables.herald_flips = to_lists<uint32_t>(flips);
 }
 
 // Takes what the two arguments hold, to save a copy.
-void make_engine(Engine* self, Graph& graph, Reweighting* reweighting,
+void make_engine(GraphEngine* self, Graph& graph, Reweighting* reweighting,
                  std::shared_ptr<Cascade> cascade) {
   const nb::gil_scoped_release no_gil;
-  new (self)
-      Engine(std::move(graph), reweighting ? std::optional(std::move(*reweighting)) : std::nullopt,
-             std::move(cascade));
+  new (self) GraphEngine(std::move(graph),
+                         reweighting ? std::optional(std::move(*reweighting)) : std::nullopt,
+                         std::move(cascade));
 }
 
 // Values; starts and columns unless it is dense; each column's edge; and room for a mark by shot.
@@ -81,23 +82,22 @@ using WeightArrays = std::tuple<Array<const double, 1>, std::optional<Array<cons
 
 EdgeWeights to_weights(const WeightArrays& arrays) {
   const auto& [values, starts, columns, edges, marks] = arrays;
-  return {values.data(),
-          starts ? starts->data() : nullptr,
-          columns ? columns->data() : nullptr,
-          {edges.data(), edges.size()},
-          marks.data()};
+  return {
+      values.data(), data_of(starts), data_of(columns), {edges.data(), edges.size()}, marks.data()};
 }
 
 // Returns the cause of a failure and its shot, then each correction's size and all their edges.
 auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool packed,
             Array<uint8_t, 2> predictions, std::optional<Array<double, 2>> gaps_db,
             std::optional<Array<int64_t, 2>> stats, std::optional<Array<uint8_t, 1>> stages,
-            unsigned threads, bool with_corrections, std::optional<WeightArrays> weight_arrays) {
+            unsigned threads, bool with_corrections, std::optional<WeightArrays> weight_arrays,
+            std::optional<Array<int32_t, 2>> evidence) {
   std::vector<std::vector<EdgeId>> corrections(with_corrections ? shots.shape(0) : 0);
-  Results results{predictions.data(), gaps_db ? gaps_db->data() : nullptr,
-                  stats ? reinterpret_cast<ShotStats*>(stats->data()) : nullptr,
+  Results results{predictions.data(), data_of(gaps_db),
+                  reinterpret_cast<ShotStats*>(data_of(stats)),
                   with_corrections ? corrections.data() : nullptr};
-  results.stages = stages ? stages->data() : nullptr;
+  results.stages = data_of(stages);
+  results.evidence = reinterpret_cast<rules::Evidence*>(data_of(evidence));
   const EdgeWeights weights = weight_arrays ? to_weights(*weight_arrays) : EdgeWeights{};
   if (weight_arrays) request.weights = &weights;
   const Failure failure = [&] {
@@ -105,22 +105,24 @@ auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool
     return engine.decode(request, {shots.data(), shots.shape(0), shots.shape(1), packed}, results,
                          threads, check_interrupt);
   }();
-  nb::object listed = nb::none();
+  using Flat = decltype(to_numpy<int32_t>(corrections[0]));
+  std::optional<std::pair<Flat, Flat>> listed;
   if (with_corrections) {
     std::vector<uint32_t> sizes, edges;
     for (const auto& correction : corrections) {
       sizes.push_back(uint32_t(correction.size()));
       edges.insert(edges.end(), correction.begin(), correction.end());
     }
-    listed = nb::make_tuple(to_numpy<int32_t>(sizes), to_numpy<int32_t>(edges));
+    listed = {to_numpy<int32_t>(sizes), to_numpy<int32_t>(edges)};
   }
   return std::tuple(int(failure.cause), failure.shot, listed);
 }
 
 auto count(Engine& engine, const Sampler& sampler, const Request& request, uint64_t seed,
-           uint64_t first_shot, size_t num_shots, bool with_stats, double bound_db,
-           size_t above_bound_place, unsigned threads) {
-  const CountRequest counting{seed, first_shot, num_shots, with_stats, bound_db, above_bound_place};
+           uint64_t first_shot, size_t num_shots, bool with_stats, bool with_stages,
+           double bound_db, size_t above_bound_place, unsigned threads) {
+  const CountRequest counting{seed,        first_shot, num_shots,        with_stats,
+                              with_stages, bound_db,   above_bound_place};
   const Tally tally = [&] {
     const nb::gil_scoped_release no_gil;
     return count_shots(engine, sampler, request, counting, threads, check_interrupt);
@@ -131,7 +133,7 @@ auto count(Engine& engine, const Sampler& sampler, const Request& request, uint6
 }
 
 // For packed shots that have a correction: rows of a shot, an edge, and its length in that shot.
-nb::object changed_lengths(Engine& engine, Array<const uint8_t, 2> shots) {
+auto changed_lengths(GraphEngine& engine, Array<const uint8_t, 2> shots) {
   std::vector<int32_t> rows;
   if (engine.reweighting()) {
     const nb::gil_scoped_release no_gil;
@@ -142,7 +144,7 @@ nb::object changed_lengths(Engine& engine, Array<const uint8_t, 2> shots) {
 }
 
 // For the GPU: first arcs, arcs, and if the graph fits narrow blocks, first blocks and blocks.
-auto layout(const Engine& engine, bool of_first_pass) {
+auto layout(const GraphEngine& engine, bool of_first_pass) {
   const Graph& graph = of_first_pass ? engine.reweighting()->first : engine.graph();
   NeighborTable<NarrowBlock> table;
   if (fits_narrow_blocks(graph)) table = make_neighbor_table<NarrowBlock>(graph);
@@ -165,15 +167,17 @@ void bind_engine(nb::module_& module) {
   bind_survey(module);
   nb::class_<Graph>(module, "Graph").def("__init__", make_graph);
   nb::class_<Reweighting>(module, "Reweighting").def("__init__", make_reweighting);
-  using Of = const Engine&;
+  nb::class_<ShotLayout>(module, "ShotLayout").def(nb::new_(&to_layout));
   nb::class_<Engine>(module, "Engine")
-      .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), "cascade"_a.none())
       .def("count", count)
-      .def("changed_lengths", changed_lengths)
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(),
            "stages"_a.noconvert().none(), "threads"_a, "with_corrections"_a,
-           "weights"_a.noconvert().none())
+           "weights"_a.noconvert().none(), "evidence"_a.noconvert().none() = nb::none());
+  using Of = const GraphEngine&;
+  nb::class_<GraphEngine, Engine>(module, "GraphEngine")
+      .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), "cascade"_a.none())
+      .def("changed_lengths", changed_lengths)
       .def(
           "survey_observables", [](Of engine) { return survey_observables(engine.graph()); },
           NoGil())

@@ -27,7 +27,7 @@ void bind_splitting(nb::module_& module) {
   nb::class_<ErrorProcess>(module, "ErrorProcess")
       .def(
           "__init__",
-          [](ErrorProcess* self, const Model& model, const Engine& engine) {
+          [](ErrorProcess* self, const Model& model, const GraphEngine& engine) {
             new (self) ErrorProcess(model.instructions, engine);
           },
           NoGil())
@@ -35,7 +35,7 @@ void bind_splitting(nb::module_& module) {
       .def_prop_ro("total_rate", &ErrorProcess::total_rate);
   module.def(
       "decode_few_faults",
-      [](Engine& engine, const ErrorProcess& process, const Request& request, double bound_db,
+      [](GraphEngine& engine, const ErrorProcess& process, const Request& request, double bound_db,
          size_t most_pairs, const StopSignal& stop) {
         const auto [flagged, wrong] =
             decode_few_faults(engine, process, request, bound_db, most_pairs, std::cref(stop));
@@ -43,18 +43,17 @@ void bind_splitting(nb::module_& module) {
                           std::pair(wrong.least, wrong.most));
       },
       NoGil());
-  using Of = const StageTally&;
   nb::class_<StageTally>(module, "StageTally")
       .def_ro("tried", &StageTally::tried)
       .def_ro("accepted", &StageTally::accepted)
       .def_ro("flagged", &StageTally::flagged)
       .def_ro("wrong", &StageTally::wrong)
       .def_ro("found_no_correction", &StageTally::found_no_correction)
-      .def("hits_by_chain", [](Of tally) { return to_numpy<uint32_t>(tally.hits_by_chain); })
-      .def("scores", [](Of tally) { return to_numpy<Steps>(tally.scores); })
-      .def("by_gap", [](Of tally) { return to_numpy<double>(tally.by_gap); });
+      .def("hits_by_chain", array_of<uint32_t>(&StageTally::hits_by_chain))
+      .def("scores", array_of<Steps>(&StageTally::scores))
+      .def("by_gap", array_of<double>(&StageTally::by_gap));
   nb::class_<Particles>(module, "Particles")
-      .def(nb::init<Engine&, const ErrorProcess&, const Request&, double, uint64_t>(),
+      .def(nb::init<GraphEngine&, const ErrorProcess&, const Request&, double, uint64_t>(),
            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
       .def(
           "advance",

@@ -6,15 +6,6 @@
 namespace gpudecode {
 namespace {
 
-struct Streams {
-  std::vector<ShotStream> shots;
-};
-
-template <class AnyArray>
-auto* data_of(const std::optional<AnyArray>& array) {
-  return array ? array->data() : nullptr;
-}
-
 // Returns the cause of a failure, and its shot. The streams move on only if there is none.
 auto advance(const Schedule& schedule, const Request& request, Streams* streams,
              Array<const uint8_t, 2> shots, bool packed, int64_t first_detector, int64_t width,
@@ -30,11 +21,8 @@ auto advance(const Schedule& schedule, const Request& request, Streams* streams,
                           num_windows};
   const WindowResults results{predictions.data(), data_of(gaps_db), data_of(growth_rounds),
                               reinterpret_cast<uint8_t*>(data_of(switched))};
-  std::vector<ShotStream> after(streams ? shots.shape(0) : 0);
   const Failure failure =
-      advance_streams(schedule, request, piece, streams ? streams->shots : after, after, results,
-                      threads, check_interrupt);
-  if (streams && !failure) streams->shots.swap(after);
+      advance_streams(schedule, request, piece, streams, results, threads, check_interrupt);
   return std::pair(int(failure.cause), failure.shot);
 }
 
@@ -45,7 +33,7 @@ void bind_windows(nb::module_& module) {
   nb::class_<WindowShape>(module, "WindowShape")
       .def(
           "__init__",
-          [](WindowShape* self, Engine& engine, Fates fates, Fates first_fates,
+          [](WindowShape* self, GraphEngine& engine, Fates fates, Fates first_fates,
              Array<const uint8_t, 1> in_buffer, WindowShape::Matcher matcher) {
             WindowShape& shape = *new (self) WindowShape;
             shape.engine = &engine;

@@ -9,7 +9,7 @@ namespace {
 
 class CascadeWorker final : public Worker {
  public:
-  CascadeWorker(const GraphCascade& tables, Engine& engine)
+  CascadeWorker(const GraphCascade& tables, GraphEngine& engine)
       : tables_(tables),
         schedule_(tables.schedule),
         engine_(engine),
@@ -35,7 +35,7 @@ class CascadeWorker final : public Worker {
       failure = plain().decode(first_request(request), shots, 0, count,
                                first_results(results, first), checkpoint);
       count = std::min(count, failure.shot);
-      if (results.gaps_db) std::fill_n(results.gaps_db + first * width_, count * width_, INFINITY);
+      for (size_t row = 0; row < count; row++) write_easy_gaps(request, results, first + row);
       if (results.stages) std::fill_n(results.stages + first, count, 1);
     }
     // With no first stage every shot goes on, so they are scanned in groups.
@@ -69,9 +69,9 @@ class CascadeWorker final : public Worker {
     const auto is_doubt = [&](double gap) { return gap <= schedule_.plain_bound; };
     const bool goes_on = !has_first_stage || std::ranges::any_of(first_gaps_, is_doubt);
     if (goes_on && !go_on(shot, has_first_stage ? first_gaps_.data() : nullptr)) return false;
+    if (!goes_on) write_easy_gaps(request, results, 0);
     for (size_t k = 0; results.gaps_db && k < width_; k++) {
       double& gap = results.gaps_db[k];
-      if (!goes_on) gap = INFINITY;
       // Past the last stage's gaps, the first's lead the way.
       if (request.guides_splitting && gap == INFINITY)
         gap = std::max<double>(first_gaps_[k], schedule_.correlated_bound) * request.step_db;
@@ -116,6 +116,20 @@ class CascadeWorker final : public Worker {
             results.corrections ? results.corrections + row : nullptr};
   }
 
+  void write_easy_gaps(const Request& request, const Results& results, size_t row) const {
+    write_gaps(request, results, row, width_, {rules::kEasy, 0}, [](size_t) { return kFar; });
+  }
+
+  // How far the first stage's gap fell short of its bound, and the number of events.
+  rules::Evidence evidence_of(const Shot& shot, const double* first_gaps) const {
+    double shortfall = 0;
+    for (size_t k = 0; first_gaps && k < width_; k++)
+      shortfall = std::max(shortfall, schedule_.plain_bound - first_gaps[k]);
+    const auto is_decoded = [&](Node event) { return graph_.decodes(event); };
+    return {std::min(int(shortfall), rules::kMostEvidence),
+            int(std::ranges::count_if(shot.events, is_decoded))};
+  }
+
   bool run_first_stage(const Shot& shot) {
     decoded_.clear();
     for (const Node event : shot.events) {
@@ -152,16 +166,15 @@ class CascadeWorker final : public Worker {
     for (size_t k = 0; k < width_; k++) {
       const bool is_within = second_gaps_[k] <= schedule_.correlated_bound;
       is_doubtful |= is_within;
-      gaps_[k] = is_within ? Steps(second_gaps_[k]) * 4 / 5 : kFar;
+      gaps_[k] = is_within ? rules::gap_of_cluster_gap(Steps(second_gaps_[k])) : kFar;
     }
     if (is_doubtful && schedule_.most_passes > 0 && stage == 1 + is_correlated_) {
       run_ensemble(shot, prediction);
       stage = 3;
     }
     if (results.stages) results.stages[shot.row] = stage;
-    for (size_t k = 0; results.gaps_db && k < width_; k++)
-      results.gaps_db[shot.row * width_ + k] =
-          gaps_[k] < kFar ? gaps_[k] * shot.request.step_db : INFINITY;
+    write_gaps(shot.request, results, shot.row, width_, evidence_of(shot, first_gaps),
+               [&](size_t k) { return gaps_[k]; });
     return true;
   }
 
@@ -174,7 +187,7 @@ class CascadeWorker final : public Worker {
     for (int32_t done = 0; done < most;) {
       shot.checkpoint();
       ensemble_->run_pass(done++, shot.request.uses.isolated_events);
-      if (done < kFewestPasses) continue;
+      if (done < rules::kFewestPasses) continue;
       const int64_t least = weigh_classes(prediction, done);
       if (least * most >= int64_t{schedule_.sure_gap} * (most - done)) break;
     }
@@ -205,28 +218,22 @@ class CascadeWorker final : public Worker {
     int64_t settled = kFar;
     for (size_t k = 0; k < width_; k++) {
       const bool agrees = prediction[k] == second_prediction_[k];
-      const int64_t second = int64_t(std::min<double>(second_gaps_[k], schedule_.correlated_bound));
+      const Steps second = Steps(std::min<double>(second_gaps_[k], schedule_.correlated_bound));
       gaps_[k] = kFar;
       if (agrees && second < second_gaps_[k] && margins_[k] >= schedule_.margin_bound) continue;
-      // A wide margin says little where the second stage was in doubt, as a rival may be unseen.
-      const int64_t most =
-          agrees ? std::max(second, schedule_.doubtful_gap + second / 3) : schedule_.doubtful_gap;
-      gaps_[k] = Steps(std::min(int64_t{margins_[k]} * 2 / 3, most));
+      gaps_[k] = rules::gap_of_ensemble(margins_[k], second, agrees, schedule_.doubtful_gap);
       // That no other class has been found counts for little at first.
       const int64_t unseen = second + schedule_.margin_per_pass * passes;
-      const int64_t margin =
-          std::min<int64_t>(margins_[k] < kFar ? margins_[k] : unseen, schedule_.margin_bound);
-      settled =
-          std::min(settled, std::max<int64_t>(0, margin + (agrees ? second : -second)) * 9 / 20);
+      const Steps margin = Steps(
+          std::min<int64_t>(margins_[k] < kFar ? margins_[k] : unseen, schedule_.margin_bound));
+      settled = std::min<int64_t>(settled, rules::settledness(margin, second, agrees));
     }
     return settled;
   }
 
-  static constexpr int32_t kFewestPasses = 4;
-
   const GraphCascade& tables_;
   const StageSchedule schedule_;
-  Engine& engine_;
+  GraphEngine& engine_;
   const Graph& graph_;
   const size_t width_;
   const bool has_heralds_, is_correlated_;
@@ -241,7 +248,7 @@ class CascadeWorker final : public Worker {
 
 }  // namespace
 
-std::unique_ptr<Worker> GraphCascade::make_worker(Engine& engine) const {
+std::unique_ptr<Worker> GraphCascade::make_worker(GraphEngine& engine) const {
   return std::make_unique<CascadeWorker>(*this, engine);
 }
 

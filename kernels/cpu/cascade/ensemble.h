@@ -19,10 +19,10 @@ class Ensemble {
         is_listed_(tables.graph.edges.size()),
         is_used_(is_listed_.size()) {
     for (const Edge& edge : tables.graph.edges) {
-      offered_.push_back(edge.length);
+      updated_.push_back(edge.length);
       side_of_edge_.push_back(tables.side_of_detector[edge.high]);
     }
-    heralded_ = offered_;
+    heralded_ = updated_;
   }
 
   void start(std::span<const Node> scanned) {
@@ -30,15 +30,15 @@ class Ensemble {
     for (Side& side : sides_) {
       for (const EdgeId edge : side.disturbed) {
         is_listed_[edge] = false;
-        offered_[edge] = heralded_[edge] = graph.edges[edge].length;
+        updated_[edge] = heralded_[edge] = graph.edges[edge].length;
       }
       side.disturbed.clear();
       side.events.clear();
       side.correction.clear();
     }
     for (const uint32_t herald : fired_.heralds) {
-      for (const Offer offer : tables_.herald_offers[herald]) {
-        const Fault fault = tables_.fault_of_edge[offer.edge];
+      for (const Update update : tables_.herald_updates[herald]) {
+        const Fault fault = tables_.fault_of_edge[update.edge];
         weights_[fault] = tables_.faults.weights[fault];
       }
     }
@@ -50,9 +50,9 @@ class Ensemble {
       for (const Arc& arc : graph.arcs_of(event)) disturb(side, arc.edge);
     }
     for (const uint32_t herald : fired_.heralds) {
-      for (const auto [edge, length] : tables_.herald_offers[herald]) {
+      for (const auto [edge, length] : tables_.herald_updates[herald]) {
         disturb(sides_[side_of_edge_[edge]], edge);
-        offered_[edge] = heralded_[edge] = std::min(heralded_[edge], length);
+        updated_[edge] = heralded_[edge] = std::min(heralded_[edge], length);
         Steps& weight = weights_[tables_.fault_of_edge[edge]];
         weight = std::min(weight, length);
       }
@@ -67,21 +67,20 @@ class Ensemble {
     for (const EdgeId edge : std::span(side.disturbed).subspan(side.num_always_disturbed))
       is_listed_[edge] = false;
     side.disturbed.resize(side.num_always_disturbed);
-    for (const Side& teller : sides_) {
-      for (const EdgeId edge : teller.correction) {
+    for (const Side& first_choice : sides_) {
+      for (const EdgeId edge : first_choice.correction) {
         if (heralded_[edge] < tables_.graph.edges[edge].length) continue;
         for (const auto [partner, length] : tables_.partners[edge]) {
           if (side_of_edge_[partner] != own) continue;
           disturb(side, partner);
-          offered_[partner] = std::min(offered_[partner], length);
+          updated_[partner] = std::min(updated_[partner], length);
         }
       }
     }
     lengths_.restore();
-    const Steps noise = pass < 2 ? 0 : tables_.schedule.noise;
     for (const EdgeId edge : side.disturbed) {
-      const Steps length = std::exchange(offered_[edge], heralded_[edge]);
-      lengths_.set(edge, std::max(2, length + noise_of(edge, pass, noise)));
+      const Steps length = std::exchange(updated_[edge], heralded_[edge]);
+      lengths_.set(edge, std::max(2, length + rules::noise_of(edge, pass, tables_.schedule.noise)));
     }
     growth_.run(side.events, settles_isolated, true);
     const std::span<const EdgeId> correction = growth_.find_correction();
@@ -95,17 +94,9 @@ class Ensemble {
   std::span<const uint32_t> flipped_observables() const { return fired_.flipped_observables; }
 
  private:
-  // Even, and about normal with this deviation: four random bytes have one of 148.
-  static Steps noise_of(EdgeId edge, uint32_t pass, Steps deviation) {
-    const uint32_t bytes = uint32_t(mixed(uint64_t{pass} << 32 | edge));
-    const uint32_t pairs = (bytes & 0xff00ff) + (bytes >> 8 & 0xff00ff);
-    const int64_t centered = int64_t{(pairs & 0xffff) + (pairs >> 16)} - 510;
-    return 2 * Steps((centered * deviation * 222 + (1 << 15)) >> 16);
-  }
-
   struct Side {
     std::vector<Node> events;
-    // Noise goes only to the edges of events, of heralds and of offers. Few paths use any other.
+    // Noise goes only to the edges of events, of heralds and of updates. Few paths use any other.
     std::vector<EdgeId> disturbed;
     size_t num_always_disturbed = 0;
     std::vector<EdgeId> correction;
@@ -159,7 +150,7 @@ class Ensemble {
   Side sides_[2];
   std::vector<uint8_t> side_of_edge_;
   std::vector<uint8_t> is_listed_, is_used_;  // By edge.
-  std::vector<Steps> heralded_, offered_;     // By edge.
+  std::vector<Steps> heralded_, updated_;     // By edge.
   std::vector<EdgeId> correction_;
   std::vector<Saving> savings_;
   std::vector<Fault> lifted_;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "../../cuda/shared/mixing.cuh"
 #include "lists.h"
 #include "types.h"
 
@@ -32,8 +31,6 @@ struct FaultTable {
 // synthesis (arXiv:2408.12135).
 class Explanations {
  public:
-  static constexpr size_t kMostClasses = 6;
-
   struct Explanation {
     std::vector<Fault> faults;  // Sorted.
     int64_t weight;
@@ -42,7 +39,10 @@ class Explanations {
 
   // `weights` may differ from the table's, and from shot to shot.
   Explanations(const FaultTable& table, const Steps* weights, Node num_detectors)
-      : table_(table), weights_(weights), owner_(num_detectors, kNobody), kept_(kMostClasses) {}
+      : table_(table),
+        weights_(weights),
+        owner_(num_detectors, kNobody),
+        kept_(rules::kMostClasses) {}
 
   void clear() { count_ = best_ = 0; }
   const Explanation& best() const { return kept_[best_]; }
@@ -105,7 +105,7 @@ class Explanations {
       if (kept_[at].weight >= kept_[heaviest].weight && at != best_) heaviest = at;
       if (heaviest == best_) heaviest = at;
     }
-    if (at == kMostClasses) at = heaviest;
+    if (at == rules::kMostClasses) at = heaviest;
     if (at < count_ && kept_[at].weight <= weight) return nullptr;
     if (count_ == 0 || weight < best().weight) best_ = at;
     count_ = std::max(count_, at + 1);
@@ -115,7 +115,7 @@ class Explanations {
     return &kept_[at];
   }
 
-  // Offers `base` with every piece that lightens it, and that with each logical piece toggled.
+  // Considers `base` with every piece that lightens it, and that with each logical piece toggled.
   void merge(const Explanation& base, std::span<const Fault> other) {
     find_pieces(base.faults, other);
     int64_t weight = base.weight;
@@ -126,10 +126,10 @@ class Explanations {
       logical_class ^= differences_[piece].logical_class;
     }
     bool is_copied = false;
-    const auto offer = [&](int64_t own_weight, uint64_t own_class, uint32_t toggled) {
+    const auto consider = [&](int64_t own_weight, uint64_t own_class, uint32_t toggled) {
       Explanation* place = place_for(own_weight, own_class);
       if (!place) return;
-      if (!std::exchange(is_copied, true)) base_ = base.faults;  // The offer may replace it.
+      if (!std::exchange(is_copied, true)) base_ = base.faults;  // The new one may replace it.
       taken_.clear();
       for (const Difference& one : differences_) {
         if ((differences_[one.piece].gain > 0) != (one.piece == toggled))
@@ -138,11 +138,11 @@ class Explanations {
       place->faults.clear();
       std::ranges::set_symmetric_difference(base_, taken_, std::back_inserter(place->faults));
     };
-    offer(weight, logical_class, kNobody);
+    consider(weight, logical_class, kNobody);
     for (const uint32_t piece : pieces_) {
       const Difference& own = differences_[piece];
       if (own.logical_class)
-        offer(weight + std::abs(own.gain), logical_class ^ own.logical_class, piece);
+        consider(weight + std::abs(own.gain), logical_class ^ own.logical_class, piece);
     }
   }
 

@@ -5,7 +5,7 @@
 
 namespace gpudecode {
 
-// The layout of a Schedule in model/cascade/graphlike.py, which says what each is for.
+// model/graph/cascade.py says what each is for.
 struct StageSchedule {
   Steps plain_bound, correlated_bound, margin_bound;
   int32_t most_passes;
@@ -25,13 +25,13 @@ struct GraphCascade final : Cascade {
   std::vector<int32_t> decoded_edge;      // By edge: the same in the engine's graph, or -1.
   std::vector<uint8_t> side_of_detector;  // 0 or 1. Passes take the sides in turn.
   bool has_two_sides = false;
-  Lists<Offer> partners, herald_offers;
+  Lists<Update> partners, herald_updates;
   FaultTable faults;
   std::vector<Fault> fault_of_edge;
   Lists<EdgePair> pairs;  // By edge.
   Lists<EdgeId> edges_of_fault;
 
-  std::unique_ptr<Worker> make_worker(Engine& engine) const override;
+  std::unique_ptr<Worker> make_worker(GraphEngine& engine) const override;
   const ChangeableTable& changeable() const {  // Made when the first shot needs it.
     std::call_once(changeable_made_, [&] { changeable_.emplace(graph); });
     return *changeable_;

@@ -11,7 +11,7 @@ enum class GapMethod { kJoint, kGuided, kPlain };
 
 // How a request's gaps are found. Nothing else chooses a method.
 struct GapPlan {
-  bool tries_stretches;     // For long shots. See run/stretches.h.
+  bool tries_segments;      // For long shots. See run/segments.h.
   bool tries_lower_bounds;  // They spare most shots the rest.
   size_t sweeps_from;       // Sweeps take the shots with at least this many events.
   GapMethod first;
@@ -37,7 +37,7 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
   const Shortcuts& uses = request.uses;
   const GapKind gap = request.gap;
   const bool fixed = !work.changes_lengths;
-  const bool may_split = uses.stretches && fixed && !work.has_stats && !work.lists_edges &&
+  const bool may_split = uses.segments && fixed && !work.has_stats && !work.lists_edges &&
                          graph.outgrows_cache() && graph.detectors_per_step > 0;
   if (gap == kNoGap) return {may_split, fixed, SIZE_MAX, kPlain, kPlain};
   const Survey& survey = *request.survey;

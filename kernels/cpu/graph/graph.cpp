@@ -74,7 +74,6 @@ void Graph::index() {
   }
   for (uint8_t byte : decoded_mask) num_decoded += std::popcount(byte);
   list_arcs(*this);
-  if (outgrows_cache()) repetition = find_repetition(*this);
   span = 2 * (find_components(*this) + longest_edge);
 }
 

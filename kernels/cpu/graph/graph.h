@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "graph/repetition.h"
+#include "growth/shots.h"
 
 namespace gpudecode {
 
@@ -22,14 +22,9 @@ struct Arc {
 };
 
 // The decoding graph. Edges are sorted by their ends, so those at the boundary come first.
-struct Graph {
-  Node num_detectors;
-  uint32_t num_observables;
+struct Graph : ShotLayout {
   std::vector<Edge> edges;
   std::vector<std::vector<uint32_t>> labels;  // The sorted observables of each label.
-  std::vector<uint8_t> decoded_mask;          // Packed: detectors whose events are decoded.
-  std::vector<uint8_t> flipped_detectors;     // Packed: flipped in every shot. Empty if none are.
-  std::vector<uint8_t> flipped_observables;   // A byte each: flipped in every prediction.
   int32_t open_label = -1;  // Of the edges to a window's open face, which no logical loop may use.
 
   // Filled by `index`.
@@ -45,15 +40,13 @@ struct Graph {
   Steps longest_edge = 0;
   // The most that a step along an inner edge changes a detector's number.
   double detectors_per_step = 0;
-  Repetition repetition;  // Only of a graph that outgrows the cache.
-  int64_t span = 0;       // No distance, radius or shortest logical loop is longer.
+  int64_t span = 0;  // No distance, radius or shortest logical loop is longer.
 
   void index();
 
   Node boundary() const { return num_detectors; }
   bool decodes(Node detector) const { return decoded_mask[detector / 8] >> detector % 8 & 1; }
   bool outgrows_cache() const { return num_detectors > 3000; }
-  size_t shot_bytes() const { return (size_t{num_detectors} + 7) / 8; }
 
   std::span<const Arc> arcs_of(Node detector) const {
     return {arcs.data() + first_arc[detector], arcs.data() + first_arc[detector + 1]};

@@ -4,8 +4,8 @@
 
 namespace gpudecode {
 
-// An edge takes the shortest length that it is offered in a shot.
-struct Offer {
+// An edge takes the shortest length that any update gives it in a shot.
+struct Update {
   EdgeId edge;
   Steps length;
 };
@@ -42,13 +42,13 @@ class ShotLengths {
   // By detector: no inner edge of it is shorter. Growth borrows entries, and puts them back.
   Steps* nearest() { return nearest_.data(); }
 
-  // Each offer must be below its edge's usual length.
-  void shorten(std::span<const Offer> offers) {
+  // Each update must be below its edge's usual length.
+  void shorten(std::span<const Update> updates) {
     const Link* links = table_.links.data();
     Steps *lengths = lengths_.data(), *nearest = nearest_.data();
     ChangeableBlock* blocks = blocks_.data();
     EdgeId* changed = changed_.data() + num_changed_;
-    for (const auto [edge, length] : offers) {
+    for (const auto [edge, length] : updates) {
       const Link link = links[edge];
       *changed = edge;
       changed += lengths[edge] == link.usual_length;

@@ -1,5 +1,6 @@
 #include "growth/event_scan.h"
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
@@ -42,10 +43,10 @@ GPUDECODE_AVX2 inline uint64_t quiet_bytes(const uint8_t* shot, const uint8_t* m
 
 }  // namespace
 
-EventScanner::EventScanner(const Graph& graph, std::span<const uint8_t> wanted)
-    : graph_(graph),
+EventScanner::EventScanner(const ShotLayout& layout, std::span<const uint8_t> wanted)
+    : layout_(layout),
       wanted_(wanted),
-      group_size_(std::clamp<size_t>(24'576 / (graph.num_detectors + 1), 1, 256)),
+      group_size_(std::clamp<size_t>(24'576 / (layout.num_detectors + 1), 1, 256)),
       shot_of_event_(group_size_ * count_set(wanted) + 8),
       first_event_(group_size_ + 1),
       events_(shot_of_event_.size()) {}
@@ -57,7 +58,7 @@ void EventScanner::set_row_bytes(size_t row_bytes) {
   reciprocal_ = group_size_ > 1 && row_bytes > 0 ? (uint64_t{1} << 32) / row_bytes + 1 : 0;
   mask_.assign(group_size_ * row_bytes + kStride, 0);
   for (size_t shot = 0; shot < group_size_; shot++) {
-    std::copy_n(wanted_.data(), graph_.shot_bytes(), &mask_[shot * row_bytes]);
+    std::copy_n(wanted_.data(), layout_.shot_bytes(), &mask_[shot * row_bytes]);
   }
   rows_.resize(mask_.size());
   busy_bytes_.resize(mask_.size());
@@ -65,11 +66,11 @@ void EventScanner::set_row_bytes(size_t row_bytes) {
 
 size_t EventScanner::scan(const Shots& shots, size_t first, size_t count, bool use_vectors) {
   // Sampled rows also hold the observables. Where those are many, copying skips them.
-  const bool in_place = shots.packed && shots.row_bytes <= graph_.shot_bytes() + 16;
-  set_row_bytes(in_place ? shots.row_bytes : graph_.shot_bytes());
+  const bool in_place = shots.packed && shots.row_bytes <= layout_.shot_bytes() + 16;
+  set_row_bytes(in_place ? shots.row_bytes : layout_.shot_bytes());
   const uint8_t* rows = shots.data + first * shots.row_bytes;
   const bool may_read_on = (shots.count - first - count) * row_bytes_ >= kStride;
-  if (!in_place || !may_read_on || !graph_.flipped_detectors.empty()) {
+  if (!in_place || !may_read_on || !layout_.flipped_detectors.empty()) {
     count = copy_rows(shots, first, count, use_vectors);
     rows = rows_.data();
   }
@@ -87,16 +88,10 @@ size_t EventScanner::scan(const Shots& shots, size_t first, size_t count, bool u
 }
 
 size_t EventScanner::copy_rows(const Shots& shots, size_t first, size_t count, bool use_vectors) {
-  const std::span<const uint8_t> flipped = graph_.flipped_detectors;
+  const std::span<const uint8_t> flipped = layout_.flipped_detectors;
   for (size_t shot = 0; shot < count; shot++) {
-    const uint8_t* from = shots.data + (first + shot) * shots.row_bytes;
     uint8_t* row = &rows_[shot * row_bytes_];
-    if (shots.packed) {
-      std::copy_n(from, graph_.shot_bytes(), row);
-    } else if (!(use_vectors ? pack_avx2(from, graph_.num_detectors, row)
-                             : pack_portable(from, 0, graph_.num_detectors, row))) {
-      return shot;
-    }
+    if (!pack_row(shots, first + shot, layout_.num_detectors, row, use_vectors)) return shot;
     for (size_t at = 0; at < flipped.size(); at++) row[at] ^= flipped[at];
   }
   return count;

@@ -3,7 +3,6 @@
 #include <span>
 #include <vector>
 
-#include "graph/graph.h"
 #include "growth/shots.h"
 
 namespace gpudecode {
@@ -13,7 +12,7 @@ namespace gpudecode {
 class EventScanner {
  public:
   // `wanted` is packed, and marks the detectors whose events are listed.
-  EventScanner(const Graph& graph, std::span<const uint8_t> wanted);
+  EventScanner(const ShotLayout& layout, std::span<const uint8_t> wanted);
 
   // Few enough that a byte for each of their detectors fits the first-level cache.
   size_t group_size() const { return group_size_; }
@@ -35,7 +34,7 @@ class EventScanner {
   void list_events_avx2(const uint8_t* rows, size_t bytes);
   uint32_t shot_at(size_t byte) const { return uint32_t(byte * reciprocal_ >> 32); }
 
-  const Graph& graph_;
+  const ShotLayout& layout_;
   const std::span<const uint8_t> wanted_;
   const size_t group_size_;
   size_t row_bytes_ = SIZE_MAX;

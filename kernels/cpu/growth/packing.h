@@ -1,9 +1,9 @@
 #pragma once
 
-#include <cstdint>
+#include <algorithm>
 #include <cstring>
 
-#include "platform.h"
+#include "growth/shots.h"
 
 namespace gpudecode {
 
@@ -47,5 +47,13 @@ inline bool pack_avx2(const uint8_t* shot, size_t count, uint8_t* row) {
   return pack_portable(shot, 0, count, row);
 }
 #endif
+
+// Copies a shot's first `count` detectors, packed. Returns whether all were 0 or 1.
+inline bool pack_row(const Shots& shots, size_t shot, size_t count, uint8_t* row,
+                     bool use_vectors) {
+  const uint8_t* from = shots.data + shot * shots.row_bytes;
+  if (shots.packed) return std::copy_n(from, (count + 7) / 8, row), true;
+  return use_vectors ? pack_avx2(from, count, row) : pack_portable(from, 0, count, row);
+}
 
 }  // namespace gpudecode

@@ -10,9 +10,6 @@ namespace gpudecode::hypergraph {
 namespace {
 
 constexpr Check kBlockChecks = 16;
-constexpr int8_t kMessageClip = 32;
-// In a leg, a strength of memory lies from -0.24 to 0.66. These are in 128ths.
-constexpr int8_t kLowestMemory = -31, kWidestMemory = 115;
 
 template <class Vector>
 LaneMask gathered_signs(const Vector& bytes) {
@@ -96,26 +93,26 @@ Beliefs::Beliefs(const Hypergraph& graph) : graph_(graph), fired_(graph.num_chec
   }
 }
 
-void Beliefs::load(int lane, std::span<const Check> events, std::span<const Offer> offers) {
+void Beliefs::load(int lane, std::span<const Check> events, std::span<const Update> updates) {
   for (const Check check : events)
     state_.events[check].lane[lane] = -1, fired_[check] ^= 1u << lane;
-  for (const auto [column, weight] : offers) {
+  for (const auto [column, weight] : updates) {
     int8_t& prior = state_.priors[column].lane[lane];
     prior = std::min(prior, graph_.schedule.belief(weight));
   }
-  state_.is_old.lane[lane] = state_.is_in_leg.lane[lane] = 0;
+  state_.is_old.lane[lane] = state_.has_messages.lane[lane] = 0;
 }
 
-void Beliefs::unload(int lane, std::span<const Check> events, std::span<const Offer> offers) {
+void Beliefs::unload(int lane, std::span<const Check> events, std::span<const Update> updates) {
   state_.has_memory.lane[lane] = 0;
   for (const Check check : events) state_.events[check].lane[lane] = 0, fired_[check] ^= 1u << lane;
-  for (const auto [column, weight] : offers)
+  for (const auto [column, weight] : updates)
     state_.priors[column].lane[lane] = graph_.schedule.belief(graph_.columns.weights[column]);
 }
 
-void Beliefs::start_leg(int lane, int leg) {
-  state_.is_in_leg.lane[lane] = 0;
-  state_.leg_key.lane[lane] = int8_t(leg * 79);
+void Beliefs::restart(int lane, int restart) {
+  state_.has_messages.lane[lane] = 0;
+  state_.restart_key.lane[lane] = int8_t(restart * rules::kRestartStride);
   state_.has_memory.lane[lane] = -1;
 }
 
@@ -126,7 +123,7 @@ LaneMask Beliefs::iterate(LaneMask live, [[maybe_unused]] bool uses_avx2) {
 #endif
   decided_ = {state_.decided.data(), iteration(graph_, state_, live)};
   std::ranges::fill(state_.is_old.lane, -1);
-  state_.is_in_leg = state_.is_old;
+  state_.has_messages = state_.is_old;
   unsatisfied_ = fired_;
   for (const auto [column, lanes] : decided_) {
     for (const Check check : graph_.columns.detectors[column]) unsatisfied_[check] ^= lanes;

@@ -24,8 +24,8 @@ struct BeliefState {
     LaneMask lanes;
   };
 
-  Lanes is_old{}, is_in_leg{};    // -1 once the shot, or the leg, has had an iteration.
-  Lanes has_memory{}, leg_key{};  // The first leg has none.
+  Lanes is_old{}, has_messages{};     // -1 once the shot, or the restart, has had an iteration.
+  Lanes has_memory{}, restart_key{};  // The first run has none.
   std::vector<Lanes> priors, biases, posteriors;    // By column.
   std::vector<std::pair<int32_t, int32_t>> hashes;  // By column.
   std::vector<Lanes> messages;                      // By entry of the rows.
@@ -39,10 +39,10 @@ class Beliefs {
  public:
   explicit Beliefs(const Hypergraph& graph);
 
-  // An offer is a lower weight for a column.
-  void load(int lane, std::span<const Check> events, std::span<const Offer> offers);
-  void unload(int lane, std::span<const Check> events, std::span<const Offer> offers);
-  void start_leg(int lane, int leg);
+  // An update is a lower weight for a column.
+  void load(int lane, std::span<const Check> events, std::span<const Update> updates);
+  void unload(int lane, std::span<const Check> events, std::span<const Update> updates);
+  void restart(int lane, int restart);
 
   // Returns the lanes whose decision does not explain their shot.
   LaneMask iterate(LaneMask live, bool uses_avx2);

@@ -6,6 +6,8 @@
 
 namespace gpudecode::hypergraph {
 
+using rules::kEventPull, rules::kKeys, rules::kLeastKey;
+
 // The order in which clusters take in columns, and the columns' weights, for one shot at a time.
 // A column of lower key comes sooner: one that is believed in, or that has many events.
 class ColumnOrder {
@@ -16,29 +18,31 @@ class ColumnOrder {
         keys_(graph.num_columns()),
         places_(graph.num_columns() + 1) {
     for (Fault column = 0; column < graph.num_columns(); column++) {
-      const int size = int(std::min<size_t>(graph.columns.detectors[column].size(), 12));
+      const int size =
+          int(std::min<size_t>(graph.columns.detectors[column].size(), rules::kMostPullingChecks));
       usual_keys_.push_back(int16_t(half_belief(weights_[column]) + kEventPull * size));
     }
   }
 
-  void start(std::span<const Check> events, std::span<const Offer> offers,
-             std::span<const Lanes> posteriors, int lane, int leg) {
-    posteriors_ = posteriors.data(), lane_ = lane, leg_ = leg;
+  void start(std::span<const Check> events, std::span<const Update> updates,
+             std::span<const Lanes> posteriors, int lane, int restart) {
+    posteriors_ = posteriors.data(), lane_ = lane, restart_ = restart;
     shot_keys_ = usual_keys_;
     int16_t* keys = shot_keys_.data();
-    for (const auto [column, offered] : offers) {
-      if (offered >= weights_[column]) continue;
-      keys[column] += half_belief(offered) - half_belief(weights_[column]);
-      weights_[column] = offered;
+    for (const auto [column, updated] : updates) {
+      if (updated >= weights_[column]) continue;
+      keys[column] += half_belief(updated) - half_belief(weights_[column]);
+      weights_[column] = updated;
     }
     for (const Check check : events) {
       for (const Fault column : graph_.rows[check])
-        keys[column] = std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey + 72);
+        keys[column] =
+            std::max<int16_t>(keys[column] - 2 * kEventPull, kLeastKey + rules::kMostKeyFall);
     }
   }
 
-  void finish(std::span<const Offer> offers) {
-    for (const auto [column, offered] : offers) weights_[column] = graph_.columns.weights[column];
+  void finish(std::span<const Update> updates) {
+    for (const auto [column, updated] : updates) weights_[column] = graph_.columns.weights[column];
   }
 
   const Steps* weights() const { return weights_.data(); }
@@ -80,14 +84,10 @@ class ColumnOrder {
   }
 
  private:
-  // A posterior and the noise move a key down by 72 at most, so every key is one of `kKeys`.
-  static constexpr int16_t kEventPull = 4, kLeastKey = -84, kKeys = 256;
-
   int half_belief(Steps weight) const { return graph_.schedule.belief(weight) / 2; }
 
   int16_t key_of(size_t column) const {
-    // Noise gives later pricings other cycles.
-    const int noise = leg_ ? int(mixed(uint64_t(leg_) << 32 | column) >> 60) - 8 : 0;
+    const int noise = rules::key_noise(unsigned(column), restart_);
     return int16_t(shot_keys_[column] + (posteriors_[column].lane[lane_] >> 1) + noise);
   }
 
@@ -97,7 +97,7 @@ class ColumnOrder {
   std::vector<int16_t> keys_;
   std::vector<uint32_t> places_;
   const Lanes* posteriors_ = nullptr;
-  int lane_ = 0, leg_ = 0;
+  int lane_ = 0, restart_ = 0;
 };
 
 }  // namespace gpudecode::hypergraph

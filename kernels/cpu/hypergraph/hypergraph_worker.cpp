@@ -1,4 +1,5 @@
-// Beliefs on the other basis, then beliefs and priced growth on the observed one, then on both.
+// Beliefs on the other basis, then beliefs and the cluster search on the observed one, then on
+// both.
 #include <cmath>
 
 #include "growth/event_scan.h"
@@ -9,11 +10,10 @@ namespace {
 
 class HypergraphWorker final : public Worker {
  public:
-  HypergraphWorker(const HypergraphCascade& tables, const Graph& graph)
+  explicit HypergraphWorker(const HypergraphEngine& tables)
       : tables_(tables),
-        graph_(graph),
-        width_(graph.num_observables),
-        scanner_(graph, graph.decoded_mask),
+        width_(tables.shots.num_observables),
+        scanner_(tables.shots, tables.shots.decoded_mask),
         main_(tables.main, width_) {
     if (tables.first) first_.emplace(*tables.first, 0);
   }
@@ -67,15 +67,15 @@ class HypergraphWorker final : public Worker {
     const size_t count = events_.size();
     const bool uses_avx2 = request.uses.vectors;
     size_t next = 0;
-    tellers_.clear();
-    tellers_of_shot_.assign(count, {});
+    first_choices_.clear();
+    first_choices_of_shot_.assign(count, {});
     if (first_) {
       const auto give = [&](Task& task) {
         return next < count && (give_shot(task, next++, *tables_.first), true);
       };
       const auto keep = [&](const Task& task) {
-        tellers_of_shot_[task.shot] = {tellers_.size(), task.chosen.size()};
-        tellers_.insert(tellers_.end(), task.chosen.begin(), task.chosen.end());
+        first_choices_of_shot_[task.shot] = {first_choices_.size(), task.chosen.size()};
+        first_choices_.insert(first_choices_.end(), task.chosen.begin(), task.chosen.end());
       };
       first_->run(give, keep, uses_avx2, checkpoint);
     }
@@ -89,17 +89,17 @@ class HypergraphWorker final : public Worker {
     doubtful_.clear();
     const auto give = [&](Task& task) {
       if (next == count || failure) return false;
-      const auto [start, size] = tellers_of_shot_[next];
+      const auto [start, size] = first_choices_of_shot_[next];
       give_shot(task, next++, tables_.main);
-      for (const Fault teller : std::span(tellers_).subspan(start, size))
-        task.offers.insert(task.offers.end(), tables_.offers[teller].begin(),
-                           tables_.offers[teller].end());
+      for (const Fault first_choice : std::span(first_choices_).subspan(start, size))
+        task.updates.insert(task.updates.end(), tables_.updates[first_choice].begin(),
+                            tables_.updates[first_choice].end());
       return true;
     };
     const auto keep = [&](const Task& task) {
       write(task, tables_.main);
       const auto is_doubt = [&](Steps margin) { return margin < tables_.doubt; };
-      if (task.is_explained && task.pricings && std::ranges::any_of(task.margins, is_doubt))
+      if (task.is_explained && task.searches && std::ranges::any_of(task.margins, is_doubt))
         doubtful_.push_back(task.shot);
     };
     main_.run(give, keep, uses_avx2, checkpoint);
@@ -123,39 +123,40 @@ class HypergraphWorker final : public Worker {
     const size_t row = first_row + task.shot;
     const bool is_whole = &from != &tables_.main;
     uint8_t* prediction = results.predictions + row * width_;
-    std::ranges::copy(graph_.flipped_observables, prediction);
+    std::ranges::copy(tables_.shots.flipped_observables, prediction);
+    int64_t weight = 0;
     for (const Fault column : task.chosen) {
+      weight += from.columns.weights[column];
       for (const uint32_t k : from.columns.observables[column]) prediction[k] ^= 1;
     }
     if (results.stages)
-      results.stages[row] = is_whole ? 3 : uint8_t(1 + std::min(task.pricings, 2));
-    for (size_t k = 0; results.gaps_db && k < width_; k++) {
-      const Steps margin = task.pricings ? task.margins[k] : kFar;
-      const Steps gap = std::min(margin, tables_.unseen_margins[k]);
-      results.gaps_db[row * width_ + k] =
-          gap <= tables_.margin_bound ? gap * request.step_db : INFINITY;
-    }
+      results.stages[row] = is_whole ? 3 : uint8_t(1 + std::min(task.searches, 2));
+    const rules::Evidence evidence{task.searches ? task.disbelief : rules::kEasy,
+                                   int(std::min<int64_t>(weight, rules::kMostEvidence))};
+    write_gaps(request, results, row, width_, evidence, [&](size_t k) {
+      const Steps gap = std::min(task.searches ? task.margins[k] : kFar, tables_.unseen_margins[k]);
+      return gap <= tables_.margin_bound ? gap : kFar;
+    });
     if (!results.corrections) return;
     results.corrections[row] = task.chosen;
     for (EdgeId& column : results.corrections[row]) column += is_whole * tables_.main.num_columns();
   }
 
-  const HypergraphCascade& tables_;
-  const Graph& graph_;
+  const HypergraphEngine& tables_;
   const size_t width_;
   EventScanner scanner_;
   Solver main_;
   std::optional<Solver> first_, whole_;
-  Lists<Node> events_;                                      // By shot.
-  std::vector<Fault> tellers_;                              // The first pass's decisions.
-  std::vector<std::pair<size_t, size_t>> tellers_of_shot_;  // A start and a size.
+  Lists<Node> events_;                                            // By shot.
+  std::vector<Fault> first_choices_;                              // The first pass's decisions.
+  std::vector<std::pair<size_t, size_t>> first_choices_of_shot_;  // A start and a size.
   std::vector<size_t> doubtful_;
 };
 
 }  // namespace
 
-std::unique_ptr<Worker> HypergraphCascade::make_worker(Engine& engine) const {
-  return std::make_unique<HypergraphWorker>(*this, engine.graph());
+std::unique_ptr<Worker> HypergraphEngine::new_worker(bool) {
+  return std::make_unique<HypergraphWorker>(*this);
 }
 
 }  // namespace gpudecode::hypergraph

@@ -5,11 +5,11 @@
 constexpr int kParts = kLanes / sizeof(Vector);
 
 // A column's bias is its prior, drawn toward its posterior by a strength that is hashed from the
-// column and the leg. Those are the legs of Relay (Müller et al., arXiv:2506.01779).
+// column and the restart. Those are the legs of Relay (Müller et al., arXiv:2506.01779).
 GPUDECODE_TARGET void renew_biases(BeliefState& state, int part, Fault low, Fault high) {
   const auto of = [part](Lanes* lanes) { return reinterpret_cast<Vector*>(lanes) + part; };
-  const Vector is_old = *of(&state.is_old), is_in_leg = *of(&state.is_in_leg);
-  const Vector has_memory = *of(&state.has_memory), key = *of(&state.leg_key);
+  const Vector is_old = *of(&state.is_old), has_messages = *of(&state.has_messages);
+  const Vector has_memory = *of(&state.has_memory), key = *of(&state.restart_key);
   const Vector* const priors = of(state.priors.data());
   Vector *const biases = of(state.biases.data()), *const posteriors = of(state.posteriors.data());
   const size_t end = size_t{kParts} * high;
@@ -19,7 +19,7 @@ GPUDECODE_TARGET void renew_biases(BeliefState& state, int part, Fault low, Faul
       posteriors[at] = differ(priors[at], both(is_old, differ(priors[at], posteriors[at])));
     return;
   }
-  const Vector lowest = filled(kLowestMemory), widest = filled(kWidestMemory),
+  const Vector lowest = filled(rules::kLowestMemory), widest = filled(rules::kWidestMemory),
                low_bits = filled(127);
   const std::pair<int32_t, int32_t>* hashes = state.hashes.data() + low;
   for (size_t at = size_t{kParts} * low; at < end; at += kParts) {
@@ -28,7 +28,7 @@ GPUDECODE_TARGET void renew_biases(BeliefState& state, int part, Fault low, Faul
     const Vector strength = add(least(both(hash, low_bits), widest), lowest);
     const Vector prior = priors[at], posterior = posteriors[at];
     const Vector bias = add(prior, times(subtract(posterior, prior), strength));
-    const Vector moved = add(bias, both(is_in_leg, subtract(posterior, biases[at])));
+    const Vector moved = add(bias, both(has_messages, subtract(posterior, biases[at])));
     const Vector plain = differ(prior, both(is_old, differ(prior, posterior)));
     posteriors[at] = differ(plain, both(has_memory, differ(plain, moved)));
     biases[at] = bias;
@@ -39,7 +39,7 @@ GPUDECODE_TARGET void renew_biases(BeliefState& state, int part, Fault low, Faul
 GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state, int part,
                                     Check low, Check high) {
   const auto of = [part](Lanes* lanes) { return reinterpret_cast<Vector*>(lanes) + part; };
-  const Vector is_in_leg = *of(&state.is_in_leg), clip = filled(kMessageClip);
+  const Vector has_messages = *of(&state.has_messages), clip = filled(rules::kMessageClip);
   const Vector scaling = filled(int8_t(graph.schedule.scaling));
   Vector* const posteriors = of(state.posteriors.data());
   Vector* messages = of(state.messages.data() + graph.rows.starts[low]);
@@ -49,7 +49,8 @@ GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state,
     if (row.size() == 1) first = second = filled(127);  // Such as a herald, which leaves no doubt.
     for (size_t at = 0; at < row.size(); at++) {
       Vector& message = messages[kParts * at];
-      const Vector heard = subtract(posteriors[size_t{kParts} * row[at]], both(is_in_leg, message));
+      const Vector heard =
+          subtract(posteriors[size_t{kParts} * row[at]], both(has_messages, message));
       const Vector size = magnitude(heard);
       message = heard;
       sign = differ(sign, heard);

@@ -1,21 +1,23 @@
 #pragma once
 
-#include "hypergraph/priced_growth.h"
+#include "hypergraph/cluster_search.h"
 
 namespace gpudecode::hypergraph {
 
-// Takes shots through belief propagation, its legs and priced growth. A lane that finishes its shot
-// takes the next.
+// Takes shots through belief propagation, its restarts and the cluster search. A lane that finishes
+// its shot takes the next.
 class Solver {
  public:
   struct Task {
     size_t shot;
     std::vector<Check> events;
-    std::vector<Offer> offers;
+    std::vector<Update> updates;
     std::vector<Fault> chosen;  // The answer.
     bool is_explained;
-    int32_t pricings;
-    std::vector<Steps> margins;  // By observable, if it was priced.
+    int32_t searches;
+    // If it was searched: by observable, and the most that any region was left with.
+    std::vector<Steps> margins;
+    int disbelief;
   };
 
   Solver(const Hypergraph& graph, size_t width)
@@ -25,41 +27,42 @@ class Solver {
         beliefs_(graph),
         early_(graph.num_checks()),
         late_(graph.num_checks()) {
-    if (schedule_.most_pricings > 0) growth_.emplace(graph);
+    if (schedule_.most_searches > 0) growth_.emplace(graph);
   }
 
-  // `next(task)` gives a task its shot, events and offers, or returns false. `done(task)` gets them
-  // back in any order. With no pricings, `chosen` is the last decision, and may explain nothing.
+  // `next(task)` gives a task its shot, events and updates, or returns false. `done(task)` gets
+  // them back in any order. With no searches, `chosen` is the last decision, and may explain
+  // nothing.
   template <class Next, class Done>
   void run(Next next, Done done, bool uses_avx2, const Checkpoint& checkpoint) {
     LaneMask live = 0;
     const auto refill = [&](int at) {
       Lane& lane = lanes_[at];
       while (true) {
-        lane.events.clear(), lane.offers.clear(), lane.chosen.clear();
+        lane.events.clear(), lane.updates.clear(), lane.chosen.clear();
         if (!next(lane)) return;
         lane.is_explained = true;
-        lane.pricings = lane.iteration = 0;
+        lane.searches = lane.iteration = lane.disbelief = 0;
         if (!lane.events.empty() || schedule_.easy_iterations == 0) break;
         done(lane);
       }
-      beliefs_.load(at, lane.events, lane.offers);
+      beliefs_.load(at, lane.events, lane.updates);
       live |= 1u << at;
     };
     for (int at = 0; at < kLanes; at++) refill(at);
     while (live) {
       checkpoint();
       const LaneMask unsatisfied = beliefs_.iterate(live, uses_avx2);
-      for (LaneMask ended = end_legs(live, unsatisfied); ended; ended &= ended - 1) {
+      for (LaneMask ended = end_runs(live, unsatisfied); ended; ended &= ended - 1) {
         const int at = lowest_bit(ended);
         Lane& lane = lanes_[at];
         if (!conclude(at, !(unsatisfied >> at & 1), checkpoint)) {
           lane.iteration = 0;
-          beliefs_.start_leg(at, lane.pricings);
+          beliefs_.restart(at, lane.searches);
           continue;
         }
         done(lane);
-        beliefs_.unload(at, lane.events, lane.offers);
+        beliefs_.unload(at, lane.events, lane.updates);
         live ^= 1u << at;
         refill(at);
       }
@@ -68,28 +71,27 @@ class Solver {
 
  private:
   struct Lane : Task {
-    int32_t iteration;  // Of its leg. Each pricing ends a leg.
-    int32_t last_gain;  // The pricing that found `weight`.
+    int32_t iteration;  // Since the last search, after which beliefs restart.
+    int32_t last_gain;  // The search that found `weight`.
     int64_t weight;
-    std::vector<PricedGrowth::Stretch> stretches;  // Those that are still in doubt.
-    int32_t trouble;                               // The most troubled checks that any stretch had.
+    std::vector<ClusterSearch::Region> regions;  // Those that are still in doubt.
+    int32_t violations;                          // The most violated checks that any region had.
     std::vector<Fault> decided;
     std::vector<int64_t> lightest;  // Of any explanation so far, by observable and by its value.
   };
 
-  static constexpr size_t kLeastEarlyTrouble = 3;
-
   // Returns the lanes that have converged or run out of iterations, and lists their decisions.
-  LaneMask end_legs(LaneMask live, LaneMask unsatisfied) {
+  LaneMask end_runs(LaneMask live, LaneMask unsatisfied) {
     LaneMask ended = 0, at_easy = 0, past_easy = 0;
     for (; live; live &= live - 1) {
       const int at = lowest_bit(live);
       Lane& lane = lanes_[at];
       lane.iteration++;
-      at_easy |= LaneMask{!lane.pricings && lane.iteration == schedule_.easy_iterations} << at;
-      past_easy |= LaneMask{!lane.pricings && lane.iteration == schedule_.easy_iterations + 1}
+      at_easy |= LaneMask{!lane.searches && lane.iteration == schedule_.easy_iterations} << at;
+      past_easy |= LaneMask{!lane.searches && lane.iteration == schedule_.easy_iterations + 1}
                    << at;
-      const int32_t most = lane.pricings ? schedule_.leg_iterations : schedule_.first_iterations;
+      const int32_t most =
+          lane.searches ? schedule_.restart_iterations : schedule_.first_iterations;
       if (unsatisfied >> at & 1 && lane.iteration < most) continue;
       ended |= 1u << at;
       lane.decided.clear();
@@ -107,73 +109,71 @@ class Solver {
     return ended;
   }
 
-  void list_troubled_checks(int at) {
+  void list_violated_checks(int at) {
     const LaneMask* now = beliefs_.unsatisfied().data();
-    troubled_.resize(early_.size() + 1);
+    violated_.resize(early_.size() + 1);
     size_t size = 0;
     for (Check check = 0; check < early_.size(); check++)
-      troubled_[size] = check, size += (early_[check] | late_[check] | now[check]) >> at & 1;
-    troubled_.resize(size);
+      violated_[size] = check, size += (early_[check] | late_[check] | now[check]) >> at & 1;
+    violated_.resize(size);
   }
 
-  // Those that are worth pricing. One where beliefs have not settled takes twice the candidates.
-  void find_stretches(int at) {
+  // Those that are worth a search. One where beliefs have not settled takes twice the candidates.
+  void find_regions(int at) {
     Lane& lane = lanes_[at];
     const Check count = Check(early_.size()), reach = schedule_.reach;
-    const bool prices_all = schedule_.easy_iterations == 0;
-    lane.stretches.clear();
-    lane.trouble = 0;
-    auto own = troubled_.begin();
-    for (Check first = 0; prices_all ? first < count : own != troubled_.end();
+    const bool searches_all = schedule_.easy_iterations == 0;
+    lane.regions.clear();
+    lane.violations = 0;
+    auto own = violated_.begin();
+    for (Check first = 0; searches_all ? first < count : own != violated_.end();
          first += 2 * reach + 1) {
-      if (!prices_all) first = *own;
+      if (!searches_all) first = *own;
       const std::span<const Check> checks(
-          own, std::upper_bound(own, troubled_.end(), first + 2 * reach));
+          own, std::upper_bound(own, violated_.end(), first + 2 * reach));
       own += checks.size();
       const auto any_in = [&](std::span<const LaneMask> lanes) {
         return std::ranges::any_of(checks, [&](Check check) { return lanes[check] >> at & 1; });
       };
       const bool is_unsettled = any_in(beliefs_.unsatisfied());
-      if (!(prices_all || is_unsettled || checks.size() >= kLeastEarlyTrouble || any_in(late_)))
+      if (!(searches_all || is_unsettled || checks.size() >= rules::kLeastEarlyViolations ||
+            any_in(late_)))
         continue;
-      const Check last = prices_all ? first + 2 * reach : checks.back();
-      const size_t wanted = schedule_.candidates + schedule_.candidates_per_trouble * checks.size();
-      lane.stretches.push_back({first - std::min(first, reach), std::min(last + reach + 1, count),
-                                wanted << is_unsettled});
-      lane.trouble = std::max(lane.trouble, int32_t(checks.size()));
+      const Check last = searches_all ? first + 2 * reach : checks.back();
+      const size_t wanted =
+          schedule_.candidates + schedule_.candidates_per_violation * checks.size();
+      lane.regions.push_back({first - std::min(first, reach), std::min(last + reach + 1, count),
+                              wanted << is_unsettled});
+      lane.violations = std::max(lane.violations, int32_t(checks.size()));
     }
   }
 
-  // Returns false if the shot should have another leg.
+  // Returns false if the shot should have another restart.
   bool conclude(int at, bool has_converged, const Checkpoint& checkpoint) {
     Lane& lane = lanes_[at];
-    if (lane.pricings == 0) lane.chosen = lane.decided;
+    if (lane.searches == 0) lane.chosen = lane.decided;
     const bool is_easy =
-        has_converged && !lane.pricings && lane.iteration <= schedule_.easy_iterations;
+        has_converged && !lane.searches && lane.iteration <= schedule_.easy_iterations;
     if (is_easy || !growth_) return true;
-    troubled_.clear();
-    if (lane.pricings == 0) list_troubled_checks(at), find_stretches(at);
-    if (lane.stretches.empty()) return true;
+    violated_.clear();
+    if (lane.searches == 0) list_violated_checks(at), find_regions(at);
+    if (lane.regions.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
-        growth_->improve({lane.events, troubled_, lane.offers, beliefs_.posteriors(), at,
-                          lane.pricings, lane.decided, lane.chosen, lane.margins, checkpoint},
-                         lane.stretches);
+        growth_->improve({lane.events, violated_, lane.updates, beliefs_.posteriors(), at,
+                          lane.searches, lane.decided, lane.chosen, lane.margins, checkpoint},
+                         lane.regions);
     if (weight < 0) return !(lane.is_explained = false);
-    if (lane.pricings++ == 0) lane.lightest.assign(2 * width_, lane.weight = INT64_MAX);
-    if (weight < std::exchange(lane.weight, weight)) lane.last_gain = lane.pricings;
+    if (lane.searches++ == 0) lane.lightest.assign(2 * width_, lane.weight = INT64_MAX);
+    if (weight < std::exchange(lane.weight, weight)) lane.last_gain = lane.searches;
     flips_.assign(width_, 0);
     for (const Fault column : lane.chosen) {
       for (const uint32_t k : graph_.columns.observables[column]) flips_[k] ^= 1;
     }
-    // A rival may have been missed: the more so with more trouble, or if beliefs never settled.
-    const int64_t rival_margin = schedule_.rival_margin;
-    const int64_t most = has_converged || schedule_.easy_iterations == 0
-                             ? kFar
-                             : rival_margin / 2 + 2 * rival_margin / (lane.trouble + 1);
+    const bool has_settled = has_converged || schedule_.easy_iterations == 0;
     const auto gap_of = [&](int64_t margin) {
-      return Steps(
-          std::min(most, margin < kFar ? margin * 30 / (32 + std::min(lane.trouble, 12)) : kFar));
+      return rules::gap_of_search(Steps(std::min<int64_t>(margin, kFar)), lane.violations,
+                                  has_settled, schedule_.rival_margin);
     };
     for (size_t k = 0; k < width_; k++) {
       lane.lightest[2 * k + flips_[k]] = weight;
@@ -181,24 +181,28 @@ class Solver {
       if (lane.margins[k] < kFar) rival = std::min(rival, weight + lane.margins[k]);
       lane.margins[k] = gap_of(std::max<int64_t>(rival - weight, 0));
     }
-    std::erase_if(lane.stretches, [&](const PricedGrowth::Stretch& stretch) {
-      return gap_of(stretch.least_margin) >= schedule_.sure_margin;
+    const bool is_last = lane.searches == schedule_.most_searches ||
+                         lane.searches - lane.last_gain >= schedule_.patience;
+    std::erase_if(lane.regions, [&](const ClusterSearch::Region& region) {
+      const bool is_done = is_last || (gap_of(region.least_margin) >= schedule_.sure_margin &&
+                                       region.disbelief < rules::kHeavyDisbelief);
+      if (is_done) lane.disbelief = std::max(lane.disbelief, region.disbelief);
+      return is_done;
     });
-    for (PricedGrowth::Stretch& stretch : lane.stretches)
-      stretch.candidates *= lane.pricings > 1 ? 1 : 2;
-    return lane.stretches.empty() || lane.pricings == schedule_.most_pricings ||
-           lane.pricings - lane.last_gain >= schedule_.patience;
+    for (ClusterSearch::Region& region : lane.regions)
+      region.candidates *= lane.searches > 1 ? 1 : 2;
+    return lane.regions.empty();
   }
 
   const Hypergraph& graph_;
   const BeliefSchedule schedule_;
   const size_t width_;
   Beliefs beliefs_;
-  std::optional<PricedGrowth> growth_;
+  std::optional<ClusterSearch> growth_;
   Lane lanes_[kLanes];
   // By check: unsatisfied after the easy iterations, and after one more.
   std::vector<LaneMask> early_, late_;
-  std::vector<Check> troubled_;
+  std::vector<Check> violated_;
   std::vector<uint8_t> flips_;
 };
 

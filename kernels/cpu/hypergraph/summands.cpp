@@ -1,5 +1,6 @@
 #include "hypergraph/summands.h"
 
+#include "interrupt.h"
 #include "model/symptom_hash.h"
 
 namespace gpudecode::hypergraph {
@@ -22,6 +23,7 @@ std::vector<int32_t> find_summands(const FaultTable& faults, const Lists<Fault>&
   for (Fault fault = 0; fault < count; fault++) {
     const std::span<const Node> own = faults.detectors[fault];
     if (own.size() < 2) continue;
+    poll_interrupt_now_and_then();
     for (const Node detector : own) is_own[detector] = true;
     int64_t lightest = INT64_MAX;
     for (const Fault part :

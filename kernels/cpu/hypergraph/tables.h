@@ -11,17 +11,14 @@ namespace gpudecode::hypergraph {
 // A row of a Hypergraph: one of the detectors that it decodes.
 using Check = uint32_t;
 
-// model/hypergraph/schedule.py says what these are for. A stretch has `reach` checks on each side.
+// model/hypergraph/plan.py says what these are for. A region has `reach` checks on each side.
 struct BeliefSchedule {
   int32_t units_per_step, reach;
-  int32_t scaling, easy_iterations, first_iterations, leg_iterations, patience, most_pricings;
-  int32_t candidates, candidates_per_trouble;
+  int32_t scaling, easy_iterations, first_iterations, restart_iterations, patience, most_searches;
+  int32_t candidates, candidates_per_violation;
   Steps sure_margin, rival_margin;
 
-  // A weight as a belief. `units_per_step` has 16 bits after its point.
-  int8_t belief(Steps weight) const {
-    return int8_t(std::clamp<int64_t>((int64_t{weight} * units_per_step + 32768) >> 16, 1, 100));
-  }
+  int8_t belief(Steps weight) const { return int8_t(rules::prior_of(weight, units_per_step)); }
 };
 
 // Some of a model's detectors, and what its errors do to them.
@@ -35,19 +32,22 @@ struct Hypergraph {
   size_t num_columns() const { return columns.weights.size(); }
 };
 
-// The tables of the cascade for a model with hyperedges. docs/hyperedges.md has the method.
-struct HypergraphCascade final : Cascade {
+// The cascade for a model with hyperedges. docs/hyperedges.md has the method.
+struct HypergraphEngine final : Engine {
+  ShotLayout shots;
   Hypergraph main;
   std::optional<Hypergraph> first;  // The other basis.
-  Lists<Offer> offers;              // By column of `first`: new weights for columns of `main`.
+  Lists<Update> updates;            // By column of `first`: new weights for columns of `main`.
   std::optional<Hypergraph> whole;  // Both bases, for the shots with a margin under `doubt`.
   Steps doubt, margin_bound;
   std::vector<Steps> unseen_margins;  // By observable: those of the errors that flip no detector.
 
-  std::unique_ptr<Worker> make_worker(Engine& engine) const override;
+  const ShotLayout& layout() const override { return shots; }
+  std::unique_ptr<Worker> new_worker(bool has_weights) override;
   // Lanes stand idle at the end of a piece, so pieces are long.
-  size_t shots_per_piece() const override {
-    return std::clamp<size_t>(20'000'000 / (main.check_of_detector.size() + 1), 32, 8192);
+  size_t shots_per_piece(size_t count, unsigned threads) const override {
+    const size_t most = std::clamp<size_t>(20'000'000 / (shots.num_detectors + 1), 32, 8192);
+    return std::clamp<size_t>((count + threads - 1) / threads, 32, most);
   }
 };
 

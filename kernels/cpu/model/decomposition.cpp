@@ -129,10 +129,24 @@ class Splitter {
 
 }  // namespace
 
-std::string decompose(const std::vector<Instruction>& model) {
+std::string decompose(const std::vector<Instruction>& model, bool forces) {
   Splitter splitter(model);
+  std::vector<EdgeKey> parts;
   return rewrite_model(model, [&](const Instruction& error, uint64_t shift, std::string& text) {
-    const std::vector<EdgeKey>& parts = splitter.split(whole_error(error), shift);
+    const ErrorPart whole = whole_error(error);
+    const auto is_hyperedge = [](const ErrorPart& part) { return part.detectors.size() > 2; };
+    const bool has_hyperedge = std::ranges::any_of(error.parts, is_hyperedge);
+    parts.clear();
+    if (has_hyperedge || error.parts.size() == 1) parts = splitter.split(whole, shift);
+    if (forces && has_hyperedge && parts.empty()) {
+      for (size_t at = 0, size = whole.detectors.size(); at < size; at += 2) {
+        const int32_t first = int32_t(whole.detectors[at] + shift);
+        const uint32_t label = at == 0 ? splitter.labels.of(whole.observables) : 0;
+        parts.push_back(at + 1 < size
+                            ? EdgeKey{first, int32_t(whole.detectors[at + 1] + shift), label}
+                            : EdgeKey{-1, first, label});
+      }
+    }
     if (parts.empty()) {
       text.append(error.text).append("\n");
     } else {

@@ -13,10 +13,12 @@ class PartReader {
  public:
   LabelTable labels;
   std::string first_hyperedge;
+  bool met_hyperedge = false;  // In the latest error.
 
   // From now on, while two parts of an error add up to an edge of this model, they become it.
   // Stim splits such edges where both of their ends have an edge to the boundary.
-  void rejoin_within(const std::vector<Instruction>& model) {
+  void rejoin_within(const std::vector<Instruction>& model, size_t most_parts = SIZE_MAX) {
+    most_parts_ = most_parts;
     EdgeTable known;
     for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
       if (error.probability == 0) return;
@@ -28,16 +30,17 @@ class PartReader {
   // The result lasts until the next call, and the caller may change it.
   std::vector<EdgeKey>& edges_of(const Instruction& error, uint64_t shift) {
     parts_.clear();
-    bool any_detector = false;
+    bool any_detector = met_hyperedge = false;
     for (const ErrorPart& part : error.parts) {
       any_detector |= !part.detectors.empty();
       if (part.detectors.size() > 2) {
+        met_hyperedge = true;
         if (first_hyperedge.empty()) first_hyperedge = error.text;
       } else if (known_ || !part.detectors.empty()) {
         parts_.push_back(labels.key_of(part, shift));
       }
     }
-    while (known_ && rejoin_first_pair()) {
+    while (known_ && parts_.size() <= most_parts_ && rejoin_first_pair()) {
     }
     std::erase_if(parts_, [](const EdgeKey& key) { return key.high < 0; });
     if (!any_detector) parts_.push_back(labels.key_of(whole_error(error), shift));
@@ -74,6 +77,7 @@ class PartReader {
   }
 
   std::optional<EdgeTable> known_;
+  size_t most_parts_ = SIZE_MAX;  // An error of more is not rejoined.
   std::vector<EdgeKey> parts_;
 };
 

@@ -43,6 +43,18 @@ struct Candidate {
   bool is_sure = false;
   std::set<uint64_t> rivals;  // Other candidates that its errors flip.
 
+  std::vector<std::vector<uint64_t>> first_errors;  // The detectors of two that flip others.
+
+  // A check that is read in three rounds running has two such errors, which share a detector
+  // besides it, and each have one of their own. One qubit's X and Z share none, and its Y has both.
+  bool is_link_of_chain() const {
+    if (remainders.size() != 3 || !remainders.contains(0) || first_errors.size() < 2) return false;
+    std::vector<uint64_t> shared;
+    std::ranges::set_intersection(first_errors[0], first_errors[1], std::back_inserter(shared));
+    return shared.size() > 1 &&
+           shared.size() < std::min(first_errors[0].size(), first_errors[1].size());
+  }
+
   // As the Paulis of one gate do, the remainders form a group, or all but one element of a small
   // one.
   bool is_one_gate() const {
@@ -79,7 +91,11 @@ Candidates list_candidates(const std::vector<Instruction>& model, const Census& 
     for (const uint64_t detector : whole.detectors) {
       if (!is_possible(detector + shift)) continue;
       Candidate& own = open[detector + shift];
-      own.remainders[hash ^ hash_of_detector(detector + shift)] += error.probability;
+      const uint64_t remainder = hash ^ hash_of_detector(detector + shift);
+      if (remainder && !own.remainders.contains(remainder) && own.first_errors.size() < 2) {
+        for (uint64_t& other : own.first_errors.emplace_back(whole.detectors)) other += shift;
+      }
+      own.remainders[remainder] += error.probability;
       own.has_wide_error |= whole.detectors.size() > 2;
       own.flips_observable_alone |= whole.detectors.size() == 1 && !whole.observables.empty();
       // Dropping the others as they end keeps the memory small on a long model.
@@ -160,6 +176,7 @@ DetectorMask find_heralds(const std::vector<Instruction>& model) {
   const bool are_most = 2 * candidates.size() > is_herald.size();
   const auto can_be_sure = [&](const auto& entry) {
     const Candidate& own = entry.second;
+    if (own.is_link_of_chain()) return false;
     return census.is_apart[entry.first] ||
            (own.has_wide_error && (are_most || own.remainders.size() > kErrorsOfOneQubit));
   };

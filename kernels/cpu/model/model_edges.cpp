@@ -1,5 +1,7 @@
 #include "model/model_edges.h"
 
+#include <utility>
+
 #include "model/error_parts.h"
 
 namespace gpudecode {
@@ -7,6 +9,9 @@ namespace {
 
 // Keeps an edge that only a herald ever speaks of, and that no two of its errors leave behind.
 constexpr double kLeastSilentChance = 1e-15;
+
+// An error of more parts is a burst. Its pairs would take memory out of all proportion.
+constexpr size_t kMostPairedParts = 32;
 
 // The errors of one herald exclude each other, so their chances add. Conditional ones are
 // independent, and happen only if it fires.
@@ -43,12 +48,15 @@ class HeraldSums {
 
 }  // namespace
 
-ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated,
-                       const DetectorMask& is_herald, bool are_conditional) {
+ModelEdges merge_edges(const std::vector<Instruction>& model, EdgeReading reading) {
+  const DetectorMask& is_herald = reading.is_herald;
+  const size_t most_paired = reading.is_for_cascade ? kMostPairedParts : SIZE_MAX;
   PartReader reader;
-  if (correlated) reader.rejoin_within(model);
+  if (reading.correlated) reader.rejoin_within(model, most_paired);
   EdgeTable table, joint;
-  HeraldSums sums{are_conditional};
+  HeraldSums sums{reading.are_conditional};
+  double hyperedge_chance = 0;
+  Lists<uint32_t> listed{{0}, {}};
   std::vector<uint32_t> heralds, others;
   for_each_error(model, 0, [&](const Instruction& error, uint64_t shift) {
     const double p = error.probability;
@@ -58,6 +66,12 @@ ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated,
       const bool heralding = !is_herald.empty() && p > 0 && key.high >= 0 && is_herald[key.high];
       (heralding ? heralds : others).push_back(table.add(key, 0));
     }
+    if (reader.met_hyperedge) hyperedge_chance += std::min(p, 1 - p);
+    if (reading.is_for_cascade) {
+      listed.items.insert(listed.items.end(), heralds.begin(), heralds.end());
+      listed.items.insert(listed.items.end(), others.begin(), others.end());
+      listed.starts.push_back(uint32_t(listed.items.size()));
+    }
     for (uint32_t edge : heralds.empty() ? others : heralds) {
       table.probability[edge] = odd_chance(table.probability[edge], p);
     }
@@ -65,7 +79,7 @@ ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated,
       sums.add(herald, herald, p);
       for (uint32_t edge : others) sums.add(herald, edge, p);
     }
-    if (!correlated || !heralds.empty() || p == 0) return;
+    if (!reading.correlated || !heralds.empty() || p == 0 || others.size() > most_paired) return;
     for (uint32_t a : others) {
       for (uint32_t b : others) {
         if (a < b) joint.add({int32_t(a), int32_t(b), 0}, p);
@@ -73,15 +87,17 @@ ModelEdges merge_edges(const std::vector<Instruction>& model, bool correlated,
     }
   });
   // With no correlations to use, rejoining would only tip Union-Find's near ties at random.
-  if (correlated && joint.keys.empty())
-    return merge_edges(model, false, is_herald, are_conditional);
+  if (std::exchange(reading.correlated, false) && joint.keys.empty())
+    return merge_edges(model, std::move(reading));
   PairChances heralded = sums.finish(table);
   return {std::move(table.keys),
           std::move(table.probability),
           std::move(reader.labels.observables),
           std::move(reader.first_hyperedge),
+          hyperedge_chance,
           {std::move(joint.keys), std::move(joint.probability)},
-          std::move(heralded)};
+          std::move(heralded),
+          std::move(listed)};
 }
 
 }  // namespace gpudecode

@@ -114,6 +114,7 @@ std::vector<Instruction> read_block(std::string_view& text, int depth) {
   }
   std::vector<Instruction> block;
   while (!text.empty()) {
+    poll_interrupt_now_and_then();
     std::string_view line = take_until(text, '\n');
     line.remove_prefix(std::min(line.find_first_not_of(' '), line.size()));
     if (line.empty()) continue;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cancel_repeats.h"
+#include "interrupt.h"
 
 namespace gpudecode {
 
@@ -45,6 +46,7 @@ bool is_graphlike_whole(const std::vector<Instruction>& model);
 template <class Visit>
 uint64_t for_each_error(const std::vector<Instruction>& model, uint64_t shift, Visit&& visit) {
   for (const Instruction& instruction : model) {
+    poll_interrupt_now_and_then();
     if (instruction.kind == Instruction::Kind::kError) {
       visit(instruction, shift);
     } else if (instruction.kind == Instruction::Kind::kShift) {

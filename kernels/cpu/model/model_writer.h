@@ -25,6 +25,7 @@ template <class WriteError>
 void rewrite_block(const std::vector<Instruction>& block, uint64_t& shift, WriteError& write,
                    std::string& text) {
   for (const Instruction& instruction : block) {
+    poll_interrupt_now_and_then();
     if (instruction.kind == Instruction::Kind::kError) {
       write(instruction, shift, text);
     } else if (instruction.kind == Instruction::Kind::kShift) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../../cuda/shared/mixing.cuh"
+#include "../../cuda/shared/rules.cuh"
 #include "model/model_text.h"
 
 namespace gpudecode {

@@ -33,9 +33,9 @@ class Reweighter {
     num_events_ = decoded - events_.data();
     if (skips_first_pass) return true;
     const std::span<const Node> first_events(first_events_.data(), first);
-    if (fixed_pass_) return make_offers(*fixed_pass_, first_events, lengths, settles_isolated);
+    if (fixed_pass_) return make_updates(*fixed_pass_, first_events, lengths, settles_isolated);
     return !changeable_pass_ ||
-           make_offers(*changeable_pass_, first_events, lengths, settles_isolated);
+           make_updates(*changeable_pass_, first_events, lengths, settles_isolated);
   }
 
   // What is left for the last pass.
@@ -48,15 +48,15 @@ class Reweighter {
     if (first_lengths_) first_lengths_->restore();
     scanned = fired_.hear(tables_, scanned);
     for (const uint32_t herald : fired_.heralds) {
-      lengths.shorten(tables_.herald_offers[herald]);
-      if (first_lengths_) first_lengths_->shorten(tables_.herald_first_offers[herald]);
+      lengths.shorten(tables_.herald_updates[herald]);
+      if (first_lengths_) first_lengths_->shorten(tables_.herald_first_updates[herald]);
     }
     return scanned;
   }
 
   template <class Block>
-  bool make_offers(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
-                   bool settles_isolated) {
+  bool make_updates(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
+                    bool settles_isolated) {
     if (!pass.run(events, settles_isolated, true)) return false;
     const std::span<const EdgeId> correction = correction_ = pass.find_correction();
     for (const EdgeId edge : correction) prefetch(tables_.partners[edge].data());

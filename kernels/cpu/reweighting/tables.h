@@ -11,10 +11,10 @@ namespace gpudecode {
 struct Reweighting {
   enum Role : uint8_t { kDecoded = 1, kFirstPass = 2, kHerald = 4 };
 
-  Graph first;            // Has no edges if there is no first pass.
-  Lists<Offer> partners;  // By edge of `first`.
+  Graph first;             // Has no edges if there is no first pass.
+  Lists<Update> partners;  // By edge of `first`.
   std::vector<Node> heralds;
-  Lists<Offer> herald_offers, herald_first_offers;
+  Lists<Update> herald_updates, herald_first_updates;
   // What the edges that a herald makes likelier than not flip: detectors, then past them
   // observables.
   Lists<uint32_t> herald_flips;

@@ -7,8 +7,8 @@
 
 namespace gpudecode {
 
-Engine::Engine(Graph graph, std::optional<Reweighting> reweighting,
-               std::shared_ptr<const Cascade> cascade)
+GraphEngine::GraphEngine(Graph graph, std::optional<Reweighting> reweighting,
+                         std::shared_ptr<const Cascade> cascade)
     : graph_(std::move(graph)), reweighting_(std::move(reweighting)), cascade_(std::move(cascade)) {
   graph_.index();
   if (reweighting_) reweighting_->index(graph_);
@@ -26,10 +26,7 @@ Engine::Engine(Graph graph, std::optional<Reweighting> reweighting,
   }
 }
 
-// Enough shots to hide the cost of sharing them out, and few enough to answer Ctrl-C.
-size_t Engine::shots_per_piece(size_t count, unsigned threads) const {
-  if (const size_t most = cascade_ ? cascade_->shots_per_piece() : 0)
-    return std::clamp<size_t>((count + threads - 1) / threads, 32, most);
+size_t GraphEngine::shots_per_piece(size_t count, unsigned threads) const {
   if (graph_.num_detectors > 200'000) return 1;
   // A piece ends with a sweep that is partly empty, so a large batch takes larger pieces.
   const size_t groups = std::clamp<size_t>(20'000 / (graph_.num_detectors + 1), 1, 16);
@@ -37,7 +34,7 @@ size_t Engine::shots_per_piece(size_t count, unsigned threads) const {
   return LaneSweeps::kShots * std::clamp(share, groups, 8 * groups);
 }
 
-std::unique_ptr<Worker> Engine::make_worker(bool changes_lengths) {
+std::unique_ptr<Worker> GraphEngine::make_worker(bool changes_lengths) {
   if (!changes_lengths) {
     return std::visit([&](const auto& blocks) { return make_fixed_worker(graph_, blocks); },
                       blocks_);
@@ -45,27 +42,26 @@ std::unique_ptr<Worker> Engine::make_worker(bool changes_lengths) {
   return make_changing_worker(graph_, changeable(), reweighting());
 }
 
-const ChangeableTable& Engine::changeable() {
+const ChangeableTable& GraphEngine::changeable() {
   std::call_once(changeable_made_, [&] { changeable_.emplace(graph_); });
   return *changeable_;
 }
 
 Engine::Loan::Loan(Engine& engine, const Request& request)
-    : engine_(engine), changes_lengths_(engine.reweighting_ || request.weights) {
-  auto& idle = engine.idle_workers_[changes_lengths_];
+    : engine_(engine), has_weights_(request.weights) {
+  auto& idle = engine.idle_workers_[has_weights_];
   if (const std::lock_guard lock(engine.idle_mutex_); !idle.empty()) {
     worker_ = std::move(idle.back());
     idle.pop_back();
     return;
   }
-  worker_ =
-      engine.cascade_ ? engine.cascade_->make_worker(engine) : engine.make_worker(changes_lengths_);
+  worker_ = engine.new_worker(has_weights_);
 }
 
 Engine::Loan::~Loan() {
   if (std::uncaught_exceptions() > 0) return;  // It may have stopped with its marks still set.
   const std::lock_guard lock(engine_.idle_mutex_);
-  engine_.idle_workers_[changes_lengths_].push_back(std::move(worker_));
+  engine_.idle_workers_[has_weights_].push_back(std::move(worker_));
 }
 
 Failure Engine::decode(const Request& request, const Shots& shots, const Results& results,

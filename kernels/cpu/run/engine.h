@@ -10,16 +10,6 @@
 
 namespace gpudecode {
 
-class Engine;
-
-// A way of decoding in stages, with workers of its own.
-class Cascade {
- public:
-  virtual ~Cascade() = default;
-  virtual std::unique_ptr<Worker> make_worker(Engine& engine) const = 0;
-  virtual size_t shots_per_piece() const { return 0; }  // 0 leaves it to the engine.
-};
-
 // Decodes batches on several threads. Any number of callers may use one engine at once.
 class Engine {
  public:
@@ -34,36 +24,62 @@ class Engine {
 
    private:
     Engine& engine_;
-    const bool changes_lengths_;
+    const bool has_weights_;
     std::unique_ptr<Worker> worker_;
   };
 
-  explicit Engine(Graph graph, std::optional<Reweighting> reweighting = {},
-                  std::shared_ptr<const Cascade> cascade = {});
+  virtual ~Engine() = default;
+  virtual const ShotLayout& layout() const = 0;
+  // Enough shots to hide the cost of sharing them out, and few enough to answer Ctrl-C.
+  virtual size_t shots_per_piece(size_t count, unsigned threads) const = 0;
 
+  Failure decode(const Request& request, const Shots& shots, const Results& results,
+                 unsigned threads, const InterruptCheck& check_interrupt);
+
+ private:
+  virtual std::unique_ptr<Worker> new_worker(bool has_weights) = 0;
+
+  std::mutex idle_mutex_;
+  std::vector<std::unique_ptr<Worker>> idle_workers_[2];  // Without weights for a shot, and with.
+};
+
+class GraphEngine;
+
+// Stages that follow Union-Find on a graph, with workers of their own.
+class Cascade {
+ public:
+  virtual ~Cascade() = default;
+  virtual std::unique_ptr<Worker> make_worker(GraphEngine& engine) const = 0;
+};
+
+class GraphEngine final : public Engine {
+ public:
+  explicit GraphEngine(Graph graph, std::optional<Reweighting> reweighting = {},
+                       std::shared_ptr<const Cascade> cascade = {});
+
+  const ShotLayout& layout() const override { return graph_; }
+  size_t shots_per_piece(size_t count, unsigned threads) const override;
   const Graph& graph() const { return graph_; }
   const Reweighting* reweighting() const { return reweighting_ ? &*reweighting_ : nullptr; }
   // Packed: the detectors whose events matter.
   const std::vector<uint8_t>& scanned_mask() const {
     return reweighting_ ? reweighting_->scanned_mask : graph_.decoded_mask;
   }
-  size_t shots_per_piece(size_t count, unsigned threads) const;
-  bool is_cascade() const { return bool(cascade_); }
+  bool has_stages() const { return bool(cascade_); }
   const ChangeableTable& changeable();                        // Made on first use.
   std::unique_ptr<Worker> make_worker(bool changes_lengths);  // For Union-Find alone.
 
-  Failure decode(const Request& request, const Shots& shots, const Results& results,
-                 unsigned threads, const InterruptCheck& check_interrupt);
-
  private:
+  std::unique_ptr<Worker> new_worker(bool has_weights) override {
+    return cascade_ ? cascade_->make_worker(*this) : make_worker(reweighting_ || has_weights);
+  }
+
   Graph graph_;
   std::optional<Reweighting> reweighting_;
   std::shared_ptr<const Cascade> cascade_;
   std::variant<NeighborTable<NarrowBlock>, NeighborTable<WideBlock>> blocks_;
   std::once_flag changeable_made_;
   std::optional<ChangeableTable> changeable_;
-  std::mutex idle_mutex_;
-  std::vector<std::unique_ptr<Worker>> idle_workers_[2];  // For fixed lengths, and changing ones.
 };
 
 }  // namespace gpudecode

@@ -1,11 +1,17 @@
 #pragma once
 
+#include <cmath>
+
 #include "gaps/gap_request.h"
 #include "growth/shots.h"
 
 namespace gpudecode {
 
 struct EdgeWeights;
+
+struct Calibration : rules::Calibration {
+  std::vector<Steps> most_gaps;  // By observable.
+};
 
 struct Request : GapRequest {
   double step_db = 1;
@@ -14,6 +20,7 @@ struct Request : GapRequest {
   // Asks a cascade for a gap that falls steadily toward its errors, up to the bound. See
   // splitting.h.
   bool guides_splitting = false;
+  const Calibration* calibration = nullptr;  // Without it, a cascade's gaps are as it found them.
 };
 
 struct ShotStats {
@@ -33,7 +40,23 @@ struct Results {
   // that lie in the buffer, and the correction those that lie before it.
   const uint8_t* in_buffer = nullptr;
   uint8_t* stages = nullptr;  // A cascade's last for each shot.
+  rules::Evidence* evidence = nullptr;
 };
+
+// For a cascade. `found(k)` is an observable's gap, or kFar.
+template <class Found>
+void write_gaps(const Request& request, const Results& results, size_t row, size_t width,
+                rules::Evidence evidence, Found found) {
+  if (results.evidence) results.evidence[row] = evidence;
+  if (!results.gaps_db) return;
+  const Calibration* rule = request.guides_splitting ? nullptr : request.calibration;
+  const Steps of_evidence = rule ? rules::gap_of_evidence(*rule, evidence) : kFar;
+  for (size_t k = 0; k < width; k++) {
+    const Steps gap =
+        rule ? rules::calibrated(*rule, found(k), of_evidence, rule->most_gaps[k]) : found(k);
+    results.gaps_db[row * width + k] = gap < kFar ? gap * request.step_db : INFINITY;
+  }
+}
 
 // The first shot that could not be decoded, if any.
 struct Failure {

@@ -4,7 +4,7 @@
 #include "reweighting/edge_weights.h"
 #include "reweighting/reweighter.h"
 #include "run/quiet_shots.h"
-#include "run/stretches.h"
+#include "run/segments.h"
 #include "run/swept_gaps.h"
 #include "run/worker.h"
 
@@ -24,7 +24,7 @@ class ShotWorker final : public Worker {
         scanner_(graph, reweighting ? reweighting->scanned_mask : graph.decoded_mask),
         quiet_(graph, blocks, scanner_.group_size()),
         growth_(graph, blocks, lengths_.get()),
-        stretches_(graph),
+        segments_(graph),
         finder_(graph, blocks, lengths_.get(), growth_.clusters),
         swept_(graph, growth_.clusters, finder_) {
     if (reweighting) reweighter_.emplace(*reweighting);
@@ -105,9 +105,9 @@ class ShotWorker final : public Worker {
       } else if (!predict_reweighted(job, events, shot)) {
         return false;
       }
-    } else if (job.plan.tries_stretches && events.size() >= Stretches::kFewestEvents &&
+    } else if (job.plan.tries_segments && events.size() >= Segments::kFewestEvents &&
                events.size() < job.plan.sweeps_from) {
-      return decode_in_stretches(job, events, shot);
+      return decode_in_segments(job, events, shot);
     } else if (!predict(job, events, shot)) {
       return false;
     }
@@ -115,19 +115,19 @@ class ShotWorker final : public Worker {
     return true;
   }
 
-  GPUDECODE_NOINLINE GPUDECODE_FLATTEN bool decode_in_stretches(const Job& job,
-                                                                std::span<const Node> events,
-                                                                size_t shot) {
+  GPUDECODE_NOINLINE GPUDECODE_FLATTEN bool decode_in_segments(const Job& job,
+                                                               std::span<const Node> events,
+                                                               size_t shot) {
     const Request& request = job.request;
     const size_t width = graph_.num_observables, num_gaps = request.gap == kNoGap ? 0 : width;
-    const size_t most = Stretches::most_rows(events.size());
-    if (stretch_gaps_db_.size() < most * width) {
-      stretch_predictions_.resize(most * width);
-      stretch_gaps_db_.resize(most * width);
+    const size_t most = Segments::most_rows(events.size());
+    if (segment_gaps_db_.size() < most * width) {
+      segment_predictions_.resize(most * width);
+      segment_gaps_db_.resize(most * width);
     }
-    const Results rows{stretch_predictions_.data(), stretch_gaps_db_.data(), nullptr};
+    const Results rows{segment_predictions_.data(), segment_gaps_db_.data(), nullptr};
     const Job own{request, rows, job.checkpoint, job.plan};
-    const size_t count = stretches_.decode(
+    const size_t count = segments_.decode(
         events, num_gaps ? request.limit() : 0,
         [&](std::span<const Node> moved, Steps last_round, size_t row) {
           return predict(own, moved, row, last_round) ? &growth_.clusters : nullptr;
@@ -234,12 +234,12 @@ class ShotWorker final : public Worker {
   std::vector<LowerBound> bounds_;  // By loop set, if the plan tries them.
   QuietShots<Block> quiet_;
   Growth<Block> growth_;
-  Stretches stretches_;
+  Segments segments_;
   GapFinder<Block> finder_;
   SweptGaps<Block> swept_;
   std::vector<Steps> gaps_;
-  std::vector<uint8_t> stretch_predictions_;
-  std::vector<double> stretch_gaps_db_;
+  std::vector<uint8_t> segment_predictions_;
+  std::vector<double> segment_gaps_db_;
 };
 
 }  // namespace

@@ -50,7 +50,7 @@ struct alignas(128) Counter {
 Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request,
                   const CountRequest& counting, unsigned threads,
                   const InterruptCheck& check_interrupt) {
-  const size_t width = engine.graph().num_observables, row_bytes = sampler.row_bytes;
+  const size_t width = engine.layout().num_observables, row_bytes = sampler.row_bytes;
   std::vector<Counter> counters(threads);
   const auto count_piece = [&](const Piece& piece) {
     Counter& counter = counters[piece.thread];
@@ -76,7 +76,7 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
       const uint8_t* true_flips = &counter.rows[at * row_bytes + sampler.first_observable / 8];
       counter.count_gap(true_flips, at, width, request.gap == kCluster, counting);
       if (counting.with_stats) counter.count_stats(counter.stats[at]);
-      if (engine.is_cascade()) add_at(counter.tally.round_counts, counter.stages[at], 1);
+      if (counting.with_stages) add_at(counter.tally.round_counts, counter.stages[at], 1);
     }
     return Failure{};
   };

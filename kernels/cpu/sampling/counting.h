@@ -9,7 +9,7 @@ namespace gpudecode {
 struct CountRequest {
   uint64_t seed, first_shot;
   size_t num_shots;
-  bool with_stats;
+  bool with_stats, with_stages;
   double bound_db;
   size_t above_bound_place;
 };

@@ -22,7 +22,7 @@ double sum_of_rare(const std::vector<double>& rates, double power) {
 
 }  // namespace
 
-ErrorProcess::ErrorProcess(const std::vector<Instruction>& model, const Engine& engine) {
+ErrorProcess::ErrorProcess(const std::vector<Instruction>& model, const GraphEngine& engine) {
   const Graph& graph = engine.graph();
   const auto has = [](const std::vector<uint8_t>& bits, uint64_t at) {
     return !bits.empty() && bits[at / 8] >> at % 8 & 1;

@@ -24,7 +24,7 @@ inline double exponential(Random& random) { return -std::log(1 - uniform(random)
 // shot's weight undoes it.
 class ErrorProcess {
  public:
-  ErrorProcess(const std::vector<Instruction>& model, const Engine& engine);
+  ErrorProcess(const std::vector<Instruction>& model, const GraphEngine& engine);
 
   double power() const { return power_; }
   size_t num_errors() const { return rates_.size(); }

@@ -30,7 +30,7 @@ using Outcome = std::array<bool, 2>;  // Flagged, and wrong.
 
 class Judge {
  public:
-  Judge(Engine& engine, const ErrorProcess& process, const Request& request, double bound_db,
+  Judge(GraphEngine& engine, const ErrorProcess& process, const Request& request, double bound_db,
         const Checkpoint& checkpoint)
       : process_(process),
         request_(request),
@@ -101,8 +101,9 @@ double planted_rate(const std::vector<const SingleFault*>& guilty, const ErrorPr
 
 }  // namespace
 
-ProvenRates decode_few_faults(Engine& engine, const ErrorProcess& process, const Request& request,
-                              double bound_db, size_t most_pairs, const Checkpoint& checkpoint) {
+ProvenRates decode_few_faults(GraphEngine& engine, const ErrorProcess& process,
+                              const Request& request, double bound_db, size_t most_pairs,
+                              const Checkpoint& checkpoint) {
   const std::vector<SingleFault> faults = merged_faults(process);
   Judge judge(engine, process, request, bound_db, checkpoint);
   ProvenRates found;

@@ -16,7 +16,8 @@ struct ProvenRates {
 
 // Decodes every single fault, and every pair if there are at most `most_pairs`. A shot is flagged
 // if a gap of `request` is at most `bound_db`.
-ProvenRates decode_few_faults(Engine& engine, const ErrorProcess& process, const Request& request,
-                              double bound_db, size_t most_pairs, const Checkpoint& checkpoint);
+ProvenRates decode_few_faults(GraphEngine& engine, const ErrorProcess& process,
+                              const Request& request, double bound_db, size_t most_pairs,
+                              const Checkpoint& checkpoint);
 
 }  // namespace gpudecode

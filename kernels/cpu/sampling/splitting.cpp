@@ -60,7 +60,7 @@ void Particles::move(const Stage& stage, Worker& worker, Particle& particle, Sta
   scoring.guides_splitting = true;
   scoring.bound_steps = std::max(0, is_fresh && !stage.surveys ? stage.next_level : stage.level);
   proposal_.score = Steps(std::min<double>(decode(worker, scoring, proposal_, tally), kFar));
-  if (proposal_.score < kFar && !request_.asks_extra() && !engine_.is_cascade())
+  if (proposal_.score < kFar && !request_.asks_extra() && !engine_.has_stages())
     proposal_.least_gap_db = proposal_.score * request_.step_db;
   const Node first_observable = engine_.graph().num_detectors;
   for (auto at = proposal_.flipped.rbegin();

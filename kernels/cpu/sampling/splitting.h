@@ -32,8 +32,8 @@ struct StageTally {
 class Particles {
  public:
   // `request` is for the gap that flags a shot.
-  Particles(Engine& engine, const ErrorProcess& process, const Request& request, double bound_db,
-            uint64_t seed)
+  Particles(GraphEngine& engine, const ErrorProcess& process, const Request& request,
+            double bound_db, uint64_t seed)
       : engine_(engine), process_(process), request_(request), bound_db_(bound_db), random_(seed) {}
 
   StageTally advance(const Stage& stage, const Checkpoint& checkpoint);
@@ -53,7 +53,7 @@ class Particles {
                 StageTally& tally);
   void leave_behind(Worker& worker, Particle& particle, StageTally& tally);
 
-  Engine& engine_;
+  GraphEngine& engine_;
   const ErrorProcess& process_;
   const Request request_;
   const double bound_db_;

@@ -3,9 +3,31 @@
 #include <algorithm>
 
 #include "growth/packing.h"
-#include "windows/streams.h"
 
 namespace gpudecode {
+
+// What one shot carries from a piece of its detectors to the next.
+struct ShotStream {
+  // A kept edge's flip of a detector in a later window.
+  struct Toggle {
+    int64_t detector, window;
+    uint32_t shot;  // In the group that is being decoded.
+    bool of_first_pass;
+  };
+
+  int64_t first_word = 0;          // Of 64 detectors. Earlier ones are forgotten.
+  std::vector<uint64_t> measured;  // Packed, from there on.
+  std::vector<Toggle> toggles;
+  // With a strong decoder: by window, in a ring, the observables that its kept edges flip.
+  std::vector<uint8_t> recent_flips;
+};
+
+// The next detectors of every shot, and the windows that they complete.
+struct StreamPiece {
+  Shots shots;
+  int64_t first_detector, width;
+  size_t first_window, num_windows;
+};
 
 // The detectors that a group of shots has measured and not yet forgotten, packed.
 class MeasuredRows {
@@ -21,15 +43,9 @@ class MeasuredRows {
     rows_.resize(count * (width_ + 1));
     for (size_t shot = 0; shot < count; shot++) {
       uint64_t *const own = row(shot), *const added = own + start;
-      const uint8_t* given = piece.shots.data + (first + shot) * piece.shots.row_bytes;
       auto* packed = reinterpret_cast<uint8_t*>(added);
       own[-1] = added[words - 1] = added[words] = added[words + 1] = 0;
-      if (piece.shots.packed) {
-        std::copy_n(given, (piece.width + 7) / 8, packed);
-      } else if (!(use_vectors ? pack_avx2(given, piece.width, packed)
-                               : pack_portable(given, 0, piece.width, packed))) {
-        return shot;
-      }
+      if (!pack_row(piece.shots, first + shot, piece.width, packed, use_vectors)) return shot;
       added[words - 1] &= (uint64_t{1} << piece.width % 64) - 1;
       if (shift) {
         for (size_t at = words; at > 0; at--)

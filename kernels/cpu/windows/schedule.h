@@ -16,7 +16,7 @@ struct WindowShape {
   // Takes a window's events, and gives edges of the graph. Stands in for the engine.
   using Matcher = std::function<std::vector<EdgeId>(const std::vector<Node>&)>;
 
-  Engine* engine;
+  GraphEngine* engine;
   std::vector<EdgeFate> fates, first_fates;  // By edge of the graph, and of a first pass's.
   std::vector<uint8_t> in_buffer;            // By node, the boundary too.
   Matcher matcher;

@@ -3,23 +3,25 @@
 #include <array>
 #include <utility>
 
-#include "windows/measured_rows.h"
-
 namespace gpudecode {
 namespace {
 
 // One thread's way through the windows. It takes a group of shots through each window as one
 // batch, because a small window holds too few events to pay for a call of its own.
-class WindowWalker {
+class WindowWalker : WalkerScratch {
  public:
   WindowWalker(const Schedule& schedule, const Request& request, const StreamPiece& piece,
-               const WindowResults& results)
-      : schedule_(schedule),
+               const WindowResults& results, WalkerScratch& kept)
+      : WalkerScratch(std::move(kept)),
+        kept_(kept),
+        schedule_(schedule),
         request_(request),
         piece_(piece),
         results_(results),
         width_(schedule.shapes[0]->engine->graph().num_observables),
         ring_bytes_((schedule.redone + 1) * width_) {}
+
+  ~WindowWalker() { kept_ = std::move(static_cast<WalkerScratch&>(*this)); }
 
   Failure walk(const Piece& share, std::span<const ShotStream> before,
                std::span<ShotStream> after) {
@@ -73,6 +75,7 @@ class WindowWalker {
     for (size_t shot = 0; shot < count_; shot++) {
       measured_.keep(shot, forgets_below, piece_.first_detector + piece_.width, streams[shot]);
       const uint8_t* recent = recent_flips_.data() + shot * ring_bytes_;
+      streams[shot].toggles.clear();
       streams[shot].recent_flips.assign(recent, recent + ring_bytes_);
     }
     for (const Toggle& toggle : toggles_) streams[toggle.shot].toggles.push_back(toggle);
@@ -95,10 +98,9 @@ class WindowWalker {
 
   // Few shapes are in use at a time, and a worker is large.
   Worker& worker_for(int64_t shape) {
-    Engine& engine = *schedule_.shapes[shape]->engine;
+    GraphEngine& engine = *schedule_.shapes[shape]->engine;
     Borrowed& borrowed = borrowed_[shape % borrowed_.size()];
-    if (borrowed.shape != shape) borrowed.loan.emplace(engine, request_);
-    borrowed.shape = shape;
+    if (std::exchange(borrowed.shape, shape) != shape) borrowed.loan.emplace(engine, request_);
     return **borrowed.loan;
   }
 
@@ -172,14 +174,18 @@ class WindowWalker {
     const Shots row = cut(shape.engine->graph(), first, shot, 1, [&](const Toggle& toggle) {
       return toggle.window < since && !toggle.of_first_pass;
     });
-    const std::vector<Node> events = list_events(*shape.engine, row.data);
+    auto& [scanned_shape, scanner] = strong_scanner_;
+    if (std::exchange(scanned_shape, window.strong_shape) != window.strong_shape)
+      scanner = std::make_shared<EventScanner>(shape.engine->graph(), shape.engine->scanned_mask());
+    scanner->scan(row, 0, 1, request_.uses.vectors);
+    const std::span<const Node> events = scanner->events_of(0);
     std::vector<EdgeId>& correction = corrections_[shot];
     if (shape.matcher) {
-      correction = shape.matcher(events);
+      correction = shape.matcher({events.begin(), events.end()});
     } else {
       Request plain = request_;
       plain.gap = kNoGap;
-      if (shape.engine->is_cascade()) plain.survey = shape.survey();
+      plain.survey = shape.survey();
       const Results results{flips_of(shot), nullptr, nullptr, &correction};
       if (!worker_for(window.strong_shape).decode_events(plain, events, results, checkpoint))
         return;
@@ -202,17 +208,6 @@ class WindowWalker {
     }
   }
 
-  static std::vector<Node> list_events(const Engine& engine, const uint8_t* row) {
-    const std::vector<uint8_t>&mask = engine.scanned_mask(),
-          &flipped = engine.graph().flipped_detectors;
-    std::vector<Node> events;
-    for (Node at = 0; at < engine.graph().shot_bytes(); at++) {
-      unsigned bits = (row[at] ^ (flipped.empty() ? 0 : flipped[at])) & mask[at];
-      for (; bits; bits &= bits - 1) events.push_back(8 * at + lowest_bit(bits));
-    }
-    return events;
-  }
-
   uint8_t* prediction_of(size_t shot) {
     return results_.predictions + (first_shot_ + shot) * width_;
   }
@@ -231,44 +226,39 @@ class WindowWalker {
     std::optional<Engine::Loan> loan;
   };
 
+  WalkerScratch& kept_;
   const Schedule& schedule_;
   Request request_;
   const StreamPiece& piece_;
   const WindowResults& results_;
   const size_t width_, ring_bytes_;
   std::array<Borrowed, 16> borrowed_;
-
-  // The group.
-  size_t first_shot_ = 0, count_ = 0;
-  MeasuredRows measured_;
-  std::vector<Toggle> toggles_;
-  std::vector<uint8_t> recent_flips_;
-
-  // One window of it, by shot.
-  std::vector<uint64_t> rows_;
-  std::vector<uint8_t> flips_;
-  std::vector<double> gaps_db_;
-  std::vector<int64_t> rounds_;
-  std::vector<std::vector<EdgeId>> corrections_, first_corrections_;
+  size_t first_shot_ = 0, count_ = 0;  // The group.
 };
 
 }  // namespace
 
 Failure advance_streams(const Schedule& schedule, const Request& request, const StreamPiece& piece,
-                        std::span<const ShotStream> before, std::span<ShotStream> after,
-                        const WindowResults& results, unsigned threads,
+                        Streams* streams, const WindowResults& results, unsigned threads,
                         const InterruptCheck& check_interrupt) {
+  Streams unkept;
+  Streams& own = streams ? *streams : unkept;
+  own.after.resize(streams ? piece.shots.count : 0);
+  own.scratch.resize(threads);
   std::vector<std::optional<WindowWalker>> walkers(threads);
   // Enough to fill a scan, but no more than fit the cache or than leave each thread some.
   const size_t nodes = schedule.shapes[schedule.windows[0].shape]->engine->graph().num_detectors;
   const size_t most = std::min({50'000 / (nodes + 1), 8'000'000 / size_t(piece.width + 1),
                                 piece.shots.count / (threads > 1 ? 4 * threads : 1)});
-  return share_out(piece.shots.count, std::clamp<size_t>(most, 1, 256), threads, check_interrupt,
-                   [&](const Piece& share) {
-                     std::optional<WindowWalker>& walker = walkers[share.thread];
-                     if (!walker) walker.emplace(schedule, request, piece, results);
-                     return walker->walk(share, before, after);
-                   });
+  const auto walk = [&](const Piece& share) {
+    std::optional<WindowWalker>& walker = walkers[share.thread];
+    if (!walker) walker.emplace(schedule, request, piece, results, own.scratch[share.thread]);
+    return walker->walk(share, own.before, own.after);
+  };
+  const Failure failure = share_out(piece.shots.count, std::clamp<size_t>(most, 1, 256), threads,
+                                    check_interrupt, walk);
+  if (!failure) own.before.swap(own.after);
+  return failure;
 }
 
 }  // namespace gpudecode

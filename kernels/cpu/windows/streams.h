@@ -1,30 +1,31 @@
 #pragma once
 
+#include "growth/event_scan.h"
+#include "windows/measured_rows.h"
 #include "windows/schedule.h"
 
 namespace gpudecode {
 
-// What one shot carries from a piece of its detectors to the next.
-struct ShotStream {
-  // A kept edge's flip of a detector in a later window.
-  struct Toggle {
-    int64_t detector, window;
-    uint32_t shot;  // In the group that is being decoded.
-    bool of_first_pass;
-  };
+// What a thread needs to walk a group of shots through their windows.
+struct WalkerScratch {
+  MeasuredRows measured_;
+  std::vector<ShotStream::Toggle> toggles_;
+  std::vector<uint8_t> recent_flips_;
+  std::pair<int64_t, std::shared_ptr<EventScanner>> strong_scanner_{-1,
+                                                                    nullptr};  // With its shape.
 
-  int64_t first_word = 0;          // Of 64 detectors. Earlier ones are forgotten.
-  std::vector<uint64_t> measured;  // Packed, from there on.
-  std::vector<Toggle> toggles;
-  // With a strong decoder: by window, in a ring, the observables that its kept edges flip.
-  std::vector<uint8_t> recent_flips;
+  // One window of the group, by shot.
+  std::vector<uint64_t> rows_;
+  std::vector<uint8_t> flips_;
+  std::vector<double> gaps_db_;
+  std::vector<int64_t> rounds_;
+  std::vector<std::vector<EdgeId>> corrections_, first_corrections_;
 };
 
-// The next detectors of every shot, and the windows that they complete.
-struct StreamPiece {
-  Shots shots;
-  int64_t first_detector, width;
-  size_t first_window, num_windows;
+// A push reads `before` and writes `after`, so a failure leaves the shots as they were.
+struct Streams {
+  std::vector<ShotStream> before, after;
+  std::vector<WalkerScratch> scratch;  // By thread. It is kept, so that a push allocates little.
 };
 
 // By shot, then window, then observable. Only `predictions` is never null.
@@ -35,11 +36,9 @@ struct WindowResults {
   uint8_t* switched;
 };
 
-// Reads `before` and writes `after`, so a failure leaves the first as it was. Either may be empty:
-// at the shots' start, and where nothing is to follow. `request` needs no plan.
+// `streams` is null for whole shots. `request` needs no survey.
 Failure advance_streams(const Schedule& schedule, const Request& request, const StreamPiece& piece,
-                        std::span<const ShotStream> before, std::span<ShotStream> after,
-                        const WindowResults& results, unsigned threads,
+                        Streams* streams, const WindowResults& results, unsigned threads,
                         const InterruptCheck& check_interrupt);
 
 }  // namespace gpudecode

@@ -2,7 +2,6 @@
 
 #include "arc_shot.cuh"
 #include "cascade/stage_arguments.cuh"
-#include "shared/mixing.cuh"
 
 // The lengths of one pass of the ensemble, as in the CPU's ensemble.h.
 struct DisturbedLengths : EnsembleScratch {
@@ -25,15 +24,15 @@ struct DisturbedLengths : EnsembleScratch {
     if (!args.herald_mask) return;
     FOR_LANES (word, 0, (args.num_edges + 31) / 32) is_heralded()[word] = 0;
     __syncwarp();
-    for_each_herald_offer(events, [&](const OfferRow& offer) {
-      const int fault = args.fault_of_edge[offer.edge];
+    for_each_herald_update(events, [&](const UpdateRow& update) {
+      const int fault = args.fault_of_edge[update.edge];
       if (has_ended) {
         atomicMax(own_weights() + fault, args.fault_weights[fault]);
         return;
       }
-      atomicMin(own_weights() + fault, offer.length);
-      if (offer.length < args.edge_lengths[offer.edge]) {
-        atomicOr(is_heralded() + offer.edge / 32, 1u << offer.edge % 32);
+      atomicMin(own_weights() + fault, update.length);
+      if (update.length < args.edge_lengths[update.edge]) {
+        atomicOr(is_heralded() + update.edge / 32, 1u << update.edge % 32);
       }
     });
     __syncwarp();
@@ -47,9 +46,9 @@ struct DisturbedLengths : EnsembleScratch {
       atomicMax(least_changed() + ends.high, kFar);
     }
     put(counts()[kNumDisturbed], 0);
-    const auto take = [&](const OfferRow& offer) {
-      if (args.edge_sides[offer.edge] != side) return;
-      disturb(offer.edge, min(offer.length, args.edge_lengths[offer.edge]));
+    const auto take = [&](const UpdateRow& update) {
+      if (args.edge_sides[update.edge] != side) return;
+      disturb(update.edge, min(update.length, args.edge_lengths[update.edge]));
     };
     BitDealer dealer{events, args.side_masks + side * args.words_per_shot, args.words_per_shot,
                      queue};
@@ -58,16 +57,17 @@ struct DisturbedLengths : EnsembleScratch {
         disturb(arc_at(args, arc).edge, arc_at(args, arc).length);
       }
     }
-    for_each_herald_offer(events, take);
+    for_each_herald_update(events, take);
     for_each_corrected([&](int edge) {
       if (args.herald_mask && bit_at(is_heralded(), edge)) return;
       FOR_EACH (at, args.partner_starts[edge], args.partner_starts[edge + 1]) {
-        take(reinterpret_cast<const OfferRow*>(args.partner_offers)[at]);
+        take(reinterpret_cast<const UpdateRow*>(args.partner_updates)[at]);
       }
     });
     FOR_LANES (at, 0, counts()[kNumDisturbed]) {
       const int edge = disturbed()[at];
-      const int length = lengths()[edge] = max(2, lengths()[edge] + noise_of(edge, pass));
+      const int length = lengths()[edge] =
+          max(2, lengths()[edge] + rules::noise_of(edge, pass, args.noise));
       if (edge < args.num_boundary_edges) continue;
       atomicMin(least_changed() + edge_at(args, edge).low, length);
       atomicMin(least_changed() + edge_at(args, edge).high, length);
@@ -82,20 +82,13 @@ struct DisturbedLengths : EnsembleScratch {
     }
   }
 
-  DEVICE int noise_of(int edge, int pass) const {
-    const unsigned bytes = unsigned(mixed((unsigned long long)pass << 32 | unsigned(edge)));
-    const unsigned pairs = (bytes & 0xff00ff) + (bytes >> 8 & 0xff00ff);
-    const long long centered = int((pairs & 0xffff) + (pairs >> 16)) - 510;
-    return pass < 2 ? 0 : 2 * int((centered * args.noise * 222 + (1 << 15)) >> 16);
-  }
-
   template <class Visit>
-  DEVICE void for_each_herald_offer(const unsigned* events, Visit visit) const {
+  DEVICE void for_each_herald_update(const unsigned* events, Visit visit) const {
     FOR_LANES (word, 0, args.herald_mask ? args.words_per_shot : 0) {
       FOR_BITS (fired, events[word] & args.herald_mask[word]) {
         const int* starts = args.herald_starts + 32 * word + lowest_bit(fired);
         FOR_EACH (at, starts[0], starts[1]) {
-          visit(reinterpret_cast<const OfferRow*>(args.herald_offers)[at]);
+          visit(reinterpret_cast<const UpdateRow*>(args.herald_updates)[at]);
         }
       }
     }

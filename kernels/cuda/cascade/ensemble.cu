@@ -34,7 +34,7 @@ struct Ensemble : EnsembleScratch {
       found.is_full |= lifted.size < 0;
       found.add(lifted);
       if (found.is_full) break;
-      if (done < kFewestPasses) continue;
+      if (done < rules::kFewestPasses) continue;
       const long long settled = weigh_classes(found, number, done);
       if (settled * args.most_passes >= (long long)args.sure_gap * (args.most_passes - done)) break;
     }
@@ -43,8 +43,6 @@ struct Ensemble : EnsembleScratch {
   }
 
  private:
-  static constexpr int kFewestPasses = 4;
-
   SCRATCH(int, second_stage)  // By observable: twice its gap, plus its flip.
 
   DEVICE bool correct(const unsigned* events, int pass) {
@@ -88,12 +86,11 @@ struct Ensemble : EnsembleScratch {
       const int second = min(second_stage()[k] / 2, args.correlated_bound);
       int& gap = args.gap_steps[number * args.num_gaps + k] = kFar;
       if (agrees && second < second_stage()[k] / 2 && margin >= args.margin_bound) continue;
-      const int most = agrees ? max(second, args.doubtful_gap + second / 3) : args.doubtful_gap;
-      gap = min(margin * 2 / 3, most);
+      gap = rules::gap_of_ensemble(margin, second, agrees, args.doubtful_gap);
       const long long unseen = second + (long long)args.margin_per_pass * passes;
       if (margin == kFar && unseen < kFar) margin = int(unseen);
       margin = min(margin, args.margin_bound);
-      settled = min(settled, max(0, margin + (agrees ? second : -second)) * 9 / 20);
+      settled = min(settled, rules::settledness(margin, second, agrees));
     }
     return warp_min(settled);
   }

@@ -5,8 +5,6 @@
 
 // The lightest known explanation in each of a few logical classes, as in the CPU's explanations.h.
 struct Explanations : EnsembleScratch {
-  static constexpr int kMostClasses = 6;
-
   struct alignas(16) Kept {
     int size, weight;
     unsigned long long logical_class;
@@ -26,12 +24,13 @@ struct Explanations : EnsembleScratch {
   DEVICE void add(SortedList found) {
     bool is_changed = false;
     const int before = count;
-    // It is merged with each that was kept, and offered whole. Then the best is merged with each.
+    // It is merged with each that was kept, and considered whole. Then the best is merged with
+    // each.
     FOR_EACH (turn, 0, before + 1 + (is_changed ? count : 0)) {
       const int other = turn - before - 1;
       if (is_full) return;
       if (turn == before) {
-        is_changed |= offer_whole(found);
+        is_changed |= consider_whole(found);
       } else if (other != best) {
         is_changed |= merge(other < 0 ? turn : best, other < 0 ? found : faults_of(other));
       }
@@ -66,14 +65,14 @@ struct Explanations : EnsembleScratch {
       if (kept()[at].weight >= kept()[heaviest].weight && at != best) heaviest = at;
       if (heaviest == best) heaviest = at;
     }
-    if (at == kMostClasses) at = heaviest;
+    if (at == rules::kMostClasses) at = heaviest;
     if (at < count && kept()[at].weight <= weight) return -1;
     if (count == 0 || weight < kept()[best].weight) best = at;
     count = max(count, at + 1);
     return at;
   }
 
-  DEVICE bool offer_whole(SortedList found) {
+  DEVICE bool consider_whole(SortedList found) {
     int weight = 0;
     unsigned long long logical_class = 0;
     FOR_LANES (at, 0, found.size) {
@@ -88,7 +87,7 @@ struct Explanations : EnsembleScratch {
     return true;
   }
 
-  // Offers one that is kept with every piece that lightens it, and that with each logical piece
+  // Considers one that is kept with every piece that lightens it, and that with each logical piece
   // toggled.
   DEVICE bool merge(int own, SortedList other) {
     const Kept start = kept()[own];
@@ -109,7 +108,7 @@ struct Explanations : EnsembleScratch {
       const unsigned long long logical_class = start.logical_class ^ change ^ piece.whole_class();
       const int place = place_for(weight, logical_class);
       if (place < 0) continue;
-      // The offer may replace the one that it comes from.
+      // The new one may replace the one that it comes from.
       FOR_LANES (at, 0, is_changed ? 0 : start.size) base()[at] = room_of(own)[at];
       is_changed = true;
       const int num_faults = for_each_difference({base(), start.size}, taken_pieces(size, toggled),

@@ -3,10 +3,26 @@
 
 #include "cascade/stage_arguments.cuh"
 
+// As `evidence_of` in the CPU's cascade_worker.cpp.
+DEVICE void write_evidence(const SiftArguments& args, long long shot, const int* gaps) {
+  int least = kFar, count = 0;
+  FOR_EACH (at, 0, args.num_gaps) least = min(least, gaps[at]);
+  const bool is_easy = args.stage == 1 && least > args.bound;
+  FOR_EACH (word, 0, is_easy ? 0 : args.words_per_shot) {
+    const unsigned events =
+        args.shots[shot * args.words_per_shot + word] ^ args.flipped_detectors[word];
+    count += __popc(events & args.decoded_mask[word]);
+  }
+  const int shortfall = args.stage == 1 ? min(args.bound - least, rules::kMostEvidence) : 0;
+  args.evidence[2 * shot] = is_easy ? rules::kEasy : shortfall;
+  args.evidence[2 * shot + 1] = count;
+}
+
 DEVICE bool goes_on(const SiftArguments& args, long long shot) {
   if (args.needs_host[shot]) return false;
   if (args.stages) args.stages[shot] = args.stage;
   int* gaps = args.gap_steps + shot * args.num_gaps;
+  if (args.evidence && !args.compares) write_evidence(args, shot, gaps);
   bool is_in_doubt = false;
   FOR_EACH (word, 0, args.passed_on ? args.flip_words : 0) {
     const long long at = shot * args.flip_words + word;
@@ -16,7 +32,7 @@ DEVICE bool goes_on(const SiftArguments& args, long long shot) {
   FOR_EACH (at, 0, args.passed_on ? args.num_gaps : 0) is_in_doubt |= gaps[at] <= args.bound;
   if (is_in_doubt) return true;
   FOR_EACH (at, 0, args.stages ? args.num_gaps : 0) {
-    gaps[at] = gaps[at] <= args.last_bound ? gaps[at] * 4 / 5 : kFar;
+    gaps[at] = gaps[at] <= args.last_bound ? rules::gap_of_cluster_gap(gaps[at]) : kFar;
   }
   return false;
 }

@@ -14,9 +14,15 @@ struct SiftArguments : QueueArguments {
   unsigned* earlier_flips;
   int* gap_steps;
   unsigned char* stages;  // Null unless wanted.
+  int* evidence;          // Rows of Evidence, or null.
+  int words_per_shot;
+  const unsigned* shots;
+  const unsigned* flipped_detectors;
+  const unsigned* decoded_mask;
 };
 
-// For run_ensemble. The graph is the ensemble's, and the schedule is that of graphlike.py.
+// For run_ensemble. The graph is the ensemble's, and the schedule is that of
+// model/graph/cascade.py.
 struct EnsembleArguments : DecodeArguments {
   int correlated_bound;
   int margin_bound;

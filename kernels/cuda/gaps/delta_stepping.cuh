@@ -106,7 +106,7 @@ struct DeltaStepping {
           distance = 0;
         }
         const int other = shot.meet(distance < reach, to);
-        offer(to, other, distance + max(0, length - radius_of(other)));
+        propose(to, other, distance + max(0, length - radius_of(other)));
         __syncwarp();
       });
     }
@@ -159,7 +159,7 @@ struct DeltaStepping {
     return rest < kFar ? space[slot].due + rest - radius_of(slot) : kFar;
   }
 
-  DEVICE void offer(int to, int other, int through) {
+  DEVICE void propose(int to, int other, int through) {
     const bool restarts =
         measure != Measure::kDistance && other != kNoSlot && !(space[other].state & kOnlyReached);
     const bool improves = through < reach && (restarts || through < potential(to));
@@ -181,7 +181,7 @@ struct DeltaStepping {
       const int other = shot.meet(is_inner, arc.to);
       const int left = max(0, arc.length - radius - radius_of(other));
       const bool is_due = is_inner && (width >= reach || (left < width) == light);
-      offer(arc.to, other, is_due ? distance + left : kFar);
+      propose(arc.to, other, is_due ? distance + left : kFar);
     } while (arc.advance(shot));
     __syncwarp();
   }

@@ -68,7 +68,7 @@ struct LoopSearch {
       const bool exists = to != args.num_detectors && length < kFar;
       const int other = shot.meet(exists, to);
       const unsigned flips = exists && is_boundary ? args.edge_flips[edge] : 0;
-      offer(to, other, exists ? max(0, length - radius_of(other)) : kFar, flips);
+      propose(to, other, exists ? max(0, length - radius_of(other)) : kFar, flips);
     }
     for (int low = 0; 2 * low < reach && !space.spilled; low = nearest_unrelaxed()) {
       const int high = min(low + args.bucket_width, (reach + 1) / 2);
@@ -102,12 +102,13 @@ struct LoopSearch {
       const int other = exits ? kBoundarySlot : shot.meet(arc.exists, arc.to);
       const bool is_open = arc.exists && (other == kNoSlot || int(space[other].root) >= first_root);
       const int through = distance + max(0, arc.length - radius - radius_of(other));
-      offer(arc.to, other, is_open ? through : kFar, is_open ? flips ^ args.edge_flips[arc.id] : 0);
+      propose(arc.to, other, is_open ? through : kFar,
+              is_open ? flips ^ args.edge_flips[arc.id] : 0);
     } while (arc.advance(shot));
     __syncwarp();
   }
 
-  DEVICE void offer(int to, int other, int through, unsigned flips) {
+  DEVICE void propose(int to, int other, int through, unsigned flips) {
     const int known = other == kNoSlot ? kFar : space[other].due;
     const unsigned closed = through + known < reach ? flips ^ space[other].parity : 0;
     if (const unsigned closers = votes(closed)) {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "hypergraph/solver_arguments.cuh"
-#include "shared/mixing.cuh"
 
 // Min-sum in signed bytes, with the bits of the CPU's iteration.h. Each check waits for the one
 // before, so the warp takes one at a time, and its lanes share the check's columns.
@@ -22,10 +21,10 @@ struct Beliefs : PartScratch {
         reinterpret_cast<unsigned*>(beliefs)[at] = args.priors[at];
       }
       __syncwarp();
-      for_each_offer(shot, [&](int column, int offered) {
-        if (offered >= weights()[column]) return;
-        weights()[column] = offered;
-        beliefs[column] = belief(offered);
+      for_each_update(shot, [&](int column, int updated) {
+        if (updated >= weights()[column]) return;
+        weights()[column] = updated;
+        beliefs[column] = belief(updated);
       });
     });
     return any;
@@ -33,17 +32,18 @@ struct Beliefs : PartScratch {
 
   DEVICE void unload(long long shot) const {
     __syncwarp();
-    for_each_offer(shot, [&](int column, int) { weights()[column] = args.column_weights[column]; });
+    for_each_update(shot,
+                    [&](int column, int) { weights()[column] = args.column_weights[column]; });
   }
 
-  // Returns whether the decision explains the shot. The first leg has no memory.
-  DEVICE bool iterate(int leg, bool starts_leg) const {
+  // Returns whether the decision explains the shot. The first run has no memory.
+  DEVICE bool iterate(int restart, bool is_fresh) const {
     __syncwarp();
     FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = fired()[word];
     with_posteriors([&](signed char* beliefs, auto pair) {
-      if (leg > 0) renew_biases(beliefs, leg, starts_leg);
+      if (restart > 0) renew_biases(beliefs, restart, is_fresh);
       __syncwarp();
-      pass_messages<decltype(pair)>(beliefs, starts_leg);
+      pass_messages<decltype(pair)>(beliefs, is_fresh);
       decide(beliefs);
     });
     __syncwarp();
@@ -53,8 +53,6 @@ struct Beliefs : PartScratch {
   }
 
  private:
-  static constexpr int kMessageClip = 32, kLowestMemory = -31, kWidestMemory = 115;
-
   SCRATCH(short, paired_messages)  // By check, then by lane.
   SCRATCH(signed char, messages)   // By entry, for the other checks.
   SCRATCH(signed char, biases)
@@ -63,17 +61,19 @@ struct Beliefs : PartScratch {
   static DEVICE int times(int a, int b) { return (a * b + 64) >> 7; }
   static DEVICE int magnitude(int value) { return max(value, -value); }
 
-  // A teller's columns all differ, so the lanes can share them.
+  // The columns that one choice updates all differ, so the lanes can share them.
   template <class Visit>
-  DEVICE void for_each_offer(long long shot, Visit visit) const {
-    FOR_ALL_LANES (word, args.offer_starts ? args.teller_words : 0) {
-      const unsigned own =
-          word < args.teller_words ? args.tellers[shot * args.teller_words + word] : 0;
+  DEVICE void for_each_update(long long shot, Visit visit) const {
+    FOR_ALL_LANES (word, args.update_starts ? args.first_choice_words : 0) {
+      const unsigned own = word < args.first_choice_words
+                               ? args.first_choices[shot * args.first_choice_words + word]
+                               : 0;
       FOR_BITS (lanes, votes(own)) {
-        FOR_BITS (tellers, __shfl_sync(kAllLanes, own, lowest_bit(lanes))) {
-          const int teller = 32 * (word - lane_id() + lowest_bit(lanes)) + lowest_bit(tellers);
-          FOR_LANES (at, args.offer_starts[teller], args.offer_starts[teller + 1]) {
-            visit(args.offers[2 * at], args.offers[2 * at + 1]);
+        FOR_BITS (first_choices, __shfl_sync(kAllLanes, own, lowest_bit(lanes))) {
+          const int first_choice =
+              32 * (word - lane_id() + lowest_bit(lanes)) + lowest_bit(first_choices);
+          FOR_LANES (at, args.update_starts[first_choice], args.update_starts[first_choice + 1]) {
+            visit(args.updates[2 * at], args.updates[2 * at + 1]);
           }
           __syncwarp();
         }
@@ -81,15 +81,14 @@ struct Beliefs : PartScratch {
     }
   }
 
-  DEVICE void renew_biases(signed char* beliefs, int leg, bool starts_leg) const {
+  DEVICE void renew_biases(signed char* beliefs, int restart, bool is_fresh) const {
     FOR_LANES (column, 0, args.num_columns) {
       const unsigned hash = unsigned(mixed(column + 1));
-      const int drawn = ((leg * 79 + hash) ^ hash >> 8) & 127;
-      const int strength = min(drawn, kWidestMemory) + kLowestMemory;
+      const int drawn = ((restart * rules::kRestartStride + hash) ^ hash >> 8) & 127;
+      const int strength = min(drawn, rules::kWidestMemory) + rules::kLowestMemory;
       const int prior = belief(weights()[column]), posterior = beliefs[column];
       const int bias = saturated(prior + times(saturated(posterior - prior), strength));
-      beliefs[column] =
-          saturated(bias + (starts_leg ? 0 : saturated(posterior - biases()[column])));
+      beliefs[column] = saturated(bias + (is_fresh ? 0 : saturated(posterior - biases()[column])));
       biases()[column] = bias;
     }
   }
@@ -114,28 +113,28 @@ struct Beliefs : PartScratch {
 
   // Most checks have two columns for a lane at most, and those are read a check ahead.
   template <class Pair>
-  DEVICE void pass_messages(signed char* beliefs, bool starts_leg) const {
+  DEVICE void pass_messages(signed char* beliefs, bool is_fresh) const {
     const Pair* next_pair = reinterpret_cast<const Pair*>(args.column_pairs) + lane_id();
     short* told = paired_messages() + lane_id();
     Pair pair = *next_pair;
-    int both = starts_leg ? 0 : *told;
+    int both = is_fresh ? 0 : *told;
     FOR_EACH (word, 0, args.check_words) {
       unsigned events = fired()[word], is_paired = args.is_paired[word];
       FOR_EACH (check, 32 * word, min(32 * word + 32, args.num_checks)) {
         const Pair next = *(next_pair += kWarpLanes);
-        const int next_both = starts_leg ? 0 : told[kWarpLanes];
+        const int next_both = is_fresh ? 0 : told[kWarpLanes];
         if (is_paired & 1) {
           const int low = pair.low(), high = pair.high();
           const int a = low < 0 ? 127 : saturated(beliefs[low] - (signed char)both);
           const int b = high < 0 ? 127 : saturated(beliefs[high] - (both >> 8));
           const Telling telling(min(magnitude(a), magnitude(b)), max(magnitude(a), magnitude(b)),
-                                a ^ b, events, kMessageClip, args.scaling);
+                                a ^ b, events, rules::kMessageClip, args.scaling);
           const int after_a = telling.posterior(a), after_b = telling.posterior(b);
           if (low >= 0) beliefs[low] = after_a;
           if (high >= 0) beliefs[high] = after_b;
           *told = ((after_a - a) & 255) | (after_b - b) * 256;
         } else {
-          pass_any_check(beliefs, check, events, starts_leg);
+          pass_any_check(beliefs, check, events, is_fresh);
         }
         __syncwarp();
         pair = next, both = next_both, told += kWarpLanes;
@@ -146,17 +145,17 @@ struct Beliefs : PartScratch {
 
   // What each column has heard waits in `beliefs`.
   DEVICE void pass_any_check(signed char* beliefs, int check, unsigned has_fired,
-                             bool starts_leg) const {
+                             bool is_fresh) const {
     const int begin = args.row_starts[check], end = args.row_starts[check + 1];
     int first = 127, second = 127, signs = 0;
     FOR_LANES (at, begin, end) {
       signed char& own = beliefs[args.row_columns[at]];
-      own = saturated(own - (starts_leg ? 0 : messages()[at]));
+      own = saturated(own - (is_fresh ? 0 : messages()[at]));
       signs ^= own;
       second = min(second, max(first, magnitude(own)));
       first = min(first, magnitude(own));
     }
-    const int clip = end - begin == 1 ? 127 : kMessageClip;
+    const int clip = end - begin == 1 ? 127 : rules::kMessageClip;
     const Telling telling(first, second, signs, has_fired, clip, args.scaling);
     FOR_LANES (at, begin, end) {
       signed char& own = beliefs[args.row_columns[at]];

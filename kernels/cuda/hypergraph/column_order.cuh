@@ -2,7 +2,6 @@
 
 #include "cascade/lists.cuh"
 #include "hypergraph/solver_arguments.cuh"
-#include "shared/mixing.cuh"
 
 // The order in which clusters take in columns, as in the CPU's column_order.h. A column's *rank* is
 // its key above its number.
@@ -14,10 +13,11 @@ struct ColumnOrder : PartScratch {
   DEVICE int rank_of(int column) const { return keys()[column] << kColumnBits | column; }
   static DEVICE int column_of(int rank) { return rank & ((1 << kColumnBits) - 1); }
 
-  DEVICE void start(int leg) const {
-    constexpr int kEventPull = 4, kLeastKey = -84, kLeastPulled = 72;
+  DEVICE void start(int restart) const {
+    using rules::kEventPull, rules::kLeastKey;
     FOR_LANES (column, 0, args.num_columns) {
-      const int size = min(args.column_starts[column + 1] - args.column_starts[column], 12);
+      const int size = min(args.column_starts[column + 1] - args.column_starts[column],
+                           rules::kMostPullingChecks);
       keys()[column] = belief(weights()[column]) / 2 + kEventPull * size - kLeastKey;
     }
     __syncwarp();
@@ -26,16 +26,14 @@ struct ColumnOrder : PartScratch {
         const int* starts = args.row_starts + 32 * word + lowest_bit(events);
         FOR_LANES (at, starts[0], starts[1]) {
           unsigned char& key = keys()[args.row_columns[at]];
-          key = max(key - 2 * kEventPull, kLeastPulled);
+          key = max(key - 2 * kEventPull, rules::kMostKeyFall);
         }
         __syncwarp();
       }
     }
     with_posteriors([&](const signed char* beliefs, auto) {
       FOR_LANES (column, 0, args.num_columns) {
-        const int noise =
-            leg ? int(mixed((unsigned long long)leg << 32 | unsigned(column)) >> 60) - 8 : 0;
-        keys()[column] += (beliefs[column] >> 1) + noise;
+        keys()[column] += (beliefs[column] >> 1) + rules::key_noise(column, restart);
       }
     });
     __syncwarp();

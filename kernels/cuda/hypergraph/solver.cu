@@ -1,11 +1,11 @@
-// A warp takes one shot through belief propagation, its legs and priced growth. The CPU's solver.h
-// gives the reasons for the rules.
+// A warp takes one shot through belief propagation, its restarts and the cluster search. The CPU's
+// solver.h gives the reasons for the rules.
 
 #include "hypergraph/beliefs.cuh"
-#include "hypergraph/priced_growth.cuh"
+#include "hypergraph/cluster_search.cuh"
 
 struct Solver : PartScratch {
-  int pricings = 0;
+  int searches = 0;
 
   DEVICE void clear() const {
     FOR_LANES (column, 0, args.num_columns) weights()[column] = args.column_weights[column];
@@ -14,26 +14,26 @@ struct Solver : PartScratch {
 
   DEVICE Outcome solve(bool has_events) {
     FOR_LANES (word, 0, args.column_words) chosen()[word] = 0;
-    FOR_LANES (word, 0, args.check_words) troubled()[word] = late()[word] = 0;
+    FOR_LANES (word, 0, args.check_words) violated()[word] = late()[word] = 0;
     if (!has_events && args.easy_iterations > 0) return Outcome::kExplained;
     for (int least_weight = kNoWeight, last_gain = 0;;) {
-      const int iterations = run_leg();
-      if (pricings == 0) {
+      const int iterations = run_beliefs();
+      if (searches == 0) {
         FOR_LANES (word, 0, args.column_words) chosen()[word] = decided()[word];
         if (has_converged && iterations <= args.easy_iterations) return Outcome::kExplained;
-        find_stretches();
-        if (num_stretches == 0) return Outcome::kExplained;
+        find_regions();
+        if (num_regions == 0) return Outcome::kExplained;
       } else {
         FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = 0;
       }
-      if (const Outcome outcome = price_stretches(); outcome != Outcome::kExplained) return outcome;
+      if (const Outcome outcome = search_regions(); outcome != Outcome::kExplained) return outcome;
       const int weight = weigh_classes();
       if (weight == kNoWeight) return Outcome::kOutgrown;
-      pricings++;
-      if (weight < least_weight) last_gain = pricings;
+      searches++;
+      if (weight < least_weight) last_gain = searches;
       least_weight = weight;
-      if (num_stretches == 0 || pricings == args.most_pricings) return Outcome::kExplained;
-      if (pricings - last_gain >= args.patience) return Outcome::kExplained;
+      if (num_regions == 0 || searches == args.most_searches) return Outcome::kExplained;
+      if (searches - last_gain >= args.patience) return Outcome::kExplained;
     }
   }
 
@@ -43,55 +43,57 @@ struct Solver : PartScratch {
     }
     bool is_in_doubt = false;
     FOR_LANES (k, 0, args.num_gaps) {
-      const int margin = pricings ? margins()[k] : kFar;
+      const int margin = searches ? margins()[k] : kFar;
       is_in_doubt |= margin < args.doubt;
       args.gap_steps[shot * args.num_gaps + k] = min(margin, args.unseen_margins[k]);
     }
-    if (args.stages) put(args.stages[shot], args.is_whole ? 3 : 1 + min(pricings, 2));
+    if (args.stages) put(args.stages[shot], args.is_whole ? 3 : 1 + min(searches, 2));
+    if (args.evidence) write_evidence(shot);
     if (args.passed_on && votes(is_in_doubt)) pass_on(args, lane_id() == 0, shot);
   }
 
   bool has_converged = false;
-  int num_stretches = 0, trouble = 0;
+  int num_regions = 0, violations = 0;
+  int disbelief = 0, open_disbelief = 0;  // The most in the regions that are done, and in the rest.
 
  private:
-  static constexpr int kNoWeight = 0x7fffffff, kLeastEarlyTrouble = 3;
+  static constexpr int kNoWeight = 0x7fffffff;
 
-  struct alignas(16) Stretch {
+  struct alignas(16) Region {
     int low, high, candidates, least_margin;
   };
-  struct Trouble {
+  struct Violations {
     int count, first, last;
     bool is_unsettled, is_late;
   };
 
   // By check: unsatisfied after the easy iterations, and after one more.
-  SCRATCH(unsigned, troubled)
+  SCRATCH(unsigned, violated)
   SCRATCH(unsigned, late)
-  SCRATCH(Stretch, stretches)  // Those that are still in doubt.
-  SCRATCH(int, margins)        // By observable.
-  SCRATCH(int, lightest)       // Of any explanation so far, by observable and by its value.
+  SCRATCH(Region, regions)  // Those that are still in doubt.
+  SCRATCH(int, margins)     // By observable.
+  SCRATCH(int, lightest)    // Of any explanation so far, by observable and by its value.
 
   // Returns the number of iterations.
-  DEVICE int run_leg() {
-    const int most = pricings ? args.leg_iterations : args.first_iterations;
+  DEVICE int run_beliefs() {
+    const int most = searches ? args.restart_iterations : args.first_iterations;
     int done = 0;
     do {
-      has_converged = Beliefs{*this}.iterate(pricings, done++ == 0);
+      has_converged = Beliefs{*this}.iterate(searches, done++ == 0);
       const int past_easy = done - args.easy_iterations;
-      FOR_LANES (word, 0, !pricings && (past_easy == 0 || past_easy == 1) ? args.check_words : 0) {
-        (past_easy ? late() : troubled())[word] = unsatisfied()[word];
+      FOR_LANES (word, 0, !searches && (past_easy == 0 || past_easy == 1) ? args.check_words : 0) {
+        (past_easy ? late() : violated())[word] = unsatisfied()[word];
       }
     } while (!has_converged && done < most);
     return done;
   }
 
-  DEVICE Trouble trouble_between(int low, int high) const {
+  DEVICE Violations violations_between(int low, int high) const {
     int count = 0, first = kFar, last = -1;
     unsigned now = 0, after_easy = 0;
     FOR_LANES (word, low / 32, (high + 31) / 32) {
       const unsigned mask = bits_between(word, low, high);
-      const unsigned bits = (troubled()[word] | late()[word] | unsatisfied()[word]) & mask;
+      const unsigned bits = (violated()[word] | late()[word] | unsatisfied()[word]) & mask;
       if (!bits) continue;
       count += __popc(bits);
       first = min(first, 32 * word + lowest_bit(bits));
@@ -102,53 +104,57 @@ struct Solver : PartScratch {
             votes(after_easy) != 0};
   }
 
-  DEVICE void find_stretches() {
+  DEVICE void find_regions() {
     const int count = args.num_checks, reach = args.reach;
-    const bool prices_all = args.easy_iterations == 0;
+    const bool searches_all = args.easy_iterations == 0;
     __syncwarp();
     for (int first = 0; first < count;) {
-      const Trouble own = trouble_between(first, min(first + 2 * reach + 1, count));
-      if (!prices_all && own.first > first) {  // A stretch starts at a troubled check.
+      const Violations own = violations_between(first, min(first + 2 * reach + 1, count));
+      if (!searches_all && own.first > first) {  // A region starts at a violated check.
         first = min(own.first, first + 2 * reach + 1);
         continue;
       }
-      if (prices_all || own.is_unsettled || own.count >= kLeastEarlyTrouble || own.is_late) {
-        const int last = prices_all ? first + 2 * reach : own.last;
-        const int wanted = args.candidates + args.candidates_per_trouble * own.count;
-        put(stretches()[num_stretches++],
-            Stretch{max(0, first - reach), min(last + reach + 1, count), wanted << own.is_unsettled,
-                    kFar});
-        trouble = max(trouble, own.count);
+      if (searches_all || own.is_unsettled || own.count >= rules::kLeastEarlyViolations ||
+          own.is_late) {
+        const int last = searches_all ? first + 2 * reach : own.last;
+        const int wanted = args.candidates + args.candidates_per_violation * own.count;
+        put(regions()[num_regions++], Region{max(0, first - reach), min(last + reach + 1, count),
+                                             wanted << own.is_unsettled, kFar});
+        violations = max(violations, own.count);
       }
       first += 2 * reach + 1;
     }
   }
 
   DEVICE int gap_of(int margin) const {
-    const unsigned divisor = 32 + min(trouble, 12), rival = args.rival_margin;
-    const int gap = margin < kFar ? margin / divisor * 30 + margin % divisor * 30 / divisor : kFar;
-    if (has_converged || args.easy_iterations == 0) return gap;
-    return min(gap, int(rival / 2 + 2 * rival / (trouble + 1)));
+    const bool has_settled = has_converged || args.easy_iterations == 0;
+    return rules::gap_of_search(margin, violations, has_settled, args.rival_margin);
   }
 
-  DEVICE Outcome price_stretches() {
-    ColumnOrder{*this}.start(pricings);
+  DEVICE Outcome search_regions() {
+    ColumnOrder{*this}.start(searches);
     FOR_LANES (k, 0, args.num_gaps) margins()[k] = kFar;
-    int in_doubt = 0;
-    FOR_EACH (at, 0, num_stretches) {
-      Stretch stretch = stretches()[at];
-      PricedGrowth growth{{{*this}}};
+    int in_doubt = open_disbelief = 0;
+    FOR_EACH (at, 0, num_regions) {
+      Region region = regions()[at];
+      ClusterSearch growth{{{*this}}};
       const Outcome outcome =
-          growth.improve(stretch.low, stretch.high, stretch.candidates << (pricings > 0));
+          growth.improve(region.low, region.high, region.candidates << (searches > 0));
       if (outcome != Outcome::kExplained) return outcome;
       FOR_LANES (k, 0, args.num_gaps) {
         margins()[k] = min(margins()[k], growth.found_margins()[k]);
-        stretch.least_margin = min(stretch.least_margin, growth.found_margins()[k]);
+        region.least_margin = min(region.least_margin, growth.found_margins()[k]);
       }
-      stretch.least_margin = warp_min(stretch.least_margin);
-      if (gap_of(stretch.least_margin) < args.sure_margin) put(stretches()[in_doubt++], stretch);
+      region.least_margin = warp_min(region.least_margin);
+      if (gap_of(region.least_margin) < args.sure_margin ||
+          growth.disbelief >= rules::kHeavyDisbelief) {
+        put(regions()[in_doubt++], region);
+        open_disbelief = max(open_disbelief, growth.disbelief);
+      } else {
+        disbelief = max(disbelief, growth.disbelief);
+      }
     }
-    num_stretches = in_doubt;
+    num_regions = in_doubt;
     return Outcome::kExplained;
   }
 
@@ -165,6 +171,16 @@ struct Solver : PartScratch {
     return warp_xor(flips);
   }
 
+  DEVICE void write_evidence(long long shot) const {
+    int weight = 0;
+    for_each_chosen([&](int column) {
+      weight = min(weight + args.column_weights[column], rules::kMostEvidence);
+    });
+    weight = min(warp_sum(weight), rules::kMostEvidence);
+    put(args.evidence[2 * shot], searches ? max(disbelief, open_disbelief) : rules::kEasy);
+    put(args.evidence[2 * shot + 1], weight);
+  }
+
   // Turns the margins into gaps. Returns the weight of what is chosen, unless it is too large.
   DEVICE int weigh_classes() const {
     constexpr int kMostInLane = kFar / kWarpLanes;
@@ -175,7 +191,7 @@ struct Solver : PartScratch {
     FOR_ALL_LANES (k, args.num_gaps) {
       const int flip = chosen_flips(k / 32) >> lane_id() & 1;
       if (k >= args.num_gaps) continue;
-      int rival = pricings ? lightest()[2 * k + !flip] : kNoWeight;
+      int rival = searches ? lightest()[2 * k + !flip] : kNoWeight;
       if (margins()[k] < kFar) rival = min(rival, weight + margins()[k]);
       lightest()[2 * k + flip] = weight;
       lightest()[2 * k + !flip] = rival;
@@ -195,13 +211,14 @@ extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 8)
       if (beliefs.iterate(0, done == 0)) break;
     }
     FOR_LANES (word, 0, args.column_words) {
-      args.tellers[shot * args.column_words + word] = has_events ? beliefs.decided()[word] : 0;
+      args.first_choices[shot * args.column_words + word] =
+          has_events ? beliefs.decided()[word] : 0;
     }
   });
 }
 
 extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
-    price_growth(const PartArguments args) {
+    search_clusters(const PartArguments args) {
   const Beliefs beliefs{{args, global_workspace(args)}};
   bool is_new = true;
   for_each_queued(args, [&](int shot) {

@@ -3,7 +3,7 @@
 #include "arguments.cuh"
 #include "bit_rows.cuh"
 
-// For propagate_beliefs and price_growth: one part of a model, as a Hypergraph on the CPU.
+// For propagate_beliefs and search_clusters: one part of a model, as a Hypergraph on the CPU.
 struct PartArguments : QueueArguments {
   int num_checks;
   int num_columns;
@@ -27,20 +27,20 @@ struct PartArguments : QueueArguments {
   int scaling;
   int easy_iterations;
   int first_iterations;
-  int leg_iterations;
+  int restart_iterations;
   int patience;
-  int most_pricings;
+  int most_searches;
   int candidates;
-  int candidates_per_trouble;
+  int candidates_per_violation;
   int sure_margin;
   int rival_margin;
 
   int words_per_shot;
-  int teller_words;
+  int first_choice_words;
   const unsigned* events;
-  unsigned* tellers;        // By shot: the columns of the first pass that it decided on.
-  const int* offer_starts;  // By teller. Null unless they offer weights to this part.
-  const int* offers;
+  unsigned* first_choices;   // By shot: the columns of the first pass that it decided on.
+  const int* update_starts;  // By choice of the first pass. Null unless those update this part.
+  const int* updates;
 
   int is_whole;  // It decodes doubtful shots again.
   int doubt;     // Shots with a margin under this are passed on, if there is a list for them.
@@ -50,6 +50,7 @@ struct PartArguments : QueueArguments {
   unsigned* flips;
   int* gap_steps;
   unsigned char* stages;  // Null unless wanted.
+  int* evidence;          // Rows of Evidence, or null.
 
   int shared_bytes;  // For each warp: the posteriors if they fit, and before them the key counts.
   int shares_posteriors;
@@ -62,7 +63,7 @@ struct PartArguments : QueueArguments {
   int fired_at;
   int unsatisfied_at;
   int decided_at;
-  int troubled_at;
+  int violated_at;
   int late_at;
   int chosen_at;
   int is_added_at;
@@ -79,14 +80,14 @@ struct PartArguments : QueueArguments {
   int next_columns_at;
   int wanted_at;
   int matrix_at;
-  int stretches_at;
+  int regions_at;
   int found_margins_at;
   int rival_flips_at;
   int margins_at;
   int lightest_at;
 };
 
-constexpr int kKeys = 256;
+using rules::kKeys;
 
 // Two columns, or -1.
 struct NarrowPair {
@@ -108,7 +109,7 @@ struct PartScratch {
   unsigned char* memory;
 
   SCRATCH(signed char, posteriors)
-  SCRATCH(int, weights)  // With this shot's offers.
+  SCRATCH(int, weights)  // With this shot's updates.
   // These have a bit for each check, and then for each column.
   SCRATCH(unsigned, fired)
   SCRATCH(unsigned, unsatisfied)
@@ -132,10 +133,7 @@ struct PartScratch {
     return args.column_flips[(long long)column * args.flip_words + word];
   }
 
-  DEVICE int belief(int weight) const {
-    const long long exact = ((long long)weight * args.units_per_step + 32768) >> 16;
-    return exact > 100 ? 100 : max(1, int(exact));
-  }
+  DEVICE int belief(int weight) const { return rules::prior_of(weight, args.units_per_step); }
 };
 
 // Those of a word's bits that lie from `low` up to `high` in its row.

@@ -33,7 +33,7 @@ std::function<void()> find_kernel(const char* name, const void* arguments, size_
   KERNEL(sift_shots);
   KERNEL(run_ensemble);
   KERNEL(propagate_beliefs);
-  KERNEL(price_growth);
+  KERNEL(search_clusters);
   KERNEL(finish_shots);
   KERNEL(gather_host_shots);
   KERNEL(insert_host_results);

@@ -9,9 +9,8 @@ import stim
 from hypothesis import given, settings
 from numpy.testing import assert_array_equal
 
-from bench.workloads import with_erasure
+from bench.workloads import model_of_circuit, with_erasure
 from gpudecode import Decoder, WindowedDecoder
-from gpudecode.model.circuits import model_of_circuit
 from tests import cases
 from tests.reference import union_find as reference
 from tests.reference.windows import decode_in_windows
@@ -112,7 +111,7 @@ def test_pieces_threads_and_loops_change_nothing(options):
 
 def echoing(dem):
     """Each observed detector is an observable too, so a prediction is the events it explains."""
-    observed, made = np.flatnonzero(Decoder(dem, use_heralds=True)._core.graph.decoded), []
+    observed, made = np.flatnonzero(Decoder(dem, use_heralds=True)._engine.graph.decoded), []
     for item in dem.flattened():
         targets = item.targets_copy()
         if item.type == "error":

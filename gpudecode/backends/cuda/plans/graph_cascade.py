@@ -8,25 +8,24 @@ import numpy as np
 
 from gpudecode import _native
 from gpudecode.backends.cuda import sizing
-from gpudecode.backends.cuda.plans.union_find import add_passes, finish_step
+from gpudecode.backends.cuda.plans.union_find import add_passes, cascade_finish_step, evidence_for
 from gpudecode.backends.cuda.steps import PerShot, ShotList, Step, Warps, laid_out
 from gpudecode.backends.cuda.tables import (
     DeviceTables,
+    classes_of,
     expected_events,
     graph_tables,
-    herald_offers,
-    partner_offers,
+    herald_updates,
+    partner_updates,
     rows_to_words,
     to_words,
     words_for,
 )
 from gpudecode.backends.protocol import Request
-from gpudecode.model.cascade.faults import classes_of
-from gpudecode.model.cascade.graphlike import NO_STAGE, GraphCascade
-from gpudecode.model.decoding_graph import BOUNDARY
-from gpudecode.model.engine import make_engine
+from gpudecode.model.graph.cascade import NO_STAGE, GraphCascade
+from gpudecode.model.graph.decoding_graph import BOUNDARY
+from gpudecode.model.graph.plan import GraphPlan
 
-_MOST_CLASSES = 6  # As in explanations.cuh.
 _DOUBTFUL_PRESSURE = 1.5  # The shots that pass a sieve are the busier ones.
 
 
@@ -45,7 +44,8 @@ def plan_graph_cascade(
         passes = tables.passes(own, correlates=stage == 2)
         busier = pressure * (_DOUBTFUL_PRESSURE if listed else 1)
         add_passes(steps, tables, passes, own, busier, listed, defers_failure=stage == 2)
-        sieve = {
+        sieve = evidence_for(request) | {
+            "decoded_mask": passes[-1].arguments["decoded_mask"],
             "stage": stage,
             "bound": bound,
             "last_bound": schedule.correlated_bound,
@@ -57,12 +57,12 @@ def plan_graph_cascade(
         listed = doubtful
     if listed:
         steps.append(_ensemble_step(tables, cascade, listed, pressure))
-    return [*steps, finish_step(request, _native.FAR)]
+    return [*steps, cascade_finish_step(tables, request, _native.FAR)]
 
 
 def most_faults(cascade: GraphCascade, events: float) -> int:
     """In an explanation: several times what is usual, if their weights add up within an int."""
-    heaviest = int(cascade.faults.weights.max(initial=1))
+    heaviest = int(cascade.weights.max(initial=1))
     return min(int(4 * events) + 256, _native.FAR // heaviest)
 
 
@@ -97,10 +97,10 @@ def ensemble_arrays(
         **dict.fromkeys(("unsorted", "lifted", "base"), most),
         **dict.fromkeys(("savings", "taken", "pieces"), 2 * most),
         "counts": 4,
-        "own_weights": len(cascade.faults.weights) * has_heralds,
+        "own_weights": len(cascade.weights) * has_heralds,
         "corrected": 2 * nodes,
-        "kept": 4 * _MOST_CLASSES,
-        "kept_faults": _MOST_CLASSES * most,
+        "kept": 4 * _native.MOST_CLASSES,
+        "kept_faults": _native.MOST_CLASSES * most,
         "differences": 8 * most,
         "second_stage": cascade.graph.num_observables,
     }
@@ -108,33 +108,32 @@ def ensemble_arrays(
 
 
 def _ensemble_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, Any]:
-    graph, faults, decoded = cascade.graph, cascade.faults, tables.cpu.graph
-    found = graph_tables(graph, make_engine(graph, None).layout(False))
-    found |= partner_offers(graph, cascade.partners)
-    if tables.cpu.reweighting:
-        found |= herald_offers(graph, tables.cpu.reweighting, cascade.herald_offers)
-    detectors = faults.symptoms[:, : graph.num_detectors]
-    flips = faults.symptoms[:, graph.num_detectors :]
-    row = np.repeat(np.arange(len(faults.weights)), np.diff(detectors.indptr))
-    padded = np.full((len(faults.weights), 4), -1, np.int32)
+    graph, faults, decoded = cascade.graph, cascade.faults, tables.cpu.graph_plan.graph
+    found = graph_tables(graph, GraphPlan(graph).native().layout(False))
+    found |= partner_updates(graph, cascade.partners)
+    if reweighting := tables.cpu.graph_plan.reweighting:
+        found |= herald_updates(graph, reweighting, cascade.herald_updates)
+    detectors, flips = faults.detectors, faults.flips
+    row = np.repeat(np.arange(len(faults)), np.diff(detectors.indptr))
+    padded = np.full((len(faults), 4), -1, np.int32)
     padded[row, np.arange(detectors.nnz) - detectors.indptr[row]] = detectors.indices
-    first = np.repeat(np.arange(len(graph.edges), dtype=np.int32), np.diff(faults.pairs.starts))
-    pairs = np.column_stack([first, faults.pairs.items, 0 * first])
+    first = np.repeat(np.arange(len(graph.edges), dtype=np.int32), np.diff(cascade.pairs.starts))
+    pairs = np.column_stack([first, cascade.pairs.items, 0 * first])
     unseen = np.full(graph.num_observables, _native.FAR, np.int32)
     for _, _, length, label in decoded.edges[decoded.edges[:, 1] == BOUNDARY]:
         np.minimum.at(unseen, list(decoded.labels[label]), length)
     return found | {
         "neighbor_blocks": None,
         "num_edges": len(graph.edges),
-        "num_faults": len(faults.weights),
+        "num_faults": len(faults),
         "has_two_sides": int(cascade.sides.any()),
         "side_masks": np.array([to_words(graph.decoded & (cascade.sides == k)) for k in (0, 1)]),
         "edge_sides": cascade.sides[graph.edges[:, 1]],
         "edge_flips": np.zeros(len(graph.edges), np.uint32),
-        "fault_of_edge": faults.of_edge,
-        "pair_starts": faults.pairs.starts,
+        "fault_of_edge": faults.of_error.astype(np.int32),
+        "pair_starts": cascade.pairs.starts,
         "pairs": pairs[np.lexsort(pairs.T[::-1])],
-        "fault_weights": faults.weights,
+        "fault_weights": cascade.weights,
         "fault_detectors": padded,
         "fault_flips": rows_to_words(flips, tables.flip_words),
         "fault_classes": classes_of(flips),

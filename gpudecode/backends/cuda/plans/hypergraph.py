@@ -7,64 +7,65 @@ from typing import Any
 
 import numpy as np
 
-from gpudecode.backends.cuda.plans.union_find import finish_step
+from gpudecode import _native
+from gpudecode.backends.cuda.plans.union_find import cascade_finish_step, evidence_for
 from gpudecode.backends.cuda.steps import MOST_BLOCK_BYTES, PerShot, ShotList, Step, Warps, laid_out
-from gpudecode.backends.cuda.tables import DeviceTables, rows_to_words, to_words, words_for
+from gpudecode.backends.cuda.tables import (
+    DeviceTables,
+    classes_of,
+    rows_to_words,
+    to_words,
+    words_for,
+)
 from gpudecode.backends.protocol import Request
-from gpudecode.model.cascade.faults import classes_of
-from gpudecode.model.hypergraph.cascade import HypergraphCascade
 from gpudecode.model.hypergraph.part_tables import PartTables
-from gpudecode.model.hypergraph.schedule import THOROUGH, Schedule
+from gpudecode.model.hypergraph.plan import HypergraphPlan, Part, Schedule
 from gpudecode.model.lists import Lists
 
 # A sum has a word in each lane, and two of those hold its class.
 MOST_SLOTS = 30 * 32
 # Past this, too few warps would be resident.
 MOST_SHARED_POSTERIORS = MOST_BLOCK_BYTES // 4
-_KEY_COUNT_BYTES = 4 * 256
-_SCHEDULE_FIELDS = "units_per_step", "reach", *Schedule._fields[:-2], "sure_margin", "rival_margin"
+_KEY_COUNT_BYTES = 4 * _native.NUM_KEYS
 
 
-def plan_hypergraph(
-    tables: DeviceTables, cascade: HypergraphCascade, request: Request
-) -> list[Step]:
-    doubt, bound = cascade.bounds
-    told = tables.kept(cascade, lambda: {"unseen_margins": cascade.unseen_margins})
-    common, steps = told | {"doubt": doubt}, []
-    offers: dict[str, Any] = {}
-    if cascade.first:
-        words = words_for(len(cascade.first.weights))
-        offers = {"tellers": PerShot("tellers", words), "teller_words": words}
-        steps.append(_part_step(tables, cascade.first, cascade.first_schedule, offers))
-        starts, items = cascade.offers
-        offers |= tables.kept("offers", lambda: {"offer_starts": starts, "offers": items})
-    doubtful = ShotList("doubtful", 1) if cascade.whole else None
-    main = _part_step(tables, cascade.main, cascade.schedule, common | offers)
+def plan_hypergraph(tables: DeviceTables, plan: HypergraphPlan, request: Request) -> list[Step]:
+    doubt, bound = plan.bounds
+    unseen = tables.kept(plan, lambda: {"unseen_margins": plan.unseen_margins})
+    common, steps = unseen | evidence_for(request) | {"doubt": doubt}, []
+    updates: dict[str, Any] = {}
+    if plan.first:
+        words = words_for(len(plan.first.tables.weights))
+        updates = {"first_choices": PerShot("first_choices", words), "first_choice_words": words}
+        steps.append(_part_step(tables, plan.first, updates))
+        starts, items = plan.updates
+        updates |= tables.kept("updates", lambda: {"update_starts": starts, "updates": items})
+    doubtful = ShotList("doubtful", 1) if plan.whole else None
+    main = _part_step(tables, plan.main, common | updates)
     steps.append(replace(main, passes_on=doubtful))
-    if cascade.whole:
-        whole = _part_step(tables, cascade.whole, THOROUGH, common | {"is_whole": 1})
+    if plan.whole:
+        whole = _part_step(tables, plan.whole, common | {"is_whole": 1})
         steps.append(replace(whole, takes=doubtful))
-    return [*steps, finish_step(request, bound + 1)]
+    return [*steps, cascade_finish_step(tables, request, bound + 1)]
 
 
-def _part_step(
-    tables: DeviceTables, part: PartTables, schedule: Schedule, more: dict[str, Any]
-) -> Step:
+def _part_step(tables: DeviceTables, planned: Part, more: dict[str, Any]) -> Step:
+    part, schedule = planned
     arguments = tables.kept(part, lambda: _part_tables(part, tables.flip_words)) | more
-    arguments |= dict(zip(_SCHEDULE_FIELDS, part.schedule_in_steps(schedule), strict=True))
-    (columns, checks), prices = part.checks.shape, schedule.most_pricings > 0
+    arguments |= planned.fields()
+    (columns, checks), searches = part.checks.shape, schedule.most_searches > 0
     posteriors, shares = 32 * words_for(columns), columns <= MOST_SHARED_POSTERIORS
     slots = min(MOST_SLOTS, 64 + 128 * -(-(checks - 64) // 128))  # Rows are read in four words.
-    arguments |= laid_out(part_arrays(part, slots if prices else 0)) | {
+    arguments |= laid_out(part_arrays(part, slots if searches else 0)) | {
         "shares_posteriors": int(shares),
-        "shared_bytes": _KEY_COUNT_BYTES * prices + posteriors * shares,
+        "shared_bytes": _KEY_COUNT_BYTES * searches + posteriors * shares,
         "matrix_words": 2 + slots // 32,
     }
     cycles = _cycles(part, schedule)
     warps = Warps(
-        16 if prices else 32, cycles, arguments["shared_bytes"], arguments["workspace_bytes"]
+        16 if searches else 32, cycles, arguments["shared_bytes"], arguments["workspace_bytes"]
     )
-    return Step("price_growth" if prices else "propagate_beliefs", arguments, warps)
+    return Step("search_clusters" if searches else "propagate_beliefs", arguments, warps)
 
 
 def _cycles(part: PartTables, schedule: Schedule) -> int:
@@ -73,13 +74,13 @@ def _cycles(part: PartTables, schedule: Schedule) -> int:
     iteration = 1400 * checks + 14 * part.checks.nnz + 2000
     fired = float(part.chances @ np.diff(part.checks.indptr)) / max(1, checks)
     doubt = 1 if schedule.easy_iterations == 0 else min(1, (fired / 0.25) ** 2)
-    most = schedule.first_iterations + schedule.most_pricings * (6 + 100 * min(fired, 0.5) ** 2)
+    most = schedule.first_iterations + schedule.most_searches * (6 + 100 * min(fired, 0.5) ** 2)
     return int(iteration * max(min(schedule.first_iterations, 8), doubt * most))
 
 
 def part_arrays(part: PartTables, slots: int) -> dict[str, int]:
     """With no slots, only those that beliefs need."""
-    (columns, checks), observables = part.checks.shape, part.flips.shape[1]
+    (columns, checks), observables = part.checks.shape, part.faults.flips.shape[1]
     sizes = {
         "posteriors": 32 * words_for(columns),
         "paired_messages": 64 * (checks + 1),
@@ -93,7 +94,7 @@ def part_arrays(part: PartTables, slots: int) -> dict[str, int]:
         **dict.fromkeys(("biases", "keys"), columns),
         **dict.fromkeys(("weights", "added", "dependent"), 4 * columns),
         **dict.fromkeys(("chosen", "is_added"), 4 * words_for(columns)),
-        **dict.fromkeys(("troubled", "late"), 4 * words_for(checks)),
+        **dict.fromkeys(("violated", "late"), 4 * words_for(checks)),
         **dict.fromkeys(("checks", "pivots", "changes"), 4 * slots),
         **dict.fromkeys(("clusters", "next_columns", "wanted"), 4 * slots),
         **dict.fromkeys(("found_margins", "margins"), 4 * observables),
@@ -102,7 +103,7 @@ def part_arrays(part: PartTables, slots: int) -> dict[str, int]:
         "rivals": 16 * columns,
         "slots": 4 * checks,
         "matrix": 4 * slots * (2 + slots // 32),
-        "stretches": 16 * (checks // (2 * part.reach + 1) + 1),
+        "regions": 16 * (checks // (2 * part.reach + 1) + 1),
         "lightest": 8 * observables,
     }
 
@@ -121,7 +122,7 @@ def _part_tables(part: PartTables, flip_words: int) -> dict[str, Any]:
         (checks + 1, 32, 2), -1, np.int16 if columns <= MOST_SHARED_POSTERIORS else np.int32
     )
     pairs[check[entry], lane, turn] = rows.items[entry, 0]
-    beliefs = np.clip((part.weights.astype(np.int64) * part.units_per_step + 32768) >> 16, 1, 100)
+    beliefs = [_native.prior_of(weight, part.units_per_step) for weight in part.weights.tolist()]
     return {
         "num_checks": checks,
         "num_columns": columns,
@@ -137,6 +138,6 @@ def _part_tables(part: PartTables, flip_words: int) -> dict[str, Any]:
         "first_column": np.searchsorted(first_checks, np.arange(checks + 1)).astype(np.int32),
         "column_weights": part.weights,
         "priors": np.pad(beliefs, (0, -columns % 32)).astype(np.uint8).view(np.uint32),
-        "column_flips": rows_to_words(part.flips, flip_words),
-        "classes": classes_of(part.flips),
+        "column_flips": rows_to_words(part.faults.flips, flip_words),
+        "classes": classes_of(part.faults.flips),
     }

@@ -35,6 +35,17 @@ def finish_step(request: Request, limit: int, more: dict[str, Any] | None = None
     return Step("finish_shots", arguments | (more or {}))
 
 
+def evidence_for(request: Request) -> dict[str, Any]:
+    return {"evidence": PerShot("evidence", 2, np.int32)} if request.calibration else {}
+
+
+def cascade_finish_step(tables: DeviceTables, request: Request, limit: int) -> Step:
+    if (rule := request.calibration) is None:
+        return finish_step(request, limit)
+    most_gaps = tables.kept(rule, lambda: {"most_gaps": rule.most_gaps})
+    return finish_step(request, limit, rule.fields | most_gaps | evidence_for(request))
+
+
 def add_passes(
     steps: list[Step],
     tables: DeviceTables,

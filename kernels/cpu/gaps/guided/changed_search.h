@@ -40,12 +40,12 @@ class ChangedSearch {
     Steps reach = std::min(limit, loops.bare[0]);
     if (kHops && reach < limit) return reach;
     search_.reset(graph_.num_detectors);
-    const auto offer = [&](Node to, Steps distance, Steps length) {
+    const auto propose = [&](Node to, Steps distance, Steps length) {
       const Steps through = distance + std::max(0, length - clusters_.radius(to));
       if (through >= reach) return;
       const bool is_source = clusters_.touched[to];
       if (is_source || through < loops.potential(to, 0))
-        search_.offer(to, kHops && is_source ? 0 : through);
+        search_.propose(to, kHops && is_source ? 0 : through);
     };
     const auto leave = [&](EdgeId edge, Steps distance) {
       const Steps left = lengths_.of(edge) - clusters_.radius(graph_.edges[edge].high);
@@ -53,20 +53,20 @@ class ChangedSearch {
     };
     for (const Slot& source : clusters_.sources()) {
       const Steps potential = loops.potential(source.node, 0);
-      if (potential - source.base < reach && potential < kFar) offer(source.node, 0, potential);
+      if (potential - source.base < reach && potential < kFar) propose(source.node, 0, potential);
     }
     for (const EdgeId id : changed_near_start(loops, reach)) {
       const auto [low, high, usual, label] = graph_.edges[id];
       const Steps length = lengths_.of(id);
       if (length == kFar) continue;
       if (low >= 0) {
-        offer(high, loops.potential(low, 0), length);
-        offer(low, loops.potential(high, 0), length);
+        propose(high, loops.potential(low, 0), length);
+        propose(low, loops.potential(high, 0), length);
       } else if (loops.boundary_of_edge[id] == 1) {
         leave(id, loops.potential(high, 0));
       } else if (loops.boundary_of_edge[id] == 0) {
         if (high < 0) reach = std::min(reach, length);
-        if (high >= 0) offer(high, 0, length);
+        if (high >= 0) propose(high, 0, length);
       }
     }
     search_.run(reach, [&](Node node, Steps distance) {
@@ -90,7 +90,7 @@ class ChangedSearch {
         }
         for (; lanes; lanes &= lanes - 1) {
           const int lane = lowest_bit(lanes);
-          offer(block->neighbor(node, lane), distance, block->length[lane] - radius);
+          propose(block->neighbor(node, lane), distance, block->length[lane] - radius);
         }
         if (block->more == 0) break;
       }

@@ -37,7 +37,7 @@ class ExtraNodeCounter {
         seen[to] = 1;
         // Few nodes are near enough to lead any further, and only they need the queue.
         if (distance + length + graph_.shortest_edge <= reach && !clusters.touched[to]) {
-          search_.offer(to, distance + length);
+          search_.propose(to, distance + length);
         }
       });
     };

@@ -92,13 +92,13 @@ class GuidedSearch {
       if (rest < limit && rest + radius < kFar) best = std::min(best, total + rest);
       reach_ = std::min(best, total + limit);
       const auto spread = [&](Node node, Steps center) {
-        offer_sources_beside<false>(node, center, total);
+        propose_sources_beside<false>(node, center, total);
         for_each_within(blocks_, node, reach_ - 1 - center, [&](Node to, Steps length) {
           const Steps through = std::max(total, center + length);
           if (through + graph_.shortest_edge >= reach_) {
-            offer_sources_beside<false>(to, through, through);
+            propose_sources_beside<false>(to, through, through);
           } else if (!clusters_.touched[to]) {
-            hop_.offer(to, through - total);
+            hop_.propose(to, through - total);
           }
         });
       };
@@ -120,7 +120,7 @@ class GuidedSearch {
       const Steps potential = loops.potential(event.node, from);
       pending[event.node] = Block::mark(event.base);
       if (potential - event.base < reach_ && potential < kFar) {
-        search_.offer(event.node, kHops ? 0 : potential - event.base);
+        search_.propose(event.node, kHops ? 0 : potential - event.base);
       }
     }
   }
@@ -144,13 +144,13 @@ class GuidedSearch {
     search_.run(reach_, [&](Node node, Steps distance) {
       const Steps center = distance - clusters_.radius(node);
       if (std::exchange(pending[node], 0)) at_source(node, center);
-      offer_sources_beside<kHops>(node, center, distance);
+      propose_sources_beside<kHops>(node, center, distance);
       for_each_within(blocks_, node, reach_ - 1 - center, [&](Node to, Steps length) {
         const Steps through = std::max(distance, center + length);
         if (through + onward >= reach_) {
-          offer_sources_beside<kHops>(to, through, through);
+          propose_sources_beside<kHops>(to, through, through);
         } else if (through < loops.potential(to, from)) {
-          search_.offer(to, through);
+          search_.propose(to, through);
         }
       });
     });
@@ -158,7 +158,7 @@ class GuidedSearch {
   }
 
   template <bool kHops>
-  GPUDECODE_INLINE void offer_sources_beside(Node node, Steps center, Steps distance) {
+  GPUDECODE_INLINE void propose_sources_beside(Node node, Steps center, Steps distance) {
     const auto* marks = pending_.data() + node;
     for (const Block* block = &blocks_[node];; block = blocks_.after(*block)) {
       for (uint32_t lanes = block->lanes_within(marks, reach_ - center); lanes;
@@ -166,7 +166,7 @@ class GuidedSearch {
         const int lane = lowest_bit(lanes);
         const Node source = block->neighbor(node, lane);
         const Steps through = center + block->length[lane] - clusters_.radius(source);
-        search_.offer(source, kHops ? 0 : std::max(distance, through));
+        search_.propose(source, kHops ? 0 : std::max(distance, through));
       }
       if (block->more == 0) return;
     }

@@ -23,7 +23,7 @@ class HopLoops {
     starts_.clear();
     for (const Hop& hop : hops.between()) {
       if (hop.from == hop.to) {
-        gaps.offer(hop.flips, hop.length);
+        gaps.propose(hop.flips, hop.length);
       } else if (linked_.join(hop.from, hop.to, hop.flips)) {
         starts_.push_back(hop.from);
       }
@@ -73,10 +73,10 @@ class HopLoops {
       }
     }
     for (const Hop& exit : hops.exits())
-      gaps.offer(exit.flips ^ ways[exit.from].flips, exit.length + ways[exit.from].length);
+      gaps.propose(exit.flips ^ ways[exit.from].flips, exit.length + ways[exit.from].length);
     for (const Hop& hop : hops.between()) {
       const Way from = ways[hop.from], to = ways[hop.to];
-      gaps.offer(from.flips ^ hop.flips ^ to.flips, from.length + hop.length + to.length);
+      gaps.propose(from.flips ^ hop.flips ^ to.flips, from.length + hop.length + to.length);
     }
   }
 
@@ -115,15 +115,15 @@ class HopLoops {
   void search(SlotId start, FlipMask wanted, WordGaps& gaps) {
     gaps.want(wanted);
     search_.reset(clusters_.num_slots);
-    search_.offer(start, 0);
+    search_.propose(start, 0);
     flips_[start] = 0;
     search_.run(gaps.half_limit(), [&](SlotId from, Steps distance) {
       for (const HopArc& arc : std::span(&arcs_[first_arc_[from]], &arcs_[first_arc_[from + 1]])) {
         const Steps through = distance + arc.length, known = search_.distance(arc.to);
         const FlipMask flips = flips_[from] ^ arc.flips;
-        gaps.offer(flips ^ flips_[arc.to], through + known);
+        gaps.propose(flips ^ flips_[arc.to], through + known);
         if ((through < std::min(known, gaps.half_limit())) & !is_done_[arc.to]) {
-          search_.offer(arc.to, through);
+          search_.propose(arc.to, through);
           flips_[arc.to] = flips;
         }
       }

@@ -31,7 +31,7 @@ class JointSearch {
       const Slot& source = clusters_.slots[id];
       const Steps distance = table_->boundary_distance[source.node] - source.base;
       if (distance < gaps_->half_limit())
-        offer(source.node, distance, word_->boundary_masks[source.node]);
+        propose(source.node, distance, word_->boundary_masks[source.node]);
     }
     run<true, false>();
   }
@@ -39,13 +39,13 @@ class JointSearch {
   // Leaves out the loops through the boundary.
   void through(Node start, FlipMask wanted) {
     ask(wanted);
-    offer(start, 0, 0);
+    propose(start, 0, 0);
     lengths_ ? run<false, true>() : run<false, false>();
   }
 
  private:
-  void offer(Node node, Steps distance, FlipMask flips) {
-    search_.offer(node, distance);
+  void propose(Node node, Steps distance, FlipMask flips) {
+    search_.propose(node, distance);
     masks_[node] = flips;
   }
 
@@ -61,7 +61,7 @@ class JointSearch {
       if (edge.high < 0 || edge.label == graph_.open_label) continue;
       const Steps left = std::max(0, lengths_->of(id) - clusters_.radius(edge.high));
       if (left < std::min(gaps_->half_limit(), search_.distance(edge.high)))
-        offer(edge.high, left, word_->label_masks[edge.label]);
+        propose(edge.high, left, word_->label_masks[edge.label]);
     }
     run<true, true>();
   }
@@ -83,8 +83,8 @@ class JointSearch {
         const FlipMask known_flips =
             (bare < search_.distance(to) ? word_->boundary_masks : masks_)[to];
         const FlipMask flips = own_flips ^ word_->label_masks[arc->label];
-        gaps_->offer(flips ^ known_flips, through + known);
-        if (through < std::min(known, gaps_->half_limit())) offer(to, through, flips);
+        gaps_->propose(flips ^ known_flips, through + known);
+        if (through < std::min(known, gaps_->half_limit())) propose(to, through, flips);
       }
     });
   }

@@ -58,9 +58,9 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
 
   Dijkstra search;
   search.reset(size_t{graph.num_detectors} + 1);
-  const auto offer = [&](Node from, Node to, Steps distance, uint32_t label) {
+  const auto propose = [&](Node from, Node to, Steps distance, uint32_t label) {
     if (distance >= search.distance(to)) return;
-    search.offer(to, distance);
+    search.propose(to, distance);
     for (Word& word : words)
       word.boundary_masks[to] = word.boundary_masks[from] ^ word.label_masks[label];
   };
@@ -71,7 +71,7 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
       if (label == graph.open_label || !flips_any[graph.component[node]]) continue;
       arcs.push_back({arc.to, arc.length, uint32_t(label)});
       edges.push_back(arc.edge);
-      if (arc.to == graph.boundary()) offer(arc.to, node, arc.length, label);
+      if (arc.to == graph.boundary()) propose(arc.to, node, arc.length, label);
     }
     arcs.push_back({graph.boundary(), kFar, 0});
     edges.emplace_back();
@@ -80,7 +80,7 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
   first_arc.push_back(uint32_t(arcs.size()));
   search.run(kFar, [&](Node node, Steps distance) {
     for (const LabelledArc* arc = arcs_of(node); arc->length < kFar; arc++) {
-      if (arc->to != graph.boundary()) offer(node, arc->to, distance + arc->length, arc->label);
+      if (arc->to != graph.boundary()) propose(node, arc->to, distance + arc->length, arc->label);
     }
   });
   for (Node node = 0; node < graph.num_detectors; node++)

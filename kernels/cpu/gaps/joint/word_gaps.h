@@ -29,7 +29,7 @@ class WordGaps {
   Steps limit() const { return limit_; }
   const Steps& half_limit() const { return half_; }
 
-  GPUDECODE_INLINE void offer(FlipMask flips, Steps length) {
+  GPUDECODE_INLINE void propose(FlipMask flips, Steps length) {
     const FlipMask odd = flips & wanted_ & longer_[band_of(length)] & -FlipMask(length < limit_);
     if (odd) lower(odd, length);
   }

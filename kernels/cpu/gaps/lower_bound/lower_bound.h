@@ -36,8 +36,6 @@ class LowerBound {
     return rules_out_gap(reached);
   }
 
-  void prefetch_for(Node event) const { prefetch(potentials_ + 2 * size_t{event}); }
-
   bool rules_out_gap(uint64_t reached) const {
     uint64_t open = all_ & ~reached;
     if (!in_a_row_ || needed_ == 0) return count_bits(open) >= needed_;

@@ -46,7 +46,7 @@ class ClusterGraph {
   // two shorter hops, so the search stops at each.
   void add_hops_from(const GrownGraph& grown, Node source, Steps limit) {
     search_.reset(2 * grown.num_nodes());
-    search_.offer(2 * source, 0);
+    search_.propose(2 * source, 0);
     search_.run(limit, [&](Node copy, Steps distance) {
       const Node node = copy / 2;
       if (copy != 2 * source && grown.clusters.is_source(node)) {
@@ -54,7 +54,7 @@ class ClusterGraph {
         return;
       }
       grown.for_each_arc(node, limit - 1 - distance, [&](Node to, Steps left, bool flips) {
-        search_.offer(2 * to + ((copy & 1) ^ flips), distance + left);
+        search_.propose(2 * to + ((copy & 1) ^ flips), distance + left);
       });
     });
   }

@@ -52,7 +52,7 @@ class ExtraGapSearch {
 
   void list_covered_edges(const GrownGraph& grown, Steps limit) {
     search_.reset(grown.num_nodes());
-    grown.for_each_source([&](Node source) { search_.offer(source, 0); });
+    grown.for_each_source([&](Node source) { search_.propose(source, 0); });
     search_.spread(grown, (limit + 1) / 2, [](Node, Steps) { return true; });
     edges_.clear();
     for (Node from : search_.reached()) {

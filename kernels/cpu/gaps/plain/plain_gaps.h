@@ -40,8 +40,8 @@ class PlainGaps {
   int64_t count_extra_nodes(const GapRequest& request) {
     const GrownGraph grown(graph_, *request.survey->whole_boundary, clusters_, lengths_);
     search_.reset(grown.num_nodes());
-    search_.offer(graph_.boundary(), 0);
-    for (const Slot& source : clusters_.sources()) search_.offer(source.node, 0);
+    search_.propose(graph_.boundary(), 0);
+    for (const Slot& source : clusters_.sources()) search_.propose(source.node, 0);
     int64_t count = 0;
     search_.spread(grown, request.extra_reach() + 1, [&](Node node, Steps) {
       count += !clusters_.is_source(node);

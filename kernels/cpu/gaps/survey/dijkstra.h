@@ -21,7 +21,7 @@ class Dijkstra {
     if (labels_.size() < num_nodes) labels_.resize(num_nodes, kUnreached);
   }
 
-  GPUDECODE_INLINE void offer(Node node, Steps length, bool parity = false) {
+  GPUDECODE_INLINE void propose(Node node, Steps length, bool parity = false) {
     if (length >= distance(node)) return;
     if (labels_[node] == kUnreached) reached_.push_back(node);
     labels_[node] = 2 * length + parity;
@@ -29,7 +29,7 @@ class Dijkstra {
   }
 
   // Calls `settle(node, distance)` in order of distance, while that is below `limit`.
-  // `settle` makes the offers to the neighbors, and may lower `limit`.
+  // `settle` proposes distances to the neighbors, and may lower `limit`.
   template <class Settle>
   void run(const Steps& limit, Settle&& settle) {
     while (!queue_.empty()) {
@@ -47,14 +47,14 @@ class Dijkstra {
     run(limit, [&](Node node, Steps length) {
       if (!visit(node, length)) return;
       network.for_each_arc(node, limit - 1 - length,
-                           [&](Node to, Steps left, bool) { offer(to, length + left); });
+                           [&](Node to, Steps left, bool) { propose(to, length + left); });
     });
   }
 
   template <class Network, class Visit>
   void from(const Network& network, Node start, const Steps& limit, Visit&& visit) {
     reset(network.num_nodes());
-    offer(start, 0);
+    propose(start, 0);
     spread(network, limit, visit);
   }
 
@@ -63,7 +63,7 @@ class Dijkstra {
   template <class Network>
   Steps shortest_odd_loop(const Network& network, Node start, Steps limit, Node avoided = kNoNode) {
     reset(network.num_nodes());
-    offer(start, 0);
+    propose(start, 0);
     Steps half = (limit + 1) / 2;
     run(half, [&](Node node, Steps length) {
       const bool parity = labels_[node] & 1;
@@ -73,7 +73,7 @@ class Dijkstra {
           limit = std::min(limit, length + left + distance(to));
           half = (limit + 1) / 2;
         }
-        if (length + left < half) offer(to, length + left, parity ^ flips);
+        if (length + left < half) propose(to, length + left, parity ^ flips);
       });
     });
     return limit;

@@ -45,7 +45,9 @@ class GrownGraph {
     }
   }
 
-  bool covers(Node detector) const { return loops.covers_component[graph.component[detector]]; }
+  bool covers(Node detector) const {
+    return loops.covered_components[graph.component[detector]] != PartialMap::kAbsent;
+  }
 
   // The boundaries first, in order, and then the clusters' nodes in the loop set's components.
   template <class Visit>

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <vector>
 
+#include "gaps/survey/partial_map.h"
 #include "graph/graph.h"
 
 namespace gpudecode {
@@ -16,14 +17,14 @@ struct SweepTable;
 // distance between two of them. Where loops lie in the bulk, it is the shortest that flips the
 // observable.
 struct LogicalLoops {
-  static constexpr int32_t kNoBoundary = -1;
+  static constexpr int32_t kNoBoundary = PartialMap::kAbsent;
 
   bool in_bulk = false;
   uint32_t observable = 0;  // Read only when `in_bulk`.
   uint32_t num_boundaries = 0;
-  std::vector<int32_t> boundary_of_edge;        // By boundary edge.
+  PartialMap boundary_of_edge;                  // By boundary edge.
   std::vector<std::vector<Arc>> boundary_arcs;  // By boundary, sorted by length.
-  std::vector<bool> covers_component;
+  PartialMap covered_components;
   std::vector<Node> seam;   // Loops only: the boundary, and one end of each flipping inner edge.
   std::vector<Steps> bare;  // By gap: the gap before any growth, or kFar.
 

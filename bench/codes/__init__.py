@@ -1,0 +1,1 @@
+"""Quantum codes and their noisy memories, for tests and benchmarks."""

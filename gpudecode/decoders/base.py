@@ -1,0 +1,88 @@
+"""What all the public decoders share, beside their constructors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpudecode.decoders.constructors import Constructors
+from gpudecode.decoders.pymatching_names import either, refuse_unknown
+from gpudecode.engines.protocol import Engine
+from gpudecode.shots.arrays import ShotShape, beside
+
+
+class BaseDecoder(Constructors):
+    """A subclass sets `_shots` and `_num_observables`, and gives `_predict`."""
+
+    _shots: ShotShape
+    _num_observables: int
+
+    @property
+    def num_detectors(self) -> int:
+        return self._shots.num_detectors
+
+    @property
+    def num_observables(self) -> int:
+        return self._num_observables
+
+    @property
+    def num_fault_ids(self) -> int:
+        """PyMatching's name for `num_observables`."""
+        return self._num_observables
+
+    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> Any:
+        """As `Decoder.decode`."""
+        shot = either("decode()", "shot", shot, keywords, "z")
+        return self.decode_batch(self._shots.batch_of_one(shot), **keywords)[0]
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        **keywords: Any,
+    ) -> Any:
+        """As `Decoder.decode_batch`, without `edge_weights` or `return_weights`."""
+        refuse_unknown("decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions"])
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        return self._predict(array, packed, bit_packed_predictions)
+
+    def _predict(self, shots: Any, packed: bool, packs_predictions: bool) -> Any:
+        raise NotImplementedError
+
+    @staticmethod
+    def _handed_back(shots: Any, predictions: NDArray[np.uint8], packs: bool) -> Any:
+        return beside(shots, np.packbits(predictions, 1, "little") if packs else predictions)
+
+
+class EngineDecoder(BaseDecoder):
+    """One that decodes whole shots with one engine, and so has corrections."""
+
+    _engine: Engine
+
+    def _take(self, engine: Engine) -> None:
+        self._engine, self._shots = engine, engine.shots
+        self._num_observables = engine.num_observables
+
+    @property
+    def backend(self) -> str:
+        """The back end in use, "cpu" or "cuda". Under "auto", that of the latest batch."""
+        return self._engine.backend_name
+
+    @property
+    def check_matrix(self) -> Any:
+        """The model as a sparse matrix of shape (detectors, columns), as corrections have them."""
+        return self._engine.columns.check_matrix()
+
+    @property
+    def faults_matrix(self) -> Any:
+        """What each column flips, as a sparse matrix of shape (observables, columns)."""
+        return self._engine.columns.faults_matrix()
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """`ln((1 - p) / p)` for each column."""
+        return self._engine.columns.weights.copy()

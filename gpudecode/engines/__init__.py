@@ -1,0 +1,1 @@
+"""Each way of decoding, behind one protocol, and the trial shots that choose among them."""

@@ -1,0 +1,52 @@
+"""How long belief propagation runs, and how much is searched."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode.model.hypergraph.plan import Schedule
+
+FIRST_PASS = Schedule(easy_iterations=4, first_iterations=4, most_searches=0)
+QUICK_FIRST_PASS = Schedule(easy_iterations=3, first_iterations=3, most_searches=0)
+QUICK = Schedule(easy_iterations=6, first_iterations=10, most_searches=1)
+THOROUGH = Schedule(
+    scaling=80, easy_iterations=0, patience=5, most_searches=24, candidates=200, sure_db=35
+)
+TRIAL = Schedule(easy_iterations=0, most_searches=1, candidates=150, candidates_per_violation=0)
+
+_EXHAUSTIVE = THOROUGH._replace(patience=8)  # For a main part, which is far smaller than the whole.
+# For a model on which trial shots show that the usual schedule stops too soon.
+CAREFUL_SCHEDULES = (
+    Schedule(easy_iterations=0, patience=4, most_searches=12, candidates=100, sure_db=40),
+    THOROUGH._replace(patience=32, most_searches=64, candidates=100, sure_db=60),
+)
+_FEW_COLUMNS = 200
+
+
+def choose_schedule(
+    effort: int, care: int, num_columns: int, trial_gaps_db: NDArray[np.float64], regions: float
+) -> Schedule:
+    """`care` counts from the usual schedule. `regions` is how many the model is long."""
+    if effort == 0:
+        return QUICK
+    if care:
+        return CAREFUL_SCHEDULES[min(care + effort - 1, len(CAREFUL_SCHEDULES)) - 1]
+    usual = Schedule()
+    if effort == 2:
+        usual = usual._replace(patience=4, most_searches=12, candidates=60, sure_db=30)
+    if not len(trial_gaps_db):
+        return usual
+    if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > 1 - 0.9**regions:
+        # Even plain shots are in doubt.
+        return _EXHAUSTIVE if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
+    if (trial_gaps_db > 70).all():  # Only the hardest are, and beliefs settle most of those.
+        return usual._replace(easy_iterations=3, first_iterations=30)
+    return usual
+
+
+def deepened(schedule: Schedule, depth_db: int, num_columns: int) -> Schedule:
+    """Every shot is searched, and the further off a rival may be, the more columns it takes."""
+    candidates = max(schedule.candidates, depth_db, min(num_columns // 10, 3 * depth_db))
+    rival_db = max(schedule.rival_db, depth_db)
+    return schedule._replace(easy_iterations=0, candidates=candidates, rival_db=rival_db)

@@ -1,1 +1,0 @@
-"""The tables and the schedule of a cascade, chosen from its model."""

@@ -1,0 +1,1 @@
+"""A model as a graph, and the tables that the back ends decode it with."""

@@ -1,0 +1,89 @@
+"""The tables of the cascade's third stage on a graph."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudecode import _native
+from gpudecode.model.faults import fault_table
+from gpudecode.model.graph.decoding_graph import (
+    DecodingGraph,
+    WeightedEdges,
+    components,
+    restricted_graph,
+)
+from gpudecode.model.graph.lifting import lift_edges
+from gpudecode.model.graph.reweighting import Reweighting, build_reweighting
+from gpudecode.model.lists import Lists, grouped
+from gpudecode.model.weights import weights_in_steps
+
+NO_STAGE = -1
+
+
+class Schedule(NamedTuple):
+    """Lengths are in steps."""
+
+    plain_bound: int  # A shot with a gap within this goes to the second stage. Or NO_STAGE.
+    correlated_bound: int  # And within this, to the third.
+    margin_bound: int  # The most that the extra weight of another class counts for.
+    most_passes: int
+    noise: int  # Its deviation.
+    sure_gap: int  # A shot stops once it is this settled, times the share of its passes left.
+    margin_per_pass: int  # A class that no pass has found weighs the second gap more, and this.
+    doubtful_gap: int  # The most that the passes can make of a second gap of 0.
+
+
+class GraphCascade:
+    """The schedule, and the ensemble's graph with its faults."""
+
+    def __init__(
+        self,
+        weighted: WeightedEdges,
+        graph: DecodingGraph,
+        tables: Reweighting | None,
+        schedule: Schedule,
+    ) -> None:
+        covered = graph.decoded if tables is None else graph.decoded | tables.first.decoded
+        covered = covered & (schedule.most_passes > 0)
+        own = restricted_graph(weighted, graph.step_db, graph.component, covered, keeps_loops=False)
+        own_tables = tables and build_reweighting(weighted, own, covered)
+        no_updates = grouped(np.zeros(0, np.intp), len(own.edges), *np.zeros((2, 0), np.int32))
+        self.schedule, self.graph = schedule, own
+        self.faults, self.pairs = lift_edges(weighted, own)
+        self.weights = weights_in_steps(self.faults.weight_db, graph.step_db)
+        self.decoded_edge = graph.edge_at(len(weighted.low))[own.model_edge]
+        self.sides = _sides(own, self.pairs, graph.decoded)
+        self.partners = own_tables.partners if own_tables else no_updates
+        self.herald_updates = own_tables.herald_updates if own_tables else no_updates
+
+    def native(self) -> _native.Cascade:
+        faults = self.faults
+        return _native.graph_cascade(
+            self.schedule._asdict(),
+            self.graph.native(),
+            self.decoded_edge,
+            self.sides,
+            self.partners,
+            self.herald_updates,
+            fault_table(faults.detectors, faults.flips, self.weights),
+            faults.of_error.astype(np.int32),
+            self.pairs,
+            Lists.of_rows(faults.stands_for),
+        )
+
+
+def _sides(graph: DecodingGraph, pairs: Lists, is_observed: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """By detector. Each component, the observed first, goes opposite most of its partners."""
+    component = components(graph.num_detectors, graph.edges[:, 0], graph.edges[:, 1])
+    of_edge, count = component[graph.edges[:, 1]], int(component.max(initial=-1)) + 1
+    first, second = np.repeat(of_edge, np.diff(pairs.starts)), of_edge[pairs.items[:, 0]]
+    partners = grouped(np.append(first, second), count, np.append(second, first))
+    side = np.zeros(count, np.int64)  # 1 or -1, once it is chosen.
+    order = component[np.argsort(~is_observed, kind="stable")]
+    for own in dict.fromkeys(order[np.diff(partners.starts)[order] > 0].tolist()):
+        others = partners.items[slice(*partners.starts[own : own + 2])]
+        side[own] = -1 if side[others].sum() > 0 else 1
+    return ((side[component] >= 0) & graph.decoded & (side < 0).any()).astype(np.uint8)

@@ -1,0 +1,131 @@
+#pragma once
+
+#include "cancel_repeats.h"
+#include "hypergraph/elimination.h"
+
+namespace gpudecode::hypergraph {
+
+// A column that depends on others closes a cycle, whose *cost* is the weight that it would add.
+// Cycles that lighten the explanation are taken, and the rest give each observable's margin.
+class CycleDescent {
+ public:
+  std::vector<Fault> dependent;  // The caller lists these.
+  std::vector<Fault> lightest;
+  std::vector<Steps> margins;  // By observable.
+
+  CycleDescent(const Hypergraph& graph, const Steps* weights)
+      : columns_(graph.columns), weights_(weights), rival_margin_(graph.schedule.rival_margin) {}
+
+  // The matrix explains its target.
+  template <class Matrix>
+  void run(Matrix& matrix, size_t width, size_t most_takes) {
+    changes_.resize(matrix.checks.size());
+    for (uint32_t slot = 0; slot < changes_.size(); slot++) {
+      const Steps weight = matrix.free.has(slot) ? 0 : weights_[matrix.pivots[slot]];
+      changes_[slot] = matrix.target.has(slot) ? -weight : weight;
+    }
+    takes_left_ = most_takes;
+    typename Matrix::Sum cycle;
+    for (bool is_lighter = true; is_lighter;) {
+      descend(matrix, true);
+      lightest.clear();
+      matrix.target.for_each([&](uint32_t slot) { lightest.push_back(matrix.pivots[slot]); });
+      margins.assign(width, kFar);
+      for (const Rival& rival : rivals_) {
+        for_each_flip(matrix, rival,
+                      [&](uint32_t k) { margins[k] = std::min(margins[k], rival.cost); });
+      }
+      if (rivals_.empty()) break;
+      // One cycle seldom gives the lightest of another class, so the best one is lightened too.
+      const Rival rival = std::ranges::min(rivals_);
+      matrix.reduce(dependent[rival.place], cycle);
+      if (rival.cost >= rival_margin_ || !cycle.meets(matrix.target)) break;
+      flips_.clear();
+      for_each_flip(matrix, rival, [&](uint32_t k) { flips_.push_back(k); });
+      take(matrix, dependent[rival.place], cycle);
+      const int64_t cost = rival.cost + descend(matrix, false);
+      is_lighter = cost < 0;
+      for (const uint32_t k : flips_) margins[k] = Steps(cost);
+    }
+  }
+
+ private:
+  // A cycle to another class.
+  struct Rival {
+    Steps cost;
+    uint32_t place;  // Among the dependent columns.
+    uint64_t logical_class;
+    auto operator<=>(const Rival&) const = default;
+  };
+
+  template <class Matrix>
+  GPUDECODE_INLINE int64_t cost_of(Fault column, const typename Matrix::Sum& cycle) const {
+    int64_t cost = weights_[column];
+    cycle.for_each([&](uint32_t slot) { cost += changes_[slot]; });
+    return cost;
+  }
+
+  // The cycle's column becomes a pivot, in place of the first one that the explanation loses.
+  template <class Matrix>
+  void take(Matrix& matrix, Fault& column, typename Matrix::Sum& cycle) {
+    uint32_t lost = Matrix::kNoSlot;
+    cycle.for_each([&](uint32_t slot) {
+      changes_[slot] = -changes_[slot];
+      if (matrix.target.has(slot) &&
+          (lost == Matrix::kNoSlot || matrix.pivots[slot] < matrix.pivots[lost]))
+        lost = slot;
+    });
+    changes_[lost] = -weights_[column];
+    matrix.take_over(lost, std::exchange(column, matrix.pivots[lost]), cycle);
+  }
+
+  // Takes cycles that lighten the explanation, round and round until a whole turn finds none.
+  // Returns the change in weight, and lists the cycles to other classes if it may take those.
+  template <class Matrix>
+  int64_t descend(Matrix& matrix, bool may_change_class) {
+    typename Matrix::Sum cycle;
+    int64_t change = 0;
+    rivals_.clear();
+    for (uint32_t at = 0, count = uint32_t(dependent.size()), left = count; left > 0;
+         left--, at = at + 1 == count ? 0 : at + 1) {
+      matrix.reduce(dependent[at], cycle);
+      if (cycle.logical_class ? !may_change_class : !cycle.meets(matrix.target)) continue;
+      const int64_t cost = cost_of<Matrix>(dependent[at], cycle);
+      if (cost < 0 && takes_left_ > 0) {
+        take(matrix, dependent[at], cycle);
+        takes_left_--, change += cost, left = count + 1;
+        rivals_.clear();
+      } else if (cycle.logical_class) {
+        rivals_.push_back({Steps(std::clamp<int64_t>(cost, 0, kFar)), at, cycle.logical_class});
+      }
+    }
+    return change;
+  }
+
+  template <class Matrix, class Visit>
+  void for_each_flip(const Matrix& matrix, const Rival& rival, Visit visit) {
+    if (margins.size() <= 64) {
+      for (uint64_t bits = rival.logical_class; bits; bits &= bits - 1) visit(lowest_bit(bits));
+      return;
+    }
+    typename Matrix::Sum cycle;
+    const Fault column = dependent[rival.place];
+    listed_.assign(columns_.observables[column].begin(), columns_.observables[column].end());
+    matrix.reduce(column, cycle);
+    cycle.for_each([&](uint32_t slot) {
+      std::ranges::copy(columns_.observables[matrix.pivots[slot]], std::back_inserter(listed_));
+    });
+    cancel_repeats(listed_);
+    std::ranges::for_each(listed_, visit);
+  }
+
+  const FaultTable& columns_;
+  const Steps* const weights_;
+  const Steps rival_margin_;
+  std::vector<Steps> changes_;  // By slot: in weight, if its pivot is toggled.
+  std::vector<Rival> rivals_;
+  std::vector<uint32_t> flips_, listed_;
+  size_t takes_left_ = 0;
+};
+
+}  // namespace gpudecode::hypergraph
