@@ -17,6 +17,8 @@ _ENOUGH_FAILURES = 50  # Weights are evened out until the failures are worth thi
 _UNSEEN_FAILURES = 1  # Each class of shots is taken to have had this many more.
 _EASY_SHARE = 0.02  # Of the failures, if none of them were easy shots.
 _BINS = 48
+_KNOT_DB = 4  # The rule is corrected at knots this far apart.
+_TRUSTED_FAILURES = 4  # The rule counts for as much as this many failures near a knot.
 
 
 class Rule(NamedTuple):
@@ -34,8 +36,10 @@ def calibration_of(
 ) -> Calibration:
     """`most_db` is by observable: what no gap exceeds, or inf if nothing can flip it unseen."""
     hard, easy = Rule(), Rule(ceiling=50)
+    knots_db = corrected_db = np.arange(0.0, MOST_GAP_DB + _KNOT_DB, _KNOT_DB)
     if outcomes is not None:
         hard, easy = _fit_both(outcomes, most_db)
+        corrected_db = _correct(knots_db, outcomes, _gaps_db(hard, easy, outcomes, most_db))
     in_steps = {"floor": hard.floor, "ceiling": hard.ceiling, "easy_ceiling": easy.ceiling}
     slopes = {
         "per_doubt": hard.per_doubt,
@@ -47,9 +51,42 @@ def calibration_of(
     most = np.where(
         most_db < np.inf, (most_db / step_db).round().clip(1, _native.FAR - 1), _native.FAR
     )
-    return Calibration(
-        fields | {"rival_slope": round(2**16 * hard.rival_slope)}, most.astype(np.int32)
-    )
+    last = int(most[most < _native.FAR].max(initial=0))
+    shift = max(0, last.bit_length() - 10)
+    fields |= {"rival_slope": round(2**16 * hard.rival_slope), "offset_shift": shift}
+    steps = np.arange((last >> shift) + 1) << shift
+    offsets = np.interp(steps * step_db, knots_db, corrected_db - knots_db) / step_db
+    return Calibration(fields, most.astype(np.int32), offsets.round().astype(np.int32))
+
+
+def _gaps_db(
+    hard: Rule, easy: Rule, outcomes: Outcomes, most_db: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    doubt, size = outcomes.evidence.T
+    of_hard = hard.ceiling - hard.per_doubt * (np.sqrt(doubt.clip(0)) // 1) - hard.per_size * size
+    missed = np.where(doubt < 0, easy.ceiling - easy.per_size * size, of_hard).clip(hard.floor)
+    gaps_db = np.minimum(hard.rival_slope * outcomes.found_db, missed[:, None])
+    return np.where(gaps_db < np.where(most_db < np.inf, most_db, 0), gaps_db, np.inf)
+
+
+def _correct(
+    knots_db: NDArray[np.float64], outcomes: Outcomes, gaps_db: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Moves each knot toward the odds seen near it. A small code's are too lumpy for any rule."""
+    weights, is_wrong = np.exp(outcomes.log_weight.clip(-300)), outcomes.is_wrong
+    chances, moved_db = 1 / (1 + 10 ** (gaps_db / 10)), knots_db.copy()
+    for at, knot_db in list(enumerate(knots_db))[1:]:
+        nearness = (1 - np.abs(gaps_db - knot_db) / _KNOT_DB).clip(0)
+        wrong, expected = (nearness * is_wrong).sum(axis=1), (nearness * chances).sum(axis=1)
+        if not (total := weights @ expected):
+            continue
+        together = wrong @ wrong / wrong.sum() if wrong.any() else 1  # Observables fail in groups.
+        worth = total**2 / (weights**2 @ expected * together + 1e-300)
+        ratio = (worth * (weights @ wrong) / total + _TRUSTED_FAILURES) / (
+            worth + _TRUSTED_FAILURES
+        )
+        moved_db[at] -= round(4 * DB_PER_NAT * np.log(ratio)) / 4
+    return np.maximum.accumulate(moved_db)
 
 
 def _fit_both(outcomes: Outcomes, most_db: NDArray[np.float64]) -> tuple[Rule, Rule]:

@@ -18,7 +18,7 @@ from gpudecode.model.faults import Faults
 from gpudecode.model.lists import odd_entries
 from gpudecode.model.weights import chances_of
 
-_BATCHES, _FAILURES_IN_BATCH = 16, 40
+_BATCHES, _FAILURES_IN_BATCH = 16, 100
 _MOST_FAILING = 0.025  # At a higher noise, failures are so plain that they teach little.
 _BATCH_WORK = 1e8  # A unit of work is about a nanosecond. Clocks would differ between machines.
 _MOST_PREDICTIONS_IN_BATCH = 100_000
@@ -80,7 +80,7 @@ def run_trials(cpu: CpuBackend, faults: Faults, costs: Costs) -> Outcomes:
 def _is_enough(batches: int, work: float, failures: int) -> bool:
     """The budget is doubled for a model whose failures are dear to find."""
     wanted = _BATCHES * _FAILURES_IN_BATCH
-    budget = _BATCHES * _BATCH_WORK * (1 + (failures < wanted / 3))
+    budget = _BATCHES * _BATCH_WORK * (1 + (failures < wanted / 8))
     return failures >= wanted or work >= budget or batches >= 3 * _BATCHES
 
 

@@ -56,7 +56,8 @@ class Calibration:
 
     fields: dict[str, int]
     most_gaps: NDArray[np.int32]  # By observable.
+    offsets: NDArray[np.int32]  # By gap.
 
     @cached_property
     def native(self) -> _native.Calibration:
-        return _native.Calibration(self.fields, self.most_gaps)
+        return _native.Calibration(self.fields, self.most_gaps, self.offsets)

@@ -34,15 +34,15 @@ DEVICE void go_through_third_boundaries(const FinishArguments& args, int* gaps) 
 }
 
 DEVICE void write_calibrated_gaps(const FinishArguments& args, long long shot) {
-  const rules::Calibration rule{args.rival_slope,  args.floor,    args.ceiling,
-                                args.per_doubt,    args.per_size, args.easy_ceiling,
-                                args.easy_per_size};
+  const rules::Calibration rule{args.rival_slope,   args.floor,       args.ceiling,
+                                args.per_doubt,     args.per_size,    args.easy_ceiling,
+                                args.easy_per_size, args.offset_shift};
   const int of_evidence =
       rules::gap_of_evidence(rule, {args.evidence[2 * shot], args.evidence[2 * shot + 1]});
   for (int at = 0; at < args.num_gaps; at++) {
     const long long place = shot * args.num_gaps + at;
     const int found = args.gap_steps[place] < args.limit ? args.gap_steps[place] : kFar;
-    const int gap = rules::calibrated(rule, found, of_evidence, args.most_gaps[at]);
+    const int gap = rules::calibrated(rule, args.offsets, found, of_evidence, args.most_gaps[at]);
     args.gaps_db[place] = gap < kFar ? gap * args.step_db : __longlong_as_double(0x7ffLL << 52);
   }
 }

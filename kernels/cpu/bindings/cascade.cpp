@@ -29,12 +29,13 @@ BeliefSchedule to_belief_schedule(const nb::dict& given) {
           GPUDECODE_FIELD(sure_margin),      GPUDECODE_FIELD(rival_margin)};
 }
 
-Calibration to_calibration(const nb::dict& given, Numbers most_gaps) {
+Calibration to_calibration(const nb::dict& given, Numbers most_gaps, Numbers offsets) {
   using Fields = rules::Calibration;
   return {{GPUDECODE_FIELD(rival_slope), GPUDECODE_FIELD(floor), GPUDECODE_FIELD(ceiling),
            GPUDECODE_FIELD(per_doubt), GPUDECODE_FIELD(per_size), GPUDECODE_FIELD(easy_ceiling),
-           GPUDECODE_FIELD(easy_per_size)},
-          to_vector<Steps>(most_gaps)};
+           GPUDECODE_FIELD(easy_per_size), GPUDECODE_FIELD(offset_shift)},
+          to_vector<Steps>(most_gaps),
+          to_vector<Steps>(offsets)};
 }
 
 FaultTable to_faults(const Listed& detectors, const Listed& observables, const Numbers& weights) {

@@ -11,6 +11,7 @@ struct EdgeWeights;
 
 struct Calibration : rules::Calibration {
   std::vector<Steps> most_gaps;  // By observable.
+  std::vector<Steps> offsets;
 };
 
 struct Request : GapRequest {
@@ -52,8 +53,9 @@ void write_gaps(const Request& request, const Results& results, size_t row, size
   const Calibration* rule = request.guides_splitting ? nullptr : request.calibration;
   const Steps of_evidence = rule ? rules::gap_of_evidence(*rule, evidence) : kFar;
   for (size_t k = 0; k < width; k++) {
-    const Steps gap =
-        rule ? rules::calibrated(*rule, found(k), of_evidence, rule->most_gaps[k]) : found(k);
+    const Steps gap = rule ? rules::calibrated(*rule, rule->offsets.data(), found(k), of_evidence,
+                                               rule->most_gaps[k])
+                           : found(k);
     results.gaps_db[row * width + k] = gap < kFar ? gap * request.step_db : INFINITY;
   }
 }

@@ -97,6 +97,7 @@ constexpr int kEasy = -1, kMostEvidence = 1 << 24;
 // The slopes have 16 bits after their point.
 struct Calibration {
   long long rival_slope, floor, ceiling, per_doubt, per_size, easy_ceiling, easy_per_size;
+  long long offset_shift;  // A gap, shifted right by this, is its place in a table of offsets.
 };
 
 // The gap that allows for a rival which was not found.
@@ -113,10 +114,12 @@ GPUDECODE_RULE int gap_of_evidence(const Calibration& rule, Evidence evidence) {
 }
 
 // `most_gap` is the observable's own. It is kFar if nothing can flip that unseen.
-GPUDECODE_RULE int calibrated(const Calibration& rule, int found, int of_evidence, int most_gap) {
+GPUDECODE_RULE int calibrated(const Calibration& rule, const int* offsets, int found,
+                              int of_evidence, int most_gap) {
+  if (most_gap == kFar) return kFar;
   const long long of_rival = found < most_gap ? rule.rival_slope * found >> 16 : most_gap;
-  return most_gap == kFar ? kFar
-                          : least(of_evidence, of_rival < most_gap ? int(of_rival) : most_gap);
+  const int gap = of_rival < of_evidence ? int(of_rival) : of_evidence;
+  return gap < most_gap ? least(gap + offsets[gap >> rule.offset_shift], most_gap) : most_gap;
 }
 
 }  // namespace rules

@@ -42,8 +42,8 @@ def evidence_for(request: Request) -> dict[str, Any]:
 def cascade_finish_step(tables: DeviceTables, request: Request, limit: int) -> Step:
     if (rule := request.calibration) is None:
         return finish_step(request, limit)
-    most_gaps = tables.kept(rule, lambda: {"most_gaps": rule.most_gaps})
-    return finish_step(request, limit, rule.fields | most_gaps | evidence_for(request))
+    arrays = tables.kept(rule, lambda: {"most_gaps": rule.most_gaps, "offsets": rule.offsets})
+    return finish_step(request, limit, rule.fields | arrays | evidence_for(request))
 
 
 def add_passes(
