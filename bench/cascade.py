@@ -5,11 +5,13 @@ from __future__ import annotations
 import argparse
 import importlib.util
 from collections.abc import Iterator
+from functools import partial
 
 import gpudecode
 from bench import contenders, workloads
-from bench.size import sized
-from bench.timing import against, race
+from bench.lengths import ROUNDS_HEADER, compare_lengths
+from bench.size import IS_TINY, sized
+from bench.timing import Contender, against, race
 
 # The most errors and the least speed, as multiples of the peer's.
 SURFACE_TARGETS = {
@@ -23,6 +25,25 @@ CORPUS_TARGETS = {
     "willow_d7_r30": (0.72, 8),
     "tqec_cnot": (0.86, None),
     "sycamore_d5_r05": (0.92, None),
+}
+NOISY_TARGETS = {
+    "sycamore_d5_r05": (0.885, 1.5),
+    "sycamore_d5_r15": (0.885, 1.5),
+    "tqec_cnot": (0.87, 1.5),
+    "bloq_y_memory_d5": (0.75, 1.2),
+    "bloq_cz_d5": (0.86, 1.1),
+    "tqec_steane_encoding": (0.86, 1.1),
+    "heavyhex_d5": (1.0, 3),
+    "pm_toric_d5": (1.0, 1.5),
+    "pm_surface_d13_negative": (1.03, 1),
+    "floquet_bolza_em3": (0.98, 0.5),
+    "willow_d7_r30": (0.69, 10),
+    (3, 0.005, 3): (0.93, 2),
+    (5, 0.008, 5): (None, 1.2),
+    (11, 0.01, 11): (None, 1.2),
+    (5, 0.003, 500): (None, 3),
+    (7, 0.003, 7): (0.69, 10),
+    (11, 0.005, 11): (0.69, 10),
 }
 _RECORDED_SHOTS = 50_000
 
@@ -63,15 +84,42 @@ def race_the_peer(least_errors: int) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def best_matching(workload: workloads.Workload) -> tuple[Contender, str]:
+    try:
+        return contenders.matching(workload.dem, correlated=True), workload.name
+    except ValueError:  # It refuses a part with no detector, and a chance over a half.
+        return contenders.matching(workload.dem), f"{workload.name}, against plain PyMatching"
+
+
+def race_on_noisy_circuits(least_errors: int) -> None:
+    print("| Workload | Shots | Peer's errors | Errors | Speed |")
+    for case, (most_errors, least_speed) in NOISY_TARGETS.items():
+        if isinstance(case, str) and (IS_TINY or not workloads.CORPUS.exists()):
+            continue
+        workload = workloads.corpus(case) if isinstance(case, str) else workloads.long_memory(*case)
+        matching, name = best_matching(workload)
+        entrants = {"peer": matching, "default": contenders.cascade(workload.dem)}
+        size = {"least_errors": least_errors, "most_seconds": 12}
+        if name.startswith("sycamore"):
+            size = {"runs": 1, "shots": _RECORDED_SHOTS}
+        peer, default = race(workload, entrants, **size).values()
+        errors = against(default.errors / max(1, peer.errors), most_errors, at_most=True)
+        speed = against(default.speedup_over(peer), least_speed)
+        print(f"| {name} | {peer.shots:,} | {peer.errors:,} | {errors} | {speed} |", flush=True)
+
+
+def time_more_rounds(_: int) -> None:
+    print(ROUNDS_HEADER)
+    for distance in 5, 9:
+        make = partial(workloads.surface_circuit, distance, 0.003)
+        print(f"| d={distance} p=0.3% {compare_lengths(make, distance)}", flush=True)
+
+
 def race_on_the_corpus(_: int) -> None:
     print("| Workload | Peer's errors | Errors | Speed | effort=0: errors | speed ", end="")
     print("| Decoder's errors, over plain PyMatching's |")
     for workload in workloads.graphlike_corpus() if workloads.CORPUS.exists() else ():
-        dem, name = workload.dem, workload.name
-        try:
-            matching = contenders.matching(dem, correlated=True)
-        except ValueError:  # It refuses a part with no detector.
-            matching, name = contenders.matching(dem), f"{name}, against plain PyMatching"
+        dem, (matching, name) = workload.dem, best_matching(workload)
         entrants = {
             "peer": matching,
             "default": contenders.cascade(dem),
@@ -119,7 +167,8 @@ def estimate_rare_errors(_: int) -> None:
 
 if __name__ == "__main__":
     parts = {"peer": race_the_peer, "effort": race_at_most_effort, "rare": estimate_rare_errors}
-    parts["corpus"] = race_on_the_corpus
+    parts |= {"corpus": race_on_the_corpus, "noisy": race_on_noisy_circuits}
+    parts["rounds"] = time_more_rounds
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, nargs="?", default="peer")
     parser.add_argument("--errors", type=int, default=1000, help="for the first decoder to make")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Mapping
@@ -58,10 +59,11 @@ def race(
     seconds: float = 0.3,
     shots: int | None = None,
     least_errors: int = 0,
+    most_seconds: float = math.inf,
 ) -> dict[str, Timing]:
     """Unless `shots` is given, a run has as many as the slowest contender does in `seconds`.
 
-    Runs go on until the first contender has made `least_errors`.
+    Runs go on until the first contender has made `least_errors`, or for `most_seconds`.
     """
     trial = workload.draw(64)[0]
     slowest = 0.0
@@ -74,7 +76,10 @@ def race(
 
     timings = {name: Timing() for name in contenders}
     first = next(iter(timings.values()))
-    while len(first.runs) < runs or first.errors < sized(least_errors, 0):
+    end = time.monotonic() + most_seconds
+    while len(first.runs) < runs or (
+        first.errors < sized(least_errors, 0) and time.monotonic() < end
+    ):
         batch, flips = workload.draw(count)
         actual = unpacked(flips, workload.dem.num_observables)
         for name, contender in contenders.items():

@@ -188,6 +188,18 @@ def with_observables(dem: stim.DetectorErrorModel, count: int) -> stim.DetectorE
     return stim.DetectorErrorModel(re.sub(r"(?m)^logical_observable$| \^$|\^ (?=\^)", "", text))
 
 
+def side_by_side(dem: stim.DetectorErrorModel, count: int) -> stim.DetectorErrorModel:
+    """Independent copies, each with observables of its own."""
+    whole = stim.DetectorErrorModel()
+    for copy in range(count):
+        first = copy * dem.num_observables
+        text = re.sub(
+            r"L(\d+)", lambda k, first=first: f"L{first + int(k[1])}", str(dem.flattened())
+        )
+        whole += stim.DetectorErrorModel(f"{text}\nshift_detectors {dem.num_detectors}")
+    return whole
+
+
 def many_boundaries(count: int, side: int, p: float) -> stim.DetectorErrorModel:
     """A square grid whose rim is divided among `count` boundaries, with space between them."""
     rng = np.random.default_rng(0)

@@ -53,7 +53,10 @@ MATCHABLE = (
 @contextmanager
 def taking_shortcuts():
     """For tests of a shortcut itself, on models so small that trials might turn it down."""
-    with mock.patch.object(Evidence, "judge", return_value=Verdict(False, "a test says so")):
+    with (
+        mock.patch.object(Evidence, "judge", return_value=Verdict(False, "a test says so")),
+        mock.patch.object(Evidence, "gains_nothing", return_value=False),
+    ):
         yield
 
 

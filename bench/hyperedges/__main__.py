@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 from bench import contenders, workloads
 from bench.codes.circuits import bicycle_circuit, colour_circuit
 from bench.hyperedges import peers
+from bench.lengths import ROUNDS_HEADER, compare_lengths
 from bench.size import sized
 from bench.timing import Timing, against, race
 from gpudecode.studies import plots
@@ -107,22 +109,12 @@ def race_at_most_effort(args: argparse.Namespace) -> None:
 
 
 def time_more_rounds(_: argparse.Namespace) -> None:
-    print("| Circuit | Rounds | µs a round | With ten times the rounds | Ratio |")
-    sizes = {bicycle_circuit: (72, 6), colour_circuit: (5, 5)}
-    for (make, (size, rounds)), p in ((item, p) for item in sizes.items() for p in (0.001, 0.002)):
-        lengths = rounds, sized(10, 2) * rounds
-        made = [workloads.from_circuit("", make(size, count, p)) for count in lengths]
-        entrants = [{"": contenders.cascade(workload.dem)} for workload in made]
-        turns = [
-            [
-                1e6 * race(workload, own, runs=1, seconds=1)[""].seconds_per_shot / count
-                for workload, own, count in zip(made, entrants, lengths, strict=True)
-            ]
-            for _ in range(sized(5, 1))
-        ]
-        times = np.median(turns, axis=0)
-        print(f"| {make.__name__}, {size}, p={100 * p:g}% | {rounds} | {times[0]:.2f} ", end="")
-        print(f"| {times[1]:.2f} | {against(times[1] / times[0], 2, at_most=True)} |")
+    print(ROUNDS_HEADER)
+    for p in 0.001, 0.002:
+        cells = compare_lengths(partial(colour_circuit, 5, p=p), 5)
+        print(f"| Colour code, d=5 p={100 * p:g}% {cells}", flush=True)
+    gross = partial(bicycle_circuit, sized(144, 72), p=0.004, depth_7=True)
+    print(f"| Gross code, p=0.4% {compare_lengths(gross, sized(12, 2), runs=1)}")
 
 
 def count_errors_of_long_memories(args: argparse.Namespace) -> None:

@@ -21,10 +21,10 @@ from gpudecode.model.faults import Faults
 from gpudecode.model.layout import Calibration
 from gpudecode.shots.arrays import NoCorrection
 
-USUAL_DEPTH_DB = 22
-
 
 class CascadeEngine(NativeEngine):
+    depth_db: float  # How far it looks for rivals.
+
     def decode(self, shots: Any, request: Request, priors: Any = None) -> Decoded:
         if not request.gap:
             return super().decode(shots, request, priors)
@@ -39,7 +39,7 @@ class CascadeEngine(NativeEngine):
     def at_depth(self, bound_steps: int) -> CascadeEngine:
         """One that looks for rivals as far as the bound, in whole tens of dB."""
         bound_db = min(bound_steps * self.cpu.layout.step_db - 1e-6, MOST_GAP_DB)
-        if bound_db <= USUAL_DEPTH_DB:
+        if bound_db <= self.depth_db:
             return self
         if (depth_db := 10 * math.ceil(bound_db / 10)) not in self._by_depth:
             self._by_depth[depth_db] = self._deeper(depth_db)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from gpudecode.common.options import DecoderOptions, warn
 from gpudecode.engines.candidates import Candidate
 from gpudecode.engines.evidence import BASES, EDGES, SCHEDULE, Evidence, Terms, Verdict
-from gpudecode.engines.graph_cascade import GraphCascadeEngine, cascade_on_cpu
+from gpudecode.engines.graph_cascade import GraphCascadeEngine, cascade_on_cpu, may_waste_passes
 from gpudecode.engines.hypergraph import HypergraphEngine, Planner
 from gpudecode.engines.protocol import Engine
 from gpudecode.engines.schedules import CAREFUL_SCHEDULES
@@ -88,6 +89,12 @@ class Chooser:
         self._warnings.append(partial(warn_if_heralds_are_misread, model, edges.heralds, options))
         if cpu is None or effort != 1:
             cpu = cascade_on_cpu(edges, options, effort)
+        is_sampled = not (options.ignore_hyperedges or model.has_conditional_chances(options))
+        if effort == 1 and is_sampled and may_waste_passes(cpu.graph_plan):
+            quick = cascade_on_cpu(edges, options, 0)
+            if self._evidence.gains_nothing(cpu, quick):
+                self._reasons.append("third stage: skipped, since it mends few trial shots or none")
+                cpu = quick
         return GraphCascadeEngine(model, options, cpu)
 
     def _on_hypergraph(self) -> Engine:
@@ -110,7 +117,19 @@ class Chooser:
             is_last = care == len(CAREFUL_SCHEDULES)
             if is_last or not self._judge(name, self._whole(care), SCHEDULE, work).loses:
                 break
+        if care:
+            self._try_trusting_beliefs(care)
         return HypergraphEngine(model, options, self._whole_planner, care)
+
+    def _try_trusting_beliefs(self, care: int) -> None:
+        """A careful schedule searches every shot, which a large code seldom needs."""
+        planner = self._whole_planner
+        if planner.are_settled_beliefs_sure():
+            trusting = copy(planner)
+            trusting.trusts_beliefs = True
+            if self._evidence.keeps_single_errors(self._candidate_of(trusting, care)):
+                planner.trusts_beliefs = True
+                self._reasons.append("search of settled shots: skipped, since few are in doubt")
 
     def _judge(self, name: str, shortcut: Candidate, terms: Terms, work_per_shot: int) -> Verdict:
         verdict = self._evidence.judge(shortcut, terms, work_per_shot)
@@ -137,7 +156,10 @@ class Chooser:
         self._warnings.append(partial(check, weight_db, self._options))
 
     def _whole_candidate(self, care: int) -> Candidate:
-        faults, planner = self._faults, self._whole_planner
+        return self._candidate_of(self._whole_planner, care)
+
+    def _candidate_of(self, planner: Planner, care: int) -> Candidate:
+        faults = self._faults
         columns = np.flatnonzero(faults.sizes > 0)[planner.main.order]
         parts = one_in_each_row(columns, len(faults)).T.tocsr()
         return Candidate(faults, planner.on_cpu(1, care), np.arange(len(columns)), parts)

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.protocol import Request
 from gpudecode.engines.candidates import Answers, Candidate, count_differences
-from gpudecode.engines.trial_shots import draw_errors, most_shots
+from gpudecode.engines.trial_shots import draw_errors, most_shots, packed_shots
 from gpudecode.model.faults import Faults
-from gpudecode.model.lists import first_of_equal_rows, mixed, one_in_each_row
+from gpudecode.model.lists import first_of_equal_rows, mixed, odd_entries, one_in_each_row
 from gpudecode.model.weights import chances_of
 
 NEGLIGIBLE_SHARE = 1e-8  # Of the chance of all the model's errors.
@@ -25,6 +27,8 @@ _MOST_RAISES, _MOST_RACES = 30, 10  # In batches.
 _ENOUGH_DIFFERENCES, _ENOUGH_FAILURES = 60, 25  # In a batch.
 # For each column in which an answer differs from the truth, as a share of a typical error's weight.
 _CLEAR_EXCESS = 0.2
+_ERRORS_FOR_GAIN = 30_000
+_LEAST_GAIN = 0.03  # Of the errors, for a stage to be kept.
 _MOST_RACE_WORK = 1 << 26  # In a batch. See Faults.work_per_shot.
 
 
@@ -81,6 +85,23 @@ class Evidence:
             more = f", though single errors with a chance of {lost:.2g} in all are decoded wrongly"
             verdict = verdict._replace(reason=verdict.reason + more, lost_chance=lost)
         return verdict
+
+    def gains_nothing(self, cpu: CpuBackend, quick: CpuBackend) -> bool:
+        """Whether trial shots show, by two deviations, that it mends few of the other's errors."""
+        count = min(self._most_shots, int(_ERRORS_FOR_GAIN / (1 + self.total_chance)))
+        happened, layout = draw_errors(self._chances, count), cpu.layout
+        shots = packed_shots(odd_entries(happened @ self._faults.detectors), layout)
+        actual = odd_entries(happened @ self._faults.flips).toarray() ^ layout.flipped_observables
+        own, other = (
+            (one.decode(shots, Request(packed_shots=True)).predictions != actual).any(axis=1)
+            for one in (cpu, quick)
+        )
+        most_gain = other.sum() - own.sum() + 2 * math.sqrt(1 + (own != other).sum())
+        return bool(most_gain < _LEAST_GAIN * other.sum())
+
+    def keeps_single_errors(self, shortcut: Candidate) -> bool:
+        most = 2 * _MOST_RACE_WORK // (self._faults.work_per_shot + 1)
+        return not self._lost_single_errors(shortcut, most)[0]
 
     def _lost_single_errors(self, shortcut: Candidate, most: int) -> tuple[int, float]:
         """Where there are too many to try, those with a made-up part come first."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,71 +12,18 @@ from numpy.typing import NDArray
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Decoded, Request
-from gpudecode.common.options import DecoderOptions, bound_steps
+from gpudecode.common.options import DecoderOptions
 from gpudecode.engines.calibration import MOST_GAP_DB
 from gpudecode.engines.calibration_shots import Costs
 from gpudecode.engines.cascade import CascadeEngine
-from gpudecode.engines.trial_shots import least_gaps_db
+from gpudecode.engines.graph_schedules import plan_cascade
 from gpudecode.engines.union_find import GraphEngine, UnionFindEngine
 from gpudecode.model.faults import Faults
-from gpudecode.model.graph.cascade import NO_STAGE, GraphCascade, Schedule
-from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph, WeightedEdges, build_graph
-from gpudecode.model.graph.plan import GraphPlan, graphlike_distance
-from gpudecode.model.graph.reweighting import Reweighting, build_reweighting
-from gpudecode.model.weights import chances_of
+from gpudecode.model.graph.decoding_graph import BOUNDARY, WeightedEdges, build_graph
+from gpudecode.model.graph.plan import GraphPlan
+from gpudecode.model.graph.reweighting import build_reweighting
 
-
-class _Effort(NamedTuple):
-    more_plain_db: float
-    correlated_db: float
-    most_passes: int
-    sure_db: float
-
-
-_EFFORTS = [_Effort(0, 20, 0, 0), _Effort(0, 22, 64, 18), _Effort(12, 32, 192, 24)]
-_MOST_DOUBTFUL = 0.3  # The first stage is skipped if it would pass on a larger share of the shots.
 _MOST_SAMPLED_EDGES = 1 << 19  # The errors of a larger model would fill gigabytes.
-
-
-def plan_cascade(
-    edges: WeightedEdges,
-    graph: DecodingGraph,
-    tables: Reweighting | None,
-    effort: int,
-    plain: CpuBackend | None = None,
-    depth_db: float = 0,
-) -> GraphPlan:
-    """`plain` decodes the trial shots. Without it, a correlated cascade has no first stage.
-
-    `depth_db` widens the effort's bounds, so that gaps are found that far.
-    """
-    chosen = _EFFORTS[effort]
-    if (more_db := depth_db - chosen.correlated_db) > 0:
-        chosen = chosen._replace(
-            more_plain_db=chosen.more_plain_db + more_db, correlated_db=depth_db
-        )
-    is_correlated = tables is not None and len(tables.first.edges) > 0
-    # The later stages mend more of plain decoding's errors as the distance grows, so ever fewer of
-    # those may slip past the first bound.
-    plain_db = 38 + 1.5 * max(0, (graphlike_distance(edges) or 0) - 11) + chosen.more_plain_db
-
-    def steps(length_db: float) -> int:
-        return min(bound_steps(length_db, graph.step_db), _native.FAR // 8)
-
-    plain_bound = steps(plain_db if is_correlated else chosen.correlated_db)
-    if is_correlated and not (plain and _share_doubtful(plain, plain_bound) <= _MOST_DOUBTFUL):
-        plain_bound = NO_STAGE
-    schedule = Schedule(
-        plain_bound=plain_bound,
-        correlated_bound=steps(chosen.correlated_db),
-        margin_bound=steps(max(30, depth_db)),
-        most_passes=chosen.most_passes,
-        noise=steps(3),
-        sure_gap=steps(chosen.sure_db),
-        margin_per_pass=steps(0.3),
-        doubtful_gap=steps(8),
-    )
-    return GraphPlan(graph, tables, GraphCascade(edges, graph, tables, schedule))
 
 
 def cascade_on_cpu(
@@ -90,15 +37,19 @@ def cascade_on_cpu(
     return cpu
 
 
-def _share_doubtful(plain: CpuBackend, bound: int) -> float:
-    graph = plain.graph_plan.graph
-    chances = chances_of(graph.edges[:, 2] * graph.step_db)
-    return float(
-        np.isfinite(least_gaps_db(plain, plain.plan.syndromes(), chances, 512, bound)).mean()
-    )
+def may_waste_passes(plan: GraphPlan) -> bool:
+    """Few events and many close calls are the mark of ties, which no pass can break."""
+    assert plan.cascade is not None
+    schedule = plan.cascade.schedule
+    return not schedule.belief_turns and schedule.passes_per_event < schedule.most_passes
 
 
 class GraphCascadeEngine(CascadeEngine, GraphEngine):
+    @property
+    def depth_db(self) -> float:  # type: ignore[override]
+        assert self.cpu.graph_plan.cascade is not None
+        return (self.cpu.graph_plan.cascade.schedule.correlated_bound + 1) * self.graph.step_db
+
     def decode(self, shots: Any, request: Request, priors: Any = None) -> Decoded:
         if not self.options.skip_unobserved:
             # The other components change nothing but which shots are refused.

@@ -19,7 +19,7 @@ from gpudecode.engines.calibration_shots import Costs
 from gpudecode.engines.cascade import CascadeEngine
 from gpudecode.engines.graph_cascade import GraphCascadeEngine, cascade_on_cpu
 from gpudecode.engines.protocol import NativeEngine
-from gpudecode.engines.trial_shots import least_gaps_db
+from gpudecode.engines.trial_shots import trial_gaps_db
 from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import Bases
 from gpudecode.model.hypergraph.part_tables import PartTables
@@ -29,6 +29,8 @@ from gpudecode.model.model import Model
 from gpudecode.model.weights import weights_in_steps
 from gpudecode.shots.arrays import NoCorrection, ShotError, is_on_device
 
+_USUAL_DEPTH_DB = 22
+_FEWEST_SETTLED = 128
 _MOST_TRIAL_WORK = 1 << 27  # Over all the trial shots.
 
 
@@ -45,14 +47,33 @@ class Planner:
             updated = bases.updated_db[self.first.order][:, self.main.order]
             items = np.stack([updated.indices, weights_in_steps(updated.data, step_db)], axis=1)
             self._updates = Lists(updated.indptr.astype(np.int32), items.astype(np.int32))
-        most = min(256, _MOST_TRIAL_WORK // (self.main.faults.work_per_shot + 1))
-        trial, own = self.alone(self.main, schedules.TRIAL), self.main.faults.detectors
-        self._trial_gaps_db = least_gaps_db(trial, own, self.main.chances, most)
+        self._trial_gaps_db = self._least_trial_gaps_db(schedules.TRIAL)
+        self.trusts_beliefs = False
+
+    def are_settled_beliefs_sure(self) -> bool:
+        """Whether they settle on many trial shots, and a search doubts hardly any of those."""
+        if len(self.main.faults) <= schedules.FEW_COLUMNS:
+            return False
+        is_settled = np.isinf(self._least_trial_gaps_db(schedules.BELIEFS_ALONE))
+        gaps_db = self._trial_gaps_db[is_settled]
+        in_doubt = (gaps_db <= schedules.DOUBT_DB).sum()
+        return len(gaps_db) >= _FEWEST_SETTLED and in_doubt <= len(gaps_db) // 50
+
+    def _least_trial_gaps_db(self, schedule: Schedule) -> NDArray[np.float64]:
+        """With errors in the first tile only, if there are tiles."""
+        main = self.main
+        most = min(256, _MOST_TRIAL_WORK // (main.faults.work_per_shot + 1))
+        count = np.searchsorted(main.checks.indices[main.checks.indptr[:-1]], main.checks_at_once)
+        syndromes, chances = main.faults.detectors[:count], main.chances[:count]
+        gaps_db = trial_gaps_db(self.alone(main, schedule), syndromes, chances, most)
+        return np.asarray(gaps_db.min(axis=1, initial=np.inf))
 
     def on_cpu(self, effort: int, care: int, depth_db: int = 0) -> CpuBackend:
-        columns, checks = self.main.checks.shape
+        columns, checks = self.main.checks.shape[0], self.main.checks_at_once
         regions = max(1, checks / (2 * self.main.reach + 1))
         schedule = schedules.choose_schedule(effort, care, columns, self._trial_gaps_db, regions)
+        if self.trusts_beliefs and effort == 1:
+            schedule = schedules.trusting_beliefs(schedule)
         schedule = schedules.deepened(schedule, depth_db, columns) if depth_db else schedule
         first = whole = None
         if self.first:
@@ -76,7 +97,7 @@ class HypergraphEngine(CascadeEngine):
         self, model: Model, options: DecoderOptions, planner: Planner, care: int, depth_db: int = 0
     ) -> None:
         super().__init__(model, options, planner.on_cpu(options.effort or 0, care, depth_db))
-        self._care = care
+        self._care, self.depth_db = care, depth_db or _USUAL_DEPTH_DB
         assert isinstance(self.cpu.plan, HypergraphPlan)
         self.plan, self.bases, self._planner = self.cpu.plan, planner.bases, planner
 

@@ -21,7 +21,10 @@ CAREFUL_SCHEDULES = (
     Schedule(easy_iterations=0, patience=4, most_searches=12, candidates=100, sure_db=40),
     THOROUGH._replace(patience=32, most_searches=64, candidates=100, sure_db=60),
 )
-_FEW_COLUMNS = 200
+FEW_COLUMNS = 200
+DOUBT_DB = 25  # A trial shot with a gap within this is in doubt.
+_TRUSTED = {"easy_iterations": 30, "first_iterations": 30}
+BELIEFS_ALONE = Schedule(most_searches=1, **_TRUSTED)
 
 
 def choose_schedule(
@@ -37,12 +40,17 @@ def choose_schedule(
         usual = usual._replace(patience=4, most_searches=12, candidates=60, sure_db=30)
     if not len(trial_gaps_db):
         return usual
-    if num_columns <= _FEW_COLUMNS or (trial_gaps_db <= 25).mean() > 1 - 0.9**regions:
+    if num_columns <= FEW_COLUMNS or (trial_gaps_db <= DOUBT_DB).mean() > 1 - 0.9**regions:
         # Even plain shots are in doubt.
         return _EXHAUSTIVE if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
     if (trial_gaps_db > 70).all():  # Only the hardest are, and beliefs settle most of those.
         return usual._replace(easy_iterations=3, first_iterations=30)
     return usual
+
+
+def trusting_beliefs(schedule: Schedule) -> Schedule:
+    """A shot on which beliefs settle is not searched."""
+    return schedule._replace(**_TRUSTED)
 
 
 def deepened(schedule: Schedule, depth_db: int, num_columns: int) -> Schedule:

@@ -48,12 +48,12 @@ def packed_shots(events: Any, layout: ShotLayout) -> NDArray[np.uint8]:
     return shots
 
 
-def least_gaps_db(
+def trial_gaps_db(
     cpu: CpuBackend, syndromes: Any, chances: NDArray[np.float64], most: int, bound_steps: int = 0
 ) -> NDArray[np.float64]:
-    """For up to `most` shots of these errors: each one's least bounded gap."""
+    """For up to `most` shots of these errors: the bounded gap of each observable."""
     layout, share = cpu.layout, max(4, _TRIAL_COLUMNS // (len(chances) + 1))
     count = min(most, share, most_shots(layout.num_detectors, layout.num_observables))
     shots = packed_shots(odd_entries(draw_errors(chances, count) @ syndromes), layout)
     found = cpu.decode(shots, Request(gap="bounded", bound_steps=bound_steps, packed_shots=True))
-    return np.asarray(found.gaps_db.min(axis=1, initial=np.inf))
+    return np.asarray(found.gaps_db)

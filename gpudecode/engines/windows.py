@@ -12,7 +12,7 @@ import numpy as np
 
 from gpudecode.common.options import DecoderOptions, with_cascade
 from gpudecode.engines.building import build_engine
-from gpudecode.engines.graph_cascade import plan_cascade
+from gpudecode.engines.graph_schedules import plan_cascade
 from gpudecode.engines.protocol import Engine
 from gpudecode.engines.strong import CASCADE, CORRELATED
 from gpudecode.model.check_matrix import MatrixModel

@@ -133,6 +133,7 @@ class StimModel(Model):
             heralded=heralded,
             heralds=heralds,
             edges_of_error=Lists(starts, items[:, None]),
+            pairs_any_edge=for_cascade,
         )
 
     def decomposed(self, options: DecoderOptions, most_forced_chance: float) -> Decomposition:

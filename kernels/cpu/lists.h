@@ -17,4 +17,14 @@ struct Lists {
   }
 };
 
+template <class Item>
+Lists<Item> flattened(const std::vector<std::vector<Item>>& rows) {
+  Lists<Item> lists{{0}, {}};
+  for (const std::vector<Item>& row : rows) {
+    lists.items.insert(lists.items.end(), row.begin(), row.end());
+    lists.starts.push_back(uint32_t(lists.items.size()));
+  }
+  return lists;
+}
+
 }  // namespace gpudecode

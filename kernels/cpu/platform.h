@@ -5,6 +5,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <functional>
 
 #if defined(__GNUC__) && !defined(GPUDECODE_PLAIN)
 #define GPUDECODE_HAS_GNU 1
@@ -91,14 +92,17 @@ struct ShortVector {
     for (int at = 0; at < 16; at++) result.lane[at] = int16_t(operation(lane[at], other.lane[at]));
     return result;
   }
-  ShortVector operator+(const ShortVector& other) const {
-    return with(other, [](int a, int b) { return a + b; });
+  ShortVector operator+(const ShortVector& other) const { return with(other, std::plus()); }
+  ShortVector operator-(const ShortVector& other) const { return with(other, std::minus()); }
+  ShortVector operator|(const ShortVector& other) const { return with(other, std::bit_or()); }
+  ShortVector operator&(const ShortVector& other) const { return with(other, std::bit_and()); }
+  ShortVector operator^(const ShortVector& other) const { return with(other, std::bit_xor()); }
+  ShortVector operator*(const ShortVector& other) const { return with(other, std::multiplies()); }
+  ShortVector operator>>(int count) const {
+    return with({}, [&](int a, int) { return a >> count; });
   }
-  ShortVector operator-(const ShortVector& other) const {
-    return with(other, [](int a, int b) { return a - b; });
-  }
-  ShortVector operator|(const ShortVector& other) const {
-    return with(other, [](int a, int b) { return a | b; });
+  ShortVector operator==(const ShortVector& other) const {
+    return with(other, [](int a, int b) { return -(a == b); });
   }
 };
 

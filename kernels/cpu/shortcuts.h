@@ -20,6 +20,7 @@ namespace gpudecode {
   SHORTCUT(joint_hops)                \
   SHORTCUT(sweeps)                    \
   SHORTCUT(window_split)              \
+  SHORTCUT(remembered_cases)          \
   SHORTCUT(vectors)
 
 struct Shortcuts {

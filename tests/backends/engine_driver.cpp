@@ -109,8 +109,10 @@ FaultTable read_faults() {
 std::optional<hypergraph::Hypergraph> read_hypergraph() {
   const auto schedule = read_array<hypergraph::BeliefSchedule>();
   if (schedule.empty()) return {};
-  hypergraph::Hypergraph part{schedule[0], read_faults(), read_lists<Fault>(),
-                              read_array<int32_t>()};
+  hypergraph::Hypergraph part{
+      schedule[0], read_faults(), read_lists<Fault>(), read_array<int32_t>(), {}};
+  for (const auto [low, buffer, high] : read_array<std::array<hypergraph::Check, 3>>())
+    part.add_tile(low, buffer, high);
   hypergraph::find_summands(part.columns, part.rows);
   return part;
 }
@@ -133,16 +135,17 @@ std::shared_ptr<Cascade> read_graph_cascade() {
   auto tables = std::make_shared<GraphCascade>();
   tables->schedule = read_array<StageSchedule>()[0];
   tables->graph = read_graph();
-  tables->graph.index();
   tables->decoded_edge = read_array<int32_t>();
   tables->side_of_detector = read_array<uint8_t>();
-  tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
   tables->partners = read_lists<Update>();
   tables->herald_updates = read_lists<Update>();
   tables->faults = read_faults();
   tables->fault_of_edge = read_array<Fault>();
   tables->pairs = read_lists<EdgePair>();
   tables->edges_of_fault = read_lists<EdgeId>();
+  tables->layer_of_detector = read_array<int32_t>();
+  tables->tiles = read_array<Tile>();
+  tables->index();
   return tables;
 }
 

@@ -108,6 +108,9 @@ def cascade_cases():
     for one in workloads.whole_corpus():
         if one.has_hyperedges:
             made.append((CascadeDecoder(one.dem), cases.sample(one.dem, 20)))
+    for circuit in cases.surface_circuit(3, 0.01, 40), colour_circuit(3, 150, 0.003):  # With tiles.
+        dem = workloads.model_of_circuit(circuit)
+        made.append((CascadeDecoder(dem), cases.sample(dem, 20)))
     return [cascade_input_and_output(*case) for case in made]
 
 

@@ -1,6 +1,8 @@
 """The cascade's kernels give the CPU's bits, and leave it next to nothing."""
 
 import pickle
+from contextlib import nullcontext
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,15 +16,25 @@ from gpudecode import CascadeDecoder
 from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.plans import graph_cascade, hypergraph
 from gpudecode.backends.protocol import Request
+from gpudecode.engines import graph_schedules
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
 
 
+def without_beliefs_on_graphs():
+    """They would send the third stage to the CPU."""
+    return mock.patch.object(graph_schedules, "_LEAST_CHANCE_FOR_BELIEFS", 1)
+
+
 @cases.taking_shortcuts()
-def assert_cascade_matches(runtime, model, shots, *, for_host=(0,), gap="bounded", **options):
+def assert_cascade_matches(
+    runtime, model, shots, *, for_host=(0,), gap="bounded", believes=False, **options
+):
     """Returns the stages. `for_host` has the numbers of shots that the CPU may take."""
-    engine = cases.with_made_up_calibration(CascadeDecoder(model, backend="cpu", **options))._engine
+    with nullcontext() if believes else without_beliefs_on_graphs():
+        decoder = CascadeDecoder(model, backend="cpu", **options)
+    engine = cases.with_made_up_calibration(decoder)._engine
     cpu, request = engine.cpu, Request(gap=gap, calibration=engine.calibration if gap else None)
     found, status = decode_on(runtime, cpu, shots, request)
     for name, expected in vars(cpu.decode(shots, request)).items():
@@ -72,6 +84,37 @@ def test_random_models(runtime, seed):
     assert_cascade_matches(runtime, dem, cases.sample(dem, 6), **options)
 
 
+@pytest.mark.parametrize(
+    ("circuit", "for_host"),
+    [
+        (MEMORY, range(1, 12)),
+        (cases.surface_circuit(5, 0.015), [40]),
+        (cases.surface_circuit(7, 0.0015, 80), range(1, 12)),
+        (colour_circuit(3, 200, 0.002), [40]),
+    ],
+    ids=["beliefs", "no second stage", "tiles", "tiles of a hypergraph"],
+)
+def test_the_cpu_takes_the_stages_that_the_device_lacks(runtime, circuit, for_host):
+    assert_cascade_matches(
+        runtime, circuit, shots_of(circuit, 40), for_host=for_host, believes=True
+    )
+
+
+def test_the_exact_search(runtime, monkeypatch):
+    """On pairs of faults that the ensemble alone gets wrong."""
+    dem = cases.surface_model(5, 0.001)
+    monkeypatch.setattr(graph_schedules, "_MOST_FAULTS_OF_DETECTOR", 0)
+    without = CascadeDecoder(dem)
+    monkeypatch.undo()
+    faults = without._engine.model.faults()
+    events, flips = np.packbits(faults.detectors.toarray(), 1, "little"), faults.flips.toarray()
+    a, b = np.triu_indices(len(faults), 1)
+    pairs = events[a] ^ events[b]
+    wrong = (without.decode_batch(pairs, bit_packed_shots=True) != flips[a] ^ flips[b]).ravel()
+    assert wrong.sum() > 4
+    assert_cascade_matches(runtime, dem, workloads.unpacked(pairs[wrong][:4], dem.num_detectors))
+
+
 def test_loops_in_the_bulk(runtime):
     assert assert_cascade_matches(runtime, TORUS, cases.sample(TORUS, 20)).max() == 3
 
@@ -109,6 +152,7 @@ def test_sanitizers_find_nothing(emulator, build):
 
 
 @pytest.mark.parametrize("circuit", [MEMORY, BICYCLE], ids=["memory", "bicycle"])
+@without_beliefs_on_graphs()
 def test_through_cupy_on_two_devices(simulated, cupy, monkeypatch, circuit):
     monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 4)
     shots, decoder = shots_of(circuit, 30), CascadeDecoder(circuit, backend="cuda", device="all")

@@ -8,13 +8,17 @@ from functools import partial
 import numpy as np
 import pytest
 import sinter
+import stim
 from hypothesis import given, settings
 from numpy.testing import assert_array_equal
 
 import gpudecode
 from bench.checks.thresholds import rotated_code
-from bench.workloads import model_of_circuit, with_erasure
-from gpudecode import CascadeDecoder, Decoder, SwitchingDecoder, WindowedDecoder
+from bench.workloads import model_of_circuit, side_by_side, with_erasure
+from gpudecode import CascadeDecoder, Decoder, SwitchingDecoder, WindowedDecoder, _native
+from gpudecode.backends.cpu import CpuBackend
+from gpudecode.backends.protocol import Request
+from gpudecode.model.graph import tiles
 from gpudecode.cli.main import main
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
@@ -38,8 +42,8 @@ def reference_for(dem, effort=1, step_db=0.1):
     decoder = CascadeDecoder(
         dem, effort=effort, step_db=step_db, use_heralds=heralds, ignore_hyperedges=True
     )
-    schedule = decoder._engine.cpu.plan.cascade.schedule
-    return decoder, Cascade(dem, Model(dem, step_db, heralds=heralds), schedule)
+    plan, model = decoder._engine.cpu.plan, Model(dem, step_db, heralds=heralds, for_cascade=True)
+    return decoder, Cascade(dem, model, plan.cascade.schedule, plan.cascade.tiling)
 
 
 def assert_matches_reference(dem, shots, effort=1, step_db=0.1):
@@ -53,7 +57,10 @@ def assert_matches_reference(dem, shots, effort=1, step_db=0.1):
     assert_array_equal(found.predictions, predictions)
     assert_array_equal(found.gaps_db, np.array(gaps) * step_db)
     assert_array_equal(decoder.decode_batch(shots), predictions)
+    plain_code = CpuBackend(decoder._engine.cpu.plan, without=_native.SHORTCUTS)
+    assert_array_equal(plain_code.decode(np.uint8(shots), Request()).predictions, predictions)
     assert_corrections_explain(decoder, shots)
+    return plain
 
 
 @settings(max_examples=50)
@@ -75,6 +82,74 @@ def test_a_memory_matches_the_reference(erasure):
     chosen = np.concatenate([np.flatnonzero(stages == stage)[:6] for stage in (1, 2, 3)])
     assert_matches_reference(dem, shots[chosen])
     assert_matches_reference(dem, shots[chosen[-2:]], effort=2)
+
+
+@pytest.mark.parametrize(("p", "skips"), [(0.006, 0), (0.012, 0), (0.03, 1)])
+def test_beliefs_match_the_reference(p, skips):
+    dem = cases.surface_model(3, p, 3)
+    shots = cases.sample(dem, 300)
+    shots = shots[cases.uncalibrated(CascadeDecoder(dem), shots).stages == 3][:18]
+    schedule = assert_matches_reference(dem, shots).schedule
+    assert (schedule.belief_turns > 0, schedule.skips_second_stage) == (True, skips)
+
+
+@pytest.mark.parametrize("p", [0.0005, 0.002, 0.008])
+def test_tiles_match_the_reference(p, monkeypatch):
+    monkeypatch.setattr(tiles, "_LEAST_ERRORS", 0.1)
+    dem = cases.surface_model(3, p, 30)
+    shots = cases.sample(dem, 200)
+    stages = cases.uncalibrated(CascadeDecoder(dem), shots).stages
+    chosen = np.concatenate([np.flatnonzero(stages == stage)[:2] for stage in (1, 2, 3)])
+    assert len(assert_matches_reference(dem, shots[chosen]).tiles) >= 4
+
+
+def test_patches_are_decoded_apart():
+    patch = cases.surface_model(3, 0.03, 3)
+    dem = side_by_side(patch, 5)
+    shots = cases.sample(dem, 50)
+    assert len(assert_matches_reference(dem, shots[:1]).tiles) == 5
+    apart = CascadeDecoder(patch).decode_batch(shots.reshape(250, -1))
+    assert (CascadeDecoder(dem).decode_batch(shots).ravel() == apart.ravel()).mean() > 0.95
+
+
+def test_tiles_lose_no_accuracy(monkeypatch):
+    dem = cases.surface_model(5, 0.005, 60)
+    shots, flips, _ = dem.compile_sampler(seed=1).sample(2500)
+    tiled = CascadeDecoder(dem)
+    monkeypatch.setattr(tiles, "_LEAST_TILES", 1000)
+    own, whole = ((one.decode_batch(shots) != flips).sum() for one in (tiled, CascadeDecoder(dem)))
+    assert len(tiled._engine.cpu.plan.cascade.tiling.tiles) > 4
+    assert own < 1.08 * whole
+
+
+def test_no_pair_of_faults_fails_at_distance_5():
+    decoder = CascadeDecoder(cases.surface_model(5, 0.001))
+    faults = decoder._engine.model.faults()
+    events, flips = np.packbits(faults.detectors.toarray(), 1, "little"), faults.flips.toarray()
+    a, b = np.triu_indices(len(faults), 1)
+    found = decoder.decode_batch(events[a] ^ events[b], bit_packed_shots=True)
+    assert_array_equal(found, flips[a] ^ flips[b])
+
+
+def test_remembered_answers_change_nothing():
+    decoder = CascadeDecoder(cases.surface_model(3, 0.005), threads=1)
+    shots = np.uint8(cases.sample(cases.surface_model(3, 0.005), 5000))
+    decoder.decode_batch(shots)  # These are remembered without their gaps.
+    forgetful = CpuBackend(decoder._engine.cpu.plan, without=["remembered_cases"])
+    expected = forgetful.decode(shots, Request(gap="bounded"))
+    for name, found in vars(cases.uncalibrated(decoder, shots)).items():
+        assert_array_equal(found, getattr(expected, name), name)
+
+
+def test_an_error_that_is_likelier_than_not_keeps_its_correlations():
+    likely = stim.DetectorErrorModel()
+    for at, error in enumerate(DEM.flattened()):
+        if error.type == "error":
+            chance = error.args_copy()[0]
+            likely.append("error", 1 - chance if at % 2 else chance, error.targets_copy())
+    shots, flips, _ = likely.compile_sampler(seed=1).sample(20_000)
+    wrong = (CascadeDecoder(likely).decode_batch(shots) != flips).sum()
+    assert wrong < 1.2 * (RESULT.predictions != FLIPS).sum()
 
 
 @settings(max_examples=30)

@@ -21,6 +21,7 @@ from gpudecode import CascadeDecoder, Decoder
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
 from gpudecode.cli.main import main
+from gpudecode.model.hypergraph import part_tables
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
 from tests.reference.calibration import calibrated
@@ -72,6 +73,33 @@ def test_circuits_match_the_reference(circuit, effort):
     decoder = CascadeDecoder(circuit, effort=effort)
     shots = circuit.compile_detector_sampler(seed=2).sample(500)
     assert_matches_reference(decoder, some_of_each_stage(decoder, shots, 2))
+
+
+@pytest.mark.parametrize("effort", range(3))
+@pytest.mark.parametrize(
+    "circuit",
+    [bicycle_circuit(18, 14, 0.003), colour_circuit(3, 45, 0.004)],
+    ids=["split", "whole"],
+)
+@cases.taking_shortcuts()
+def test_tiles_match_the_reference(circuit, effort, monkeypatch):
+    monkeypatch.setattr(part_tables, "_TILE_REACHES", 1)
+    decoder = CascadeDecoder(circuit, effort=effort, method="hypergraph")
+    assert len(decoder._engine.plan.main.tables.tiles) > 1
+    assert_matches_reference(decoder, circuit.compile_detector_sampler(seed=2).sample(2))
+
+
+def test_tiles_lose_no_accuracy(monkeypatch):
+    circuit = colour_circuit(5, 120, 0.003)
+    shots, flips = circuit.compile_detector_sampler(seed=1).sample(1500, separate_observables=True)
+    tiled = CascadeDecoder(circuit)
+    monkeypatch.setattr(part_tables, "_TILE_REACHES", 1000)
+    whole = CascadeDecoder(circuit)
+    assert (
+        len(tiled._engine.plan.main.tables.tiles) > len(whole._engine.plan.main.tables.tiles) == 0
+    )
+    own, other = ((one.decode_batch(shots) != flips).sum() for one in (tiled, whole))
+    assert 50 < own < 1.15 * other
 
 
 @pytest.mark.slow

@@ -258,12 +258,12 @@ def test_building_can_be_interrupted():
 def test_trials_on_a_dense_matrix_keep_to_a_budget(monkeypatch):
     from gpudecode.backends.cpu import CpuBackend
 
-    tried, correct, least_gaps = [], CpuBackend.correct, hypergraph.least_gaps_db
+    tried, correct, least_gaps = [], CpuBackend.correct, hypergraph.trial_gaps_db
     monkeypatch.setattr(
         CpuBackend, "correct", lambda *given: tried.append(len(given[1])) or correct(*given)
     )
     monkeypatch.setattr(
-        hypergraph, "least_gaps_db", lambda *given: tried.append(given[3]) or least_gaps(*given)
+        hypergraph, "trial_gaps_db", lambda *given: tried.append(given[3]) or least_gaps(*given)
     )
     dense = np.random.default_rng(0).random((400, 800)) < 0.5
     with warnings.catch_warnings():

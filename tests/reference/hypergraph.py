@@ -1,5 +1,6 @@
 """The cascade for models with hyperedges in plain Python: one shot at a time, with sets."""
 
+import copy
 from collections import defaultdict
 from types import SimpleNamespace
 
@@ -25,6 +26,38 @@ class Part:
         self.rows = [sorted(row) for row in tables.checks.T.tolil().rows]
         self.weights, self.width = tables.weights.tolist(), tables.faults.flips.shape[1]
         self.check_of_detector = tables.check_of_detector.tolist()
+        self.tiles, self.buffer = tables.tiles.tolist(), INF
+
+    def tile(self, low, buffer, high):
+        """The columns that start in these checks, cut off at their end. Also the first of them."""
+        own = copy.copy(self)
+        columns = [at for at, checks in enumerate(self.checks) if low <= checks[0] < high]
+        own.checks = [[check - low for check in self.checks[at] if check < high] for at in columns]
+        own.flips, own.weights = ([one[at] for at in columns] for one in (self.flips, self.weights))
+        first = sum(checks[0] < low for checks in self.checks)
+        own.rows = [[at - first for at in row if at >= first] for row in self.rows[low:high]]
+        own.buffer = buffer - low
+        return own, first
+
+    def solve(self, fired, updates=()):
+        """The chosen columns or None, the gaps, the number of searches, and the most disbelief."""
+        events = {self.check_of_detector[detector] for detector in fired} - {-1}
+        chosen, gaps, searches, disbeliefs = set(), [INF] * self.width, 0, []
+        for low, buffer, high in self.tiles:
+            tile, first = self.tile(low, buffer, high)
+            left = {check - low for check in events ^ self.syndrome(chosen) if low <= check < high}
+            own = [(at - first, new) for at, new in updates if 0 <= at - first < len(tile.checks)]
+            found, own_gaps, own_searches = (shot := Shot(tile, left, own)).solve()
+            if found is None:
+                break
+            chosen |= {first + at for at in found if tile.checks[at][0] < tile.buffer}
+            gaps, searches = list(map(min, gaps, own_gaps)), max(searches, own_searches)
+            disbeliefs += shot.disbeliefs.values()
+        else:
+            if self.tiles:
+                return chosen, gaps, searches, max(disbeliefs, default=None)
+        shot = Shot(self, events, updates)
+        return *shot.solve(), max(shot.disbeliefs.values(), default=None)
 
     def belief(self, weight):
         return max(1, min(100, weight * self.schedule.units_per_step + 32768 >> 16))
@@ -37,9 +70,9 @@ class Part:
 
 
 class Shot:
-    def __init__(self, part, fired, updates=()):
+    def __init__(self, part, events, updates):
         self.part, self.schedule, self.weights = part, part.schedule, list(part.weights)
-        self.events = {part.check_of_detector[detector] for detector in fired} - {-1}
+        self.events = events
         for column, weight in updates:
             self.weights[column] = min(self.weights[column], weight)
         self.priors = [part.belief(weight) for weight in self.weights]
@@ -86,13 +119,15 @@ class Shot:
         easy, reach, found = self.schedule.easy_iterations, self.schedule.reach, []
         late = unsatisfied[easy] | unsatisfied[-1]
         left, first = late | (unsatisfied[easy - 1] if easy else set()), 0
-        while left if easy else first < len(self.part.rows):
+        end = min(self.part.buffer + reach, len(self.part.rows))
+        left = {check for check in left if check < end}
+        while left if easy else first < end:
             first = min(left) if easy else first
             own = {check for check in left if check <= first + 2 * reach}
             if not easy or len(own) >= 3 or own & late:
                 more = self.schedule.candidates_per_violation * len(own)
                 wanted = self.schedule.candidates + more
-                last = max(own) if easy else first + 2 * reach
+                last = max(own) if easy else min(first + 2 * reach, end - 1)
                 found.append((first, last, wanted << bool(own & unsatisfied[-1]), len(own)))
             left, first = left - own, first + 2 * reach + 1
         return found
@@ -261,21 +296,20 @@ class Cascade:
         plan, (doubt, bound), part = self.plan, self.plan.bounds, self.main
         flipped, (starts, items) = plan.faults.flipped.tolist(), plan.updates
         fired = [at for at, bit in enumerate(shot.tolist()) if bit != flipped[at]]
-        first_choices = Shot(self.first, fired).solve()[0] if self.first else ()
+        first_choices = self.first.solve(fired)[0] if self.first else ()
         updates = [
             one for at in first_choices for one in items[starts[at] : starts[at + 1]].tolist()
         ]
-        solved = Shot(part, fired, updates)
-        chosen, gaps, searches = solved.solve()
+        chosen, gaps, searches, disbelief = part.solve(fired, updates)
         if chosen is None:
             return None
         stage = 1 + min(searches, 2)
         if self.whole and min(gaps, default=INF) < doubt:
-            again = (whole := Shot(self.whole, fired)).solve()
+            again = self.whole.solve(fired)
             if again[0] is not None:
-                solved, part, chosen, gaps, stage = whole, self.whole, *again[:2], 3
+                part, stage, (chosen, gaps, _, disbelief) = self.whole, 3, again
         weight = sum(part.weights[column] for column in chosen)
-        evidence = max(solved.disbeliefs.values(), default=None), weight
+        evidence = disbelief, weight
         flips = part.flipped(chosen)
         prediction = [bit ^ (k in flips) for k, bit in enumerate(flipped[len(shot) :])]
         gaps = map(min, gaps, plan.unseen_margins.tolist())

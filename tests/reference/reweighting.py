@@ -18,7 +18,19 @@ def rejoined(parts, known):
 
 
 class Model:
-    def __init__(self, dem, step_db=0.1, skip_unobserved=True, correlated=True, heralds=None):
+    def __init__(
+        self,
+        dem,
+        step_db=0.1,
+        skip_unobserved=True,
+        correlated=True,
+        heralds=None,
+        for_cascade=False,
+    ):
+        def rare(p):
+            """The cascade assumes a likely error, and correlates its absence."""
+            return min(p, 1 - p) if for_cascade else p
+
         self.step_db = step_db
         errors = list(reference.errors_of(dem))
         self.heralds = find_heralds(errors, dem.num_detectors) if heralds is None else set(heralds)
@@ -42,9 +54,9 @@ class Model:
                     )
             for a, b in itertools.permutations(keys, 2) if correlated and p and not heralds else ():
                 if a != b:
-                    self.joint[a, b] = odd_chance(self.joint[a, b], p)
+                    self.joint[a, b] = odd_chance(self.joint[a, b], rare(p))
         if correlated and not self.joint:
-            self.__init__(dem, step_db, skip_unobserved, False, self.heralds)
+            self.__init__(dem, step_db, skip_unobserved, False, self.heralds, for_cascade)
             return
         for herald, chances in self.with_herald.items():
             for key, p in chances.items():
@@ -56,8 +68,8 @@ class Model:
         self.graph = reference.Graph(dem, step_db, skip_unobserved, self.p)
         self.partners = defaultdict(dict)
         for (a, b), together in self.joint.items():
-            if all(0 < self.p[key] <= 0.5 and key[1] != BOUNDARY for key in (a, b)):
-                self.partners[a][b] = min(0.5, self.p[b] + 0.5 * together / self.p[a])
+            if all(0 < rare(self.p[key]) <= 0.5 and key[1] != BOUNDARY for key in (a, b)):
+                self.partners[a][b] = min(0.5, rare(self.p[b]) + 0.5 * together / rare(self.p[a]))
         component = self.graph.component
         observed = {component[edge.v] for edge in self.graph.edges if edge.flips}
         telling = {
@@ -83,8 +95,10 @@ class Model:
         lengths[key] = min(length, lengths.get(key, length))
         return length
 
-    def shot(self, fired, with_first_pass=True):
+    def shot(self, fired, with_first_pass=True, shortened=()):
         fired, flips, lengths = self.hear(fired)
+        for key, length in dict(shortened).items():
+            lengths[key] = min(length, lengths.get(key, length))
         usual = set(self.first.edges if with_first_pass else ())
         for edge in reference.Clusters(self.first.shortened(lengths), fired).correction():
             if edge in usual:  # An edge that a herald shortened makes no updates.

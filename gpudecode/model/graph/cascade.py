@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gpudecode import _native
 from gpudecode.model.faults import fault_table
 from gpudecode.model.graph.decoding_graph import (
+    BOUNDARY,
     DecodingGraph,
     WeightedEdges,
     components,
@@ -17,6 +18,7 @@ from gpudecode.model.graph.decoding_graph import (
 )
 from gpudecode.model.graph.lifting import lift_edges
 from gpudecode.model.graph.reweighting import Reweighting, build_reweighting
+from gpudecode.model.graph.tiles import Tiling
 from gpudecode.model.lists import Lists, grouped
 from gpudecode.model.weights import weights_in_steps
 
@@ -26,10 +28,19 @@ NO_STAGE = -1
 class Schedule(NamedTuple):
     """Lengths are in steps."""
 
-    plain_bound: int  # A shot with a gap within this goes to the second stage. Or NO_STAGE.
-    correlated_bound: int  # And within this, to the third.
+    plain_bound: int  # A case with a gap within this goes to the second stage. Or NO_STAGE.
+    sifts_whole_shots: int  # Whether the first stage takes whole shots, before any tiles.
+    skips_second_stage: int  # Where it would pass on too many, and beliefs take every case.
+    correlated_bound: int  # How far later stages look for a gap.
+    doubt_bound: int  # A case with a gap within this goes to the third stage.
     margin_bound: int  # The most that the extra weight of another class counts for.
+    belief_turns: int  # Each is of one side. With none, the ensemble is all of the third stage.
+    units_per_step: int  # Of a belief, as in rules.cuh.
+    steps_per_unit: int
+    belief_bound: int  # A case whose gap is still within this goes to the ensemble.
     most_passes: int
+    passes_per_event: int
+    searches_exactly: int  # For an explanation by a few faults.
     noise: int  # Its deviation.
     sure_gap: int  # A shot stops once it is this settled, times the share of its passes left.
     margin_per_pass: int  # A class that no pass has found weighs the second gap more, and this.
@@ -37,27 +48,37 @@ class Schedule(NamedTuple):
 
 
 class GraphCascade:
-    """The schedule, and the ensemble's graph with its faults."""
+    """The third stage's graph with its faults. Trial shots then choose the schedule and tiles."""
+
+    schedule: Schedule
 
     def __init__(
         self,
         weighted: WeightedEdges,
         graph: DecodingGraph,
         tables: Reweighting | None,
-        schedule: Schedule,
+        has_third_stage: bool,
     ) -> None:
         covered = graph.decoded if tables is None else graph.decoded | tables.first.decoded
-        covered = covered & (schedule.most_passes > 0)
+        covered = covered & has_third_stage
         own = restricted_graph(weighted, graph.step_db, graph.component, covered, keeps_loops=False)
         own_tables = tables and build_reweighting(weighted, own, covered)
         no_updates = grouped(np.zeros(0, np.intp), len(own.edges), *np.zeros((2, 0), np.int32))
-        self.schedule, self.graph = schedule, own
+        self.graph = own
         self.faults, self.pairs = lift_edges(weighted, own)
         self.weights = weights_in_steps(self.faults.weight_db, graph.step_db)
         self.decoded_edge = graph.edge_at(len(weighted.low))[own.model_edge]
         self.sides = _sides(own, self.pairs, graph.decoded)
+        self.tiling = Tiling.whole(own.num_detectors)
         self.partners = own_tables.partners if own_tables else no_updates
         self.herald_updates = own_tables.herald_updates if own_tables else no_updates
+
+    @property
+    def explains_every_shot(self) -> bool:
+        """Whether each component reaches the boundary."""
+        graph = self.graph
+        exits = graph.edges[graph.edges[:, 0] == BOUNDARY, 1]
+        return bool(np.isin(graph.component[graph.decoded], graph.component[exits]).all())
 
     def native(self) -> _native.Cascade:
         faults = self.faults
@@ -72,6 +93,7 @@ class GraphCascade:
             faults.of_error.astype(np.int32),
             self.pairs,
             Lists.of_rows(faults.stands_for),
+            *self.tiling,
         )
 
 

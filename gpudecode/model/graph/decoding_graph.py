@@ -45,6 +45,7 @@ class WeightedEdges:
     heralded: PairChances | None = None
     heralds: Heralds | None = None
     edges_of_error: Lists | None = None  # For a cascade.
+    pairs_any_edge: bool = False  # Even one that is likelier than not, by its absence.
     boundary_nodes: tuple[int, ...] = ()  # Of a user's graph. Their events mean nothing.
 
 

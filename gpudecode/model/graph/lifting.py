@@ -42,7 +42,8 @@ def _pairs(weighted: WeightedEdges, graph: DecodingGraph) -> tuple[NDArray[Any],
     """The graph's pairs of edges that one error flips, in order, and the chance of each."""
     if weighted.joint is None:
         return np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
-    edge = np.where(weighted.weight_db >= 0, graph.edge_at(len(weighted.low)), -1)
+    takes_part = (weighted.weight_db >= 0) | weighted.pairs_any_edge
+    edge = np.where(takes_part, graph.edge_at(len(weighted.low)), -1)
     first, second = np.sort([edge[weighted.joint.first], edge[weighted.joint.second]], axis=0)
     order = np.lexsort((second, first))
     order = order[first[order] >= 0]

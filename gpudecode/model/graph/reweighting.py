@@ -53,7 +53,8 @@ def build_reweighting(
     if joint is None or heralded is None or p is None:
         return None
     a, b = np.concatenate([joint.first, joint.second]), np.concatenate([joint.second, joint.first])
-    takes_part = (p > 0) & (p <= 0.5) & (weighted.high != BOUNDARY)
+    rare = np.minimum(p, 1 - p) if weighted.pairs_any_edge else p
+    takes_part = (rare > 0) & (rare <= 0.5) & (weighted.high != BOUNDARY)
     kept = takes_part[a] & takes_part[b]
     a, b, together = a[kept], b[kept], np.tile(joint.chance, 2)[kept]
 
@@ -64,7 +65,7 @@ def build_reweighting(
     if not needed.any() and not len(heralded.first):
         return None
     first = restricted_graph(weighted, graph.step_db, graph.component, needed, keeps_loops=False)
-    chance = np.minimum(0.5, p[b] + _TRUST * together / p[a])
+    chance = np.minimum(0.5, rare[b] + _TRUST * together / rare[a])
     updated = lengths_in_steps(weights_db(chance), graph.step_db)
     partners = _updates(first.edge_at(len(p))[a], len(first.edges), b, updated, graph, len(p))
 

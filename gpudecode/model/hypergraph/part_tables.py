@@ -11,6 +11,8 @@ from gpudecode.model.faults import Faults
 from gpudecode.model.weights import chances_of, weights_in_steps
 
 _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
+# The buffer keeps every region that matters clear of the columns that a tile's end cuts off.
+_TILE_REACHES, _BUFFER_REACHES = 12, 3
 
 
 class PartTables:
@@ -29,12 +31,27 @@ class PartTables:
         typical = np.average(self.weights, weights=self.chances) if len(self.weights) else 1
         self.units_per_step = max(1, round(2**16 * _TYPICAL_BELIEF / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
+        self.tiles = _tiles(self.checks, self.reach)
+        self.checks_at_once = int(self.tiles[0, 2]) if len(self.tiles) else len(detectors)
+
+
+def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:
+    """Rows of a first check, the first of a buffer, and the one past it. None for a short model."""
+    total, buffer = checks.shape[1], _BUFFER_REACHES * reach
+    count = round((total - buffer) / (_TILE_REACHES * reach))
+    if count < 2 or _spans(checks).max() > 2 * reach:
+        return np.zeros((0, 3), np.int32)
+    lows = np.arange(count + 1) * (total - buffer) // count
+    return np.column_stack([lows[:-1], [*lows[1:-1], total], lows[1:] + buffer]).astype(np.int32)
+
+
+def _spans(checks: Any) -> NDArray[np.int32]:
+    return np.asarray(checks.indices[checks.indptr[1:] - 1] - checks.indices[checks.indptr[:-1]])
 
 
 def _widest_span(checks: Any) -> int:
     """Of the places of a column's checks, but for a few outliers."""
-    checks = checks.sorted_indices()
-    spans = checks.indices[checks.indptr[1:] - 1] - checks.indices[checks.indptr[:-1]]
+    spans = _spans(checks.sorted_indices())
     return int(np.sort(spans)[len(spans) * 19 // 20]) if len(spans) else 0
 
 

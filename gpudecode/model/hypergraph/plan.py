@@ -51,7 +51,9 @@ class Part(NamedTuple):
         tables = self.tables
         columns = fault_table(tables.checks, tables.faults.flips, tables.weights)
         rows = Lists.of_rows(tables.checks.T)
-        return _native.Hypergraph(self.fields(), columns, rows, tables.check_of_detector)
+        return _native.Hypergraph(
+            self.fields(), columns, rows, tables.check_of_detector, tables.tiles
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,17 +6,23 @@
 namespace gpudecode {
 namespace {
 
-using hypergraph::BeliefSchedule, hypergraph::Hypergraph, hypergraph::HypergraphEngine;
+using hypergraph::BeliefSchedule, hypergraph::Check, hypergraph::Hypergraph,
+    hypergraph::HypergraphEngine;
 
 // Schedules come as dictionaries, and each field is read by its name.
 #define GPUDECODE_FIELD(name) .name = nb::cast<decltype(Fields::name)>(given[#name])
 
 StageSchedule to_stage_schedule(const nb::dict& given) {
   using Fields = StageSchedule;
-  return {GPUDECODE_FIELD(plain_bound),     GPUDECODE_FIELD(correlated_bound),
-          GPUDECODE_FIELD(margin_bound),    GPUDECODE_FIELD(most_passes),
-          GPUDECODE_FIELD(noise),           GPUDECODE_FIELD(sure_gap),
-          GPUDECODE_FIELD(margin_per_pass), GPUDECODE_FIELD(doubtful_gap)};
+  return {GPUDECODE_FIELD(plain_bound),        GPUDECODE_FIELD(sifts_whole_shots),
+          GPUDECODE_FIELD(skips_second_stage), GPUDECODE_FIELD(correlated_bound),
+          GPUDECODE_FIELD(doubt_bound),        GPUDECODE_FIELD(margin_bound),
+          GPUDECODE_FIELD(belief_turns),       GPUDECODE_FIELD(units_per_step),
+          GPUDECODE_FIELD(steps_per_unit),     GPUDECODE_FIELD(belief_bound),
+          GPUDECODE_FIELD(most_passes),        GPUDECODE_FIELD(passes_per_event),
+          GPUDECODE_FIELD(searches_exactly),   GPUDECODE_FIELD(noise),
+          GPUDECODE_FIELD(sure_gap),           GPUDECODE_FIELD(margin_per_pass),
+          GPUDECODE_FIELD(doubtful_gap)};
 }
 
 BeliefSchedule to_belief_schedule(const nb::dict& given) {
@@ -48,26 +54,35 @@ FaultTable to_faults(const Listed& detectors, const Listed& observables, const N
 std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers decoded_edge,
                                        Array<const uint8_t, 1> sides, Listed partners,
                                        Listed herald_updates, FaultTable& faults,
-                                       Numbers fault_of_edge, Listed pairs, Listed edges_of_fault) {
+                                       Numbers fault_of_edge, Listed pairs, Listed edges_of_fault,
+                                       Numbers layers, Array<const int32_t, 2> tiles) {
   auto tables = std::make_shared<GraphCascade>();
   tables->schedule = to_stage_schedule(schedule);
   tables->graph = std::move(graph);
-  tables->graph.index();
   tables->decoded_edge = to_vector<int32_t>(decoded_edge);
   tables->side_of_detector = to_vector<uint8_t>(sides);
-  tables->has_two_sides = std::ranges::count(tables->side_of_detector, 1) > 0;
   tables->partners = to_lists<Update>(partners);
   tables->herald_updates = to_lists<Update>(herald_updates);
   tables->faults = std::move(faults);
   tables->fault_of_edge = to_vector<Fault>(fault_of_edge);
   tables->pairs = to_lists<EdgePair>(pairs);
   tables->edges_of_fault = to_lists<EdgeId>(edges_of_fault);
+  tables->layer_of_detector = to_vector<int32_t>(layers);
+  tables->tiles = to_vector<Tile>(tiles);
+  tables->index();
   return tables;
 }
 
-Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Numbers checks) {
-  return {to_belief_schedule(schedule), std::move(columns), to_lists<Fault>(rows),
-          to_vector<int32_t>(checks)};
+Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Numbers checks,
+                         Array<const int32_t, 2> tiles) {
+  Hypergraph graph{to_belief_schedule(schedule),
+                   std::move(columns),
+                   to_lists<Fault>(rows),
+                   to_vector<int32_t>(checks),
+                   {}};
+  for (const auto [low, buffer, high] : to_vector<std::array<Check, 3>>(tiles))
+    graph.add_tile(low, buffer, high);
+  return graph;
 }
 
 void make_hypergraph_engine(HypergraphEngine* self, const ShotLayout& shots, Hypergraph& main,

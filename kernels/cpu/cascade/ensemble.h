@@ -16,8 +16,9 @@ class Ensemble {
         growth_(tables.graph, lengths_.view(), &lengths_),
         weights_(tables.faults.weights),
         found_(tables.faults, weights_.data(), tables.graph.num_detectors),
-        is_listed_(tables.graph.edges.size()),
-        is_used_(is_listed_.size()) {
+        exact_(tables.faults, tables.fault_index()),
+        is_used_(tables.graph.edges.size()) {
+    for (Side& side : sides_) side.disturbed.resize(is_used_.size());
     for (const Edge& edge : tables.graph.edges) {
       updated_.push_back(edge.length);
       side_of_edge_.push_back(tables.side_of_detector[edge.high]);
@@ -25,14 +26,17 @@ class Ensemble {
     heralded_ = updated_;
   }
 
-  void start(std::span<const Node> scanned) {
+  // `believed` are the lengths that beliefs have shortened, those of side 0 first.
+  void start(std::span<const Node> scanned, std::span<const Update> believed) {
+    const auto is_first = [&](Update update) { return side_of_edge_[update.edge] == 0; };
+    sides_[0].believed = {believed.begin(), std::ranges::partition_point(believed, is_first)};
+    sides_[1].believed = believed.subspan(sides_[0].believed.size());
     const Graph& graph = tables_.graph;
     for (Side& side : sides_) {
-      for (const EdgeId edge : side.disturbed) {
-        is_listed_[edge] = false;
+      for (const EdgeId edge : side.disturbed.listed()) {
         updated_[edge] = heralded_[edge] = graph.edges[edge].length;
       }
-      side.disturbed.clear();
+      side.disturbed.keep_first(0);
       side.events.clear();
       side.correction.clear();
     }
@@ -47,41 +51,47 @@ class Ensemble {
       if (!graph.decodes(event)) continue;
       Side& side = sides_[tables_.side_of_detector[event]];
       side.events.push_back(event);
-      for (const Arc& arc : graph.arcs_of(event)) disturb(side, arc.edge);
+      for (const Arc& arc : graph.arcs_of(event)) side.disturbed.add(arc.edge);
     }
     for (const uint32_t herald : fired_.heralds) {
       for (const auto [edge, length] : tables_.herald_updates[herald]) {
-        disturb(sides_[side_of_edge_[edge]], edge);
+        sides_[side_of_edge_[edge]].disturbed.add(edge);
         updated_[edge] = heralded_[edge] = std::min(heralded_[edge], length);
         Steps& weight = weights_[tables_.fault_of_edge[edge]];
         weight = std::min(weight, length);
       }
     }
-    for (Side& side : sides_) side.num_always_disturbed = side.disturbed.size();
+    for (Side& side : sides_) side.num_always_disturbed = side.disturbed.listed().size();
   }
 
-  // Pass 0 is plain, and pass 1 is correlated. The rest have noise too.
+  // A pass takes its lengths from the latest corrections, or half the time from beliefs.
   void run_pass(uint32_t pass, bool settles_isolated) {
     const uint8_t own = tables_.has_two_sides ? pass % 2 : 0;
     Side& side = sides_[own];
-    for (const EdgeId edge : std::span(side.disturbed).subspan(side.num_always_disturbed))
-      is_listed_[edge] = false;
-    side.disturbed.resize(side.num_always_disturbed);
+    side.disturbed.keep_first(side.num_always_disturbed);
+    const bool is_believed = tables_.schedule.belief_turns > 0 && pass % 4 < 2;
+    for (const auto [edge, length] : is_believed ? side.believed : std::span<const Update>()) {
+      side.disturbed.add(edge);
+      updated_[edge] = std::min(updated_[edge], length);
+    }
     for (const Side& first_choice : sides_) {
+      if (is_believed) break;
       for (const EdgeId edge : first_choice.correction) {
         if (heralded_[edge] < tables_.graph.edges[edge].length) continue;
         for (const auto [partner, length] : tables_.partners[edge]) {
           if (side_of_edge_[partner] != own) continue;
-          disturb(side, partner);
+          side.disturbed.add(partner);
           updated_[partner] = std::min(updated_[partner], length);
         }
       }
     }
     lengths_.restore();
-    for (const EdgeId edge : side.disturbed) {
-      const Steps length = std::exchange(updated_[edge], heralded_[edge]);
-      lengths_.set(edge, std::max(2, length + rules::noise_of(edge, pass, tables_.schedule.noise)));
-    }
+    const Steps noise = tables_.schedule.noise;
+    lengths_.set_all(side.disturbed.listed(),
+                     [&, updated = updated_.data(), heralded = heralded_.data()](EdgeId edge) {
+                       const Steps length = std::exchange(updated[edge], heralded[edge]);
+                       return std::max(2, length + rules::noise_of(edge, pass, noise));
+                     });
     growth_.run(side.events, settles_isolated, true);
     const std::span<const EdgeId> correction = growth_.find_correction();
     side.correction.assign(correction.begin(), correction.end());
@@ -90,21 +100,44 @@ class Ensemble {
     found_.add(lifted_);
   }
 
+  // Disturbed passes can all miss an explanation that is lighter by far.
+  void search_exactly() {
+    const auto &low = sides_[0].events, &high = sides_[1].events;
+    events_.clear();
+    std::ranges::merge(low, high, std::back_inserter(events_));
+    const std::span<const Fault> lighter = exact_.find(events_, found_.best().weight);
+    if (!lighter.empty()) found_.add(lighter);
+  }
+
   Explanations& found() { return found_; }
   std::span<const uint32_t> flipped_observables() const { return fired_.flipped_observables; }
 
  private:
+  // Whether an edge is new to it is hard to predict, so it adds without a branch.
+  class EdgeSet {
+   public:
+    void resize(size_t num_edges) { edges_.resize(num_edges + 1), is_absent_.resize(num_edges, 1); }
+    std::span<const EdgeId> listed() const { return {edges_.data(), size_}; }
+    void add(EdgeId edge) { edges_[size_] = edge, size_ += std::exchange(is_absent_[edge], 0); }
+    void keep_first(size_t count) {
+      for (const EdgeId edge : listed().subspan(count)) is_absent_[edge] = 1;
+      size_ = count;
+    }
+
+   private:
+    std::vector<EdgeId> edges_;
+    std::vector<uint16_t> is_absent_;  // Not bytes, which could alias anything.
+    size_t size_ = 0;
+  };
+
   struct Side {
     std::vector<Node> events;
     // Noise goes only to the edges of events, of heralds and of updates. Few paths use any other.
-    std::vector<EdgeId> disturbed;
+    EdgeSet disturbed;
     size_t num_always_disturbed = 0;
     std::vector<EdgeId> correction;
+    std::span<const Update> believed;
   };
-
-  void disturb(Side& side, EdgeId edge) {
-    if (!std::exchange(is_listed_[edge], true)) side.disturbed.push_back(edge);
-  }
 
   // Pairs the edges that one fault flips together, the largest saving first.
   void lift() {
@@ -146,11 +179,13 @@ class Ensemble {
   Growth<ChangeableBlock> growth_;
   std::vector<Steps> weights_;  // By fault, with this shot's heralds.
   Explanations found_;
+  ExactSearch exact_;
+  std::vector<Node> events_;
   FiredHeralds fired_;
   Side sides_[2];
   std::vector<uint8_t> side_of_edge_;
-  std::vector<uint8_t> is_listed_, is_used_;  // By edge.
-  std::vector<Steps> heralded_, updated_;     // By edge.
+  std::vector<uint8_t> is_used_;           // By edge.
+  std::vector<Steps> heralded_, updated_;  // By edge.
   std::vector<EdgeId> correction_;
   std::vector<Saving> savings_;
   std::vector<Fault> lifted_;

@@ -46,6 +46,7 @@ class Explanations {
 
   void clear() { count_ = best_ = 0; }
   const Explanation& best() const { return kept_[best_]; }
+  std::span<const Explanation> kept() const { return {kept_.data(), count_}; }
 
   void add(std::span<const Fault> sorted) {
     is_changed_ = false;
@@ -61,29 +62,15 @@ class Explanations {
     }
   }
 
-  // Toggles the observables that these faults flip.
-  void flip(std::span<const Fault> faults, uint8_t* observables) const {
-    for (const Fault fault : faults) {
-      for (const uint32_t k : table_.observables[fault]) observables[k] ^= 1;
+  // Toggles the observables that it flips.
+  void flip(const Explanation& one, std::span<uint8_t> observables) const {
+    if (observables.size() <= 64) {
+      for (uint64_t bits = one.logical_class; bits; bits &= bits - 1)
+        observables[lowest_bit(bits)] ^= 1;
+      return;
     }
-  }
-
-  // Lowers each observable's margin to the extra weight of any explanation that differs in it.
-  void lower_margins(std::span<Steps> margins) {
-    flipped_.resize(margins.size());
-    for (size_t at = 0; at < count_; at++) {
-      if (at == best_) continue;
-      const Steps extra = Steps(std::min<int64_t>(kept_[at].weight - best().weight, kFar));
-      const uint64_t differing = kept_[at].logical_class ^ best().logical_class;
-      if (margins.size() > 64) {
-        std::ranges::fill(flipped_, 0);
-        flip(best().faults, flipped_.data());
-        flip(kept_[at].faults, flipped_.data());
-      }
-      for (size_t k = 0; k < margins.size(); k++) {
-        if (margins.size() > 64 ? flipped_[k] : differing >> k & 1)
-          margins[k] = std::min(margins[k], extra);
-      }
+    for (const Fault fault : one.faults) {
+      for (const uint32_t k : table_.observables[fault]) observables[k] ^= 1;
     }
   }
 
@@ -194,7 +181,6 @@ class Explanations {
   std::vector<Difference> differences_;
   std::vector<uint32_t> pieces_;
   std::vector<Fault> base_, taken_;
-  std::vector<uint8_t> flipped_;
 };
 
 }  // namespace gpudecode

@@ -33,6 +33,10 @@ class GapFinder {
     for (size_t at = first_doubtful; at < survey.loop_sets.size(); at++) {
       const LogicalLoops& loops = *survey.loop_sets[at];
       const std::span<Steps> own = gaps.subspan(at, loops.num_gaps());
+      if (request.wanted && !request.wanted[at]) {
+        own[0] = kFar;
+        continue;
+      }
       const bool is_tested = plan.tries_lower_bounds && at == first_doubtful;
       if (plan.first == GapMethod::kGuided && !loops.potentials.empty() &&
           guided_.settle(request, loops, is_tested, own, visited_nodes)) {

@@ -13,6 +13,7 @@ struct GapRequest {
   const Survey* survey = nullptr;  // Needed unless `gap` is kNoGap.
   int64_t bound_steps = 0;
   Shortcuts uses;
+  const uint8_t* wanted = nullptr;  // By loop set. The gaps of the others may be left as kFar.
 
   bool asks_distance() const { return gap == kCluster || gap == kBounded; }
   bool asks_extra() const { return gap == kExtra || gap == kExtraGraph; }

@@ -50,7 +50,7 @@ struct alignas(64) NeighborBlock {
     const auto ways = [&](int at) {
       const __m128i rest = _mm_setr_epi32(onward[offset[at]], onward[offset[at + 1]],
                                           onward[offset[at + 2]], onward[offset[at + 3]]);
-      return _mm_add_epi32(rest, _mm_loadu_si128(reinterpret_cast<const __m128i*>(length + at)));
+      return _mm_add_epi32(rest, four_at(at));
     };
     const auto lesser = [](__m128i a, __m128i b) {
       return _mm_xor_si128(a, _mm_and_si128(_mm_xor_si128(a, b), _mm_cmpgt_epi32(a, b)));
@@ -72,6 +72,47 @@ struct alignas(64) NeighborBlock {
     return least;
 #endif
   }
+
+  // The lanes that are shorter than `limit`. For 32-bit lengths, as is the next.
+  GPUDECODE_INLINE uint32_t lanes_below(Steps limit) const {
+#if GPUDECODE_HAS_SSE2
+    const auto below = [&](int at) { return _mm_cmplt_epi32(four_at(at), _mm_set1_epi32(limit)); };
+    return _mm_movemask_epi8(
+        _mm_packs_epi16(_mm_packs_epi32(below(0), below(4)), _mm_packs_epi32(below(8), __m128i{})));
+#else
+    uint32_t lanes = 0;
+    for (int lane = 0; lane < kLanes; lane++) lanes |= uint32_t(length[lane] < limit) << lane;
+    return lanes;
+#endif
+  }
+
+  // The least length in these lanes, or kFar or more if there are none.
+  GPUDECODE_INLINE Steps least_of(uint32_t lanes) const {
+#if GPUDECODE_HAS_SSE2
+    // With kFar added, lengths are in the same order as the normal floats with their bits.
+    const __m128i wanted = _mm_set1_epi32(int(lanes)), far = _mm_set1_epi32(kFar);
+    const auto kept = [&](int at) {
+      const __m128i bits = _mm_setr_epi32(1 << at, 2 << at, 4 << at, 8 << at);
+      const __m128i is_out = _mm_cmpeq_epi32(_mm_and_si128(wanted, bits), __m128i{});
+      return _mm_castsi128_ps(
+          _mm_add_epi32(_mm_add_epi32(four_at(at), far), _mm_and_si128(is_out, far)));
+    };
+    __m128 least = _mm_min_ps(_mm_min_ps(kept(0), kept(4)), kept(8));
+    least = _mm_min_ps(least, _mm_shuffle_ps(least, least, 0x4e));
+    least = _mm_min_ps(least, _mm_shuffle_ps(least, least, 0xb1));
+    return _mm_cvtsi128_si32(_mm_castps_si128(least)) - kFar;
+#else
+    Steps least = kFar;
+    for (; lanes; lanes &= lanes - 1) least = std::min<Steps>(least, length[lowest_bit(lanes)]);
+    return least;
+#endif
+  }
+
+#if GPUDECODE_HAS_SSE2
+  __m128i four_at(int lane) const {
+    return _mm_loadu_si128(reinterpret_cast<const __m128i*>(length + lane));
+  }
+#endif
 
   // A radius plus one, so that 0 means unmarked. Any radius too large to fit covers every edge.
   static Mark mark(Steps radius) { return Mark(std::min(radius + 1, kNoEdge)); }

@@ -74,6 +74,28 @@ class ShotLengths {
     if (least == kFar && link.low != graph_.boundary()) remove_lanes(link);
   }
 
+  // As `set`, for edges that have their usual lengths so far. None is removed.
+  template <class LengthOf>
+  void set_all(std::span<const EdgeId> edges, LengthOf length_of) {
+    if (graph_.has_parallel_edges) {
+      for (const EdgeId edge : edges) set(edge, length_of(edge));
+      return;
+    }
+    const Link* links = table_.links.data();
+    Steps *lengths = lengths_.data(), *nearest = nearest_.data();
+    ChangeableBlock* blocks = blocks_.data();
+    for (const EdgeId edge : edges) {
+      const Link link = links[edge];
+      const Steps length = lengths[edge] = length_of(edge);
+      length_at(blocks, link.low_place) = length_at(blocks, link.high_place) = length;
+      nearest[link.low] = std::min(nearest[link.low], length);
+      nearest[link.high] = std::min(nearest[link.high], length);
+    }
+    std::ranges::copy(edges, changed_.data() + num_changed_);
+    num_changed_ += edges.size();
+    any_longer_ = true;
+  }
+
   void restore();
 
   // Of the edges with the same ends as this one, the one that completes first and wins ties.

@@ -242,15 +242,22 @@ class Growth {
           due = std::min(due, round);
         }
       }
-      for (uint32_t lanes = slot.active ? block->used_lanes & ~touched : 0; lanes;
-           lanes &= lanes - 1) {
-        const Steps round = block->length[lowest_bit(lanes)] - slot.base;
-        if (round <= now) {
-          complete(id, *block, lowest_bit(lanes));
-          continue;
+      uint32_t untouched = slot.active ? block->used_lanes & ~touched : 0;
+      if constexpr (Block::kSorted) {
+        for (; untouched; untouched &= untouched - 1) {
+          const Steps round = block->length[lowest_bit(untouched)] - slot.base;
+          if (round > now) {
+            due = std::min(due, round);
+            break;
+          }
+          complete(id, *block, lowest_bit(untouched));
         }
-        due = std::min(due, round);
-        if (Block::kSorted) break;
+      } else {
+        const uint32_t covered = untouched & block->lanes_below(now + slot.base + 1);
+        const Steps least = block->least_of(untouched ^ covered);
+        due = std::min(due, least < kFar ? least - slot.base : kFar);
+        for (uint32_t lanes = covered; lanes; lanes &= lanes - 1)
+          complete(id, *block, lowest_bit(lanes));
       }
       if (block->more == 0) break;
     }

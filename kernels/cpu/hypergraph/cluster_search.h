@@ -44,7 +44,8 @@ class ClusterSearch {
   }
 
   // Mends and lightens what is chosen, and lowers the margins. Returns its weight, or -1 if nothing
-  // explains the shot. Any check that starts unexplained is violated, and in a region.
+  // explains the shot. Any check that starts unexplained is violated, and in a region or
+  // in a tile's buffer.
   int64_t improve(const Shot& shot, std::span<Region> regions) {
     std::vector<Fault>& chosen = shot.chosen;
     order_.start(shot.events, shot.updates, shot.posteriors, shot.lane, shot.restart);
@@ -59,6 +60,8 @@ class ClusterSearch {
     for (const Fault column : chosen)
       is_chosen_[column] = false, weight += order_.weights()[column];
     for (const Check check : shot.violated) is_unexplained_[check] = false;
+    if (graph_.first_of_buffer < graph_.num_checks())
+      std::fill(is_unexplained_.begin() + graph_.first_of_buffer, is_unexplained_.end(), false);
     order_.finish(shot.updates);
     return is_explained ? weight : -1;
   }

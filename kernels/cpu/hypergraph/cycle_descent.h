@@ -1,6 +1,5 @@
 #pragma once
 
-#include "cancel_repeats.h"
 #include "hypergraph/elimination.h"
 
 namespace gpudecode::hypergraph {
@@ -30,11 +29,7 @@ class CycleDescent {
       descend(matrix, true);
       lightest.clear();
       matrix.target.for_each([&](uint32_t slot) { lightest.push_back(matrix.pivots[slot]); });
-      margins.assign(width, kFar);
-      for (const Rival& rival : rivals_) {
-        for_each_flip(matrix, rival,
-                      [&](uint32_t k) { margins[k] = std::min(margins[k], rival.cost); });
-      }
+      find_margins(matrix, width);
       if (rivals_.empty()) break;
       // One cycle seldom gives the lightest of another class, so the best one is lightened too.
       const Rival rival = std::ranges::min(rivals_);
@@ -102,6 +97,21 @@ class CycleDescent {
     return change;
   }
 
+  // Listing a rival's flips is dear with many observables, so then the nearest rivals come first.
+  template <class Matrix>
+  void find_margins(const Matrix& matrix, size_t width) {
+    margins.assign(width, kFar);
+    if (width > 64) std::ranges::sort(rivals_);
+    size_t missing = width;
+    for (const Rival& rival : rivals_) {
+      if (width > 64 && missing == 0) break;
+      for_each_flip(matrix, rival, [&](uint32_t k) {
+        missing -= margins[k] == kFar && rival.cost < kFar;
+        margins[k] = std::min(margins[k], rival.cost);
+      });
+    }
+  }
+
   template <class Matrix, class Visit>
   void for_each_flip(const Matrix& matrix, const Rival& rival, Visit visit) {
     if (margins.size() <= 64) {
@@ -115,8 +125,11 @@ class CycleDescent {
     cycle.for_each([&](uint32_t slot) {
       std::ranges::copy(columns_.observables[matrix.pivots[slot]], std::back_inserter(listed_));
     });
-    cancel_repeats(listed_);
-    std::ranges::for_each(listed_, visit);
+    is_odd_.resize(margins.size());
+    for (const uint32_t k : listed_) is_odd_[k] ^= 1;
+    for (const uint32_t k : listed_) {
+      if (std::exchange(is_odd_[k], 0)) visit(k);
+    }
   }
 
   const FaultTable& columns_;
@@ -124,7 +137,7 @@ class CycleDescent {
   const Steps rival_margin_;
   std::vector<Steps> changes_;  // By slot: in weight, if its pivot is toggled.
   std::vector<Rival> rivals_;
-  std::vector<uint32_t> flips_, listed_;
+  std::vector<uint32_t> flips_, listed_, is_odd_;
   size_t takes_left_ = 0;
 };
 

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "growth/event_scan.h"
-#include "hypergraph/solver.h"
+#include "hypergraph/sliding_solver.h"
 
 namespace gpudecode::hypergraph {
 namespace {
@@ -145,8 +145,8 @@ class HypergraphWorker final : public Worker {
   const HypergraphEngine& tables_;
   const size_t width_;
   EventScanner scanner_;
-  Solver main_;
-  std::optional<Solver> first_, whole_;
+  SlidingSolver main_;
+  std::optional<SlidingSolver> first_, whole_;
   Lists<Node> events_;                                            // By shot.
   std::vector<Fault> first_choices_;                              // The first pass's decisions.
   std::vector<std::pair<size_t, size_t>> first_choices_of_shot_;  // A start and a size.

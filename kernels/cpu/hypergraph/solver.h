@@ -122,6 +122,8 @@ class Solver {
   void find_regions(int at) {
     Lane& lane = lanes_[at];
     const Check count = Check(early_.size()), reach = schedule_.reach;
+    // Deep in a tile's buffer, a search would take the columns that are cut off for a way out.
+    const Check end = std::min(std::min(graph_.first_of_buffer, count) + reach, count);
     const bool searches_all = schedule_.easy_iterations == 0;
     lane.regions.clear();
     lane.violations = 0;
@@ -129,8 +131,9 @@ class Solver {
     for (Check first = 0; searches_all ? first < count : own != violated_.end();
          first += 2 * reach + 1) {
       if (!searches_all) first = *own;
+      if (first >= end) break;
       const std::span<const Check> checks(
-          own, std::upper_bound(own, violated_.end(), first + 2 * reach));
+          own, std::upper_bound(own, violated_.end(), std::min(first + 2 * reach, end - 1)));
       own += checks.size();
       const auto any_in = [&](std::span<const LaneMask> lanes) {
         return std::ranges::any_of(checks, [&](Check check) { return lanes[check] >> at & 1; });
@@ -139,7 +142,7 @@ class Solver {
       if (!(searches_all || is_unsettled || checks.size() >= rules::kLeastEarlyViolations ||
             any_in(late_)))
         continue;
-      const Check last = searches_all ? first + 2 * reach : checks.back();
+      const Check last = searches_all ? std::min(first + 2 * reach, end - 1) : checks.back();
       const size_t wanted =
           schedule_.candidates + schedule_.candidates_per_violation * checks.size();
       lane.regions.push_back({first - std::min(first, reach), std::min(last + reach + 1, count),

@@ -21,6 +21,15 @@ struct BeliefSchedule {
   int8_t belief(Steps weight) const { return int8_t(rules::prior_of(weight, units_per_step)); }
 };
 
+struct Hypergraph;
+
+// A range of checks, with the columns that start in it, cut off at its end.
+struct Tile {
+  Check low, high;
+  Fault first_column;
+  std::shared_ptr<const Hypergraph> graph;  // Numbered from `low` and `first_column`.
+};
+
 // Some of a model's detectors, and what its errors do to them.
 struct Hypergraph {
   BeliefSchedule schedule;
@@ -28,8 +37,13 @@ struct Hypergraph {
   Lists<Fault> rows;
   std::vector<int32_t> check_of_detector;  // Or -1.
 
+  std::vector<Tile> tiles;  // Empty unless the model is long.
+  // In a tile's own hypergraph, the checks from this one on are only there to be looked ahead at.
+  Check first_of_buffer = UINT32_MAX;
+
   size_t num_checks() const { return rows.size(); }
   size_t num_columns() const { return columns.weights.size(); }
+  void add_tile(Check low, Check first_of_buffer, Check high);
 };
 
 // The cascade for a model with hyperedges. docs/hyperedges.md has the method.
@@ -46,7 +60,7 @@ struct HypergraphEngine final : Engine {
   std::unique_ptr<Worker> new_worker(bool has_weights) override;
   // Lanes stand idle at the end of a piece, so pieces are long.
   size_t shots_per_piece(size_t count, unsigned threads) const override {
-    const size_t most = std::clamp<size_t>(20'000'000 / (shots.num_detectors + 1), 32, 8192);
+    const size_t most = std::clamp<size_t>(40'000'000 / (shots.num_detectors + 1), 32, 8192);
     return std::clamp<size_t>((count + threads - 1) / threads, 32, most);
   }
 };

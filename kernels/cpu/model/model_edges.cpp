@@ -80,9 +80,11 @@ ModelEdges merge_edges(const std::vector<Instruction>& model, EdgeReading readin
       for (uint32_t edge : others) sums.add(herald, edge, p);
     }
     if (!reading.correlated || !heralds.empty() || p == 0 || others.size() > most_paired) return;
+    // The cascade assumes an error that is likelier than not, so what correlates is its absence.
+    const double together = reading.is_for_cascade ? std::min(p, 1 - p) : p;
     for (uint32_t a : others) {
       for (uint32_t b : others) {
-        if (a < b) joint.add({int32_t(a), int32_t(b), 0}, p);
+        if (a < b) joint.add({int32_t(a), int32_t(b), 0}, together);
       }
     }
   });

@@ -27,10 +27,15 @@ GraphEngine::GraphEngine(Graph graph, std::optional<Reweighting> reweighting,
 }
 
 size_t GraphEngine::shots_per_piece(size_t count, unsigned threads) const {
-  if (graph_.num_detectors > 200'000) return 1;
   // A piece ends with a sweep that is partly empty, so a large batch takes larger pieces.
   const size_t groups = std::clamp<size_t>(20'000 / (graph_.num_detectors + 1), 1, 16);
   const size_t share = count / (8 * LaneSweeps::kShots * threads);
+  // The few shots that a cascade doubts must fill its lanes.
+  if (cascade_ && cascade_->fills_lanes()) {
+    const size_t most = std::clamp<size_t>(30'000'000 / (graph_.num_detectors + 1), 64, 4096);
+    return std::clamp<size_t>(count / (threads == 1 ? 1 : 4 * threads), 16, most);
+  }
+  if (graph_.num_detectors > 200'000) return 1;
   return LaneSweeps::kShots * std::clamp(share, groups, 8 * groups);
 }
 

@@ -50,6 +50,7 @@ class Cascade {
  public:
   virtual ~Cascade() = default;
   virtual std::unique_ptr<Worker> make_worker(GraphEngine& engine) const = 0;
+  virtual bool fills_lanes() const = 0;  // Whether it is faster on many shots at once.
 };
 
 class GraphEngine final : public Engine {

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "gaps/gap_request.h"
-#include "growth/shots.h"
+#include "graph/shot_lengths.h"
 
 namespace gpudecode {
 
@@ -17,7 +17,8 @@ struct Calibration : rules::Calibration {
 struct Request : GapRequest {
   double step_db = 1;
   const EdgeWeights* weights = nullptr;
-  bool skips_first_pass = false;  // Heralds alone set the lengths.
+  bool skips_first_pass = false;           // Heralds alone set the lengths.
+  std::span<const Update> shortened = {};  // For a single shot.
   // Asks a cascade for a gap that falls steadily toward its errors, up to the bound. See
   // splitting.h.
   bool guides_splitting = false;

@@ -159,6 +159,8 @@ class ShotWorker final : public Worker {
   }
 
   bool predict_reweighted(const Job& job, std::span<const Node> events, size_t shot) {
+    lengths_->shorten(job.request.shortened);
+    if (!reweighter_) return predict(job, events, shot);
     if (!reweighter_->run(events, *lengths_, job.request.uses.isolated_events,
                           job.request.skips_first_pass) ||
         !predict(job, reweighter_->events(), shot)) {

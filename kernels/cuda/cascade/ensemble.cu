@@ -1,7 +1,8 @@
 // The third stage of the graph-like cascade: a warp takes one shot through all of its passes. The
-// CPU's cascade_worker.cpp gives the reasons for the rules.
+// CPU's third_stage.h gives the reasons for the rules.
 
 #include "cascade/disturbed_shot.cuh"
+#include "cascade/exact_search.cuh"
 #include "cascade/explanations.cuh"
 #include "cascade/lifting.cuh"
 #include "growth.cuh"
@@ -27,7 +28,9 @@ struct Ensemble : EnsembleScratch {
     put(counts()[kNumCorrected + 1], 0);
     shot.own.hear_heralds(events, false);
     Explanations found{*this};
-    for (int done = 1; done <= args.most_passes; done++) {
+    const int most =
+        rules::passes_for(count_events(number), args.passes_per_event, args.most_passes);
+    for (int done = 1; done <= most; done++) {
       found.is_full = !correct(events, done - 1);
       if (done == 1 && args.has_two_sides && !found.is_full) continue;
       const SortedList lifted = Lifting{*this}.lift();
@@ -35,8 +38,13 @@ struct Ensemble : EnsembleScratch {
       found.add(lifted);
       if (found.is_full) break;
       if (done < rules::kFewestPasses) continue;
+      if (done == rules::kFewestPasses && args.searches_exactly) {
+        const SortedList few = ExactSearch{*this}.find(events, found.kept()[found.best].weight);
+        if (few.size > 0) found.add(few);
+        if (found.is_full) break;
+      }
       const long long settled = weigh_classes(found, number, done);
-      if (settled * args.most_passes >= (long long)args.sure_gap * (args.most_passes - done)) break;
+      if (settled * most >= (long long)args.sure_gap * (most - done)) break;
     }
     shot.own.hear_heralds(events, true);
     return !found.is_full;
@@ -44,6 +52,15 @@ struct Ensemble : EnsembleScratch {
 
  private:
   SCRATCH(int, second_stage)  // By observable: twice its gap, plus its flip.
+
+  DEVICE int count_events(long long number) const {
+    int count = 0;
+    FOR_LANES (word, 0, args.words_per_shot) {
+      const unsigned fired = args.shots[number * args.words_per_shot + word];
+      count += __popc((fired ^ args.flipped_detectors[word]) & args.observed_mask[word]);
+    }
+    return warp_sum(count);
+  }
 
   DEVICE bool correct(const unsigned* events, int pass) {
     const int side = args.has_two_sides ? pass % 2 : 0;
@@ -83,9 +100,10 @@ struct Ensemble : EnsembleScratch {
       }
       if (k >= args.num_gaps) continue;
       const bool agrees = (flips >> lane_id() & 1) == (second_stage()[k] & 1u);
-      const int second = min(second_stage()[k] / 2, args.correlated_bound);
-      int& gap = args.gap_steps[number * args.num_gaps + k] = kFar;
-      if (agrees && second < second_stage()[k] / 2 && margin >= args.margin_bound) continue;
+      const int earlier = second_stage()[k] / 2, second = min(earlier, args.doubt_bound);
+      int& gap = args.gap_steps[number * args.num_gaps + k];
+      gap = rules::gap_of_cluster_gap(earlier <= args.correlated_bound ? earlier : kFar);
+      if (agrees && second < earlier && margin >= args.margin_bound) continue;
       gap = rules::gap_of_ensemble(margin, second, agrees, args.doubtful_gap);
       const long long unseen = second + (long long)args.margin_per_pass * passes;
       if (margin == kFar && unseen < kFar) margin = int(unseen);

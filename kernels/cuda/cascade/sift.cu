@@ -3,7 +3,7 @@
 
 #include "cascade/stage_arguments.cuh"
 
-// As `evidence_of` in the CPU's cascade_worker.cpp.
+// As in the CPU's stages.h.
 DEVICE void write_evidence(const SiftArguments& args, long long shot, const int* gaps) {
   int least = kFar, count = 0;
   FOR_EACH (at, 0, args.num_gaps) least = min(least, gaps[at]);
@@ -23,14 +23,16 @@ DEVICE bool goes_on(const SiftArguments& args, long long shot) {
   if (args.stages) args.stages[shot] = args.stage;
   int* gaps = args.gap_steps + shot * args.num_gaps;
   if (args.evidence && !args.compares) write_evidence(args, shot, gaps);
+  const bool has_next = args.passed_on || args.goes_to_host;
   bool is_in_doubt = false;
-  FOR_EACH (word, 0, args.passed_on ? args.flip_words : 0) {
+  FOR_EACH (word, 0, has_next ? args.flip_words : 0) {
     const long long at = shot * args.flip_words + word;
     is_in_doubt |= args.compares && args.flips[at] != args.earlier_flips[at];
     args.earlier_flips[at] = args.flips[at];
   }
-  FOR_EACH (at, 0, args.passed_on ? args.num_gaps : 0) is_in_doubt |= gaps[at] <= args.bound;
-  if (is_in_doubt) return true;
+  FOR_EACH (at, 0, has_next ? args.num_gaps : 0) is_in_doubt |= gaps[at] <= args.doubt;
+  if (is_in_doubt && args.goes_to_host) args.needs_host[shot] = 1;
+  if (is_in_doubt) return !args.goes_to_host;
   FOR_EACH (at, 0, args.stages ? args.num_gaps : 0) {
     gaps[at] = gaps[at] <= args.last_bound ? rules::gap_of_cluster_gap(gaps[at]) : kFar;
   }

@@ -5,8 +5,10 @@
 // For sift_shots. Lengths are in steps.
 struct SiftArguments : QueueArguments {
   int stage;
-  int bound;       // A shot with a gap within this is in doubt.
-  int last_bound;  // The gaps that are reported.
+  int bound;         // How far the stage has looked for gaps.
+  int doubt;         // A shot with a gap within this goes on.
+  int goes_to_host;  // For the stages that the device lacks.
+  int last_bound;    // The gaps that are reported.
   int num_gaps;
   int flip_words;
   int compares;  // A shot whose flips have changed since the last stage is in doubt too.
@@ -25,8 +27,11 @@ struct SiftArguments : QueueArguments {
 // model/graph/cascade.py.
 struct EnsembleArguments : DecodeArguments {
   int correlated_bound;
+  int doubt_bound;
   int margin_bound;
   int most_passes;
+  int passes_per_event;
+  int searches_exactly;
   int noise;
   int sure_gap;
   int margin_per_pass;
@@ -38,8 +43,13 @@ struct EnsembleArguments : DecodeArguments {
   const unsigned* side_masks;  // A row of detectors for each side.
   const unsigned char* edge_sides;
   const int* fault_of_edge;
-  const int* pair_starts;  // By edge.
-  const int* pairs;        // Rows of PairRow, in order.
+  const int* pair_starts;   // By edge.
+  const int* pairs;         // Rows of PairRow, in order.
+  const int* fault_starts;  // By detector.
+  const int* faults_of_detector;
+  const unsigned* observed_mask;
+  const unsigned* shots;
+  const unsigned* flipped_detectors;
   const int* fault_weights;
   const int* fault_detectors;  // Four each, or -1.
   const unsigned* fault_flips;

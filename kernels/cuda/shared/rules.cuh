@@ -23,10 +23,21 @@ constexpr int kFar = 1 << 29;  // Past every length.
 GPUDECODE_RULE int least(int a, int b) { return a < b ? a : b; }
 GPUDECODE_RULE int most(int a, int b) { return a > b ? a : b; }
 
+GPUDECODE_RULE int share_of(int gap, int parts, int whole) {
+  return gap < kFar ? gap * parts / whole : kFar;
+}
+
 // On a graph.
 
 constexpr int kMostClasses = 6;   // The logical classes whose lightest explanation is kept.
 constexpr int kFewestPasses = 4;  // Of the ensemble.
+constexpr int kFewFaults = 3;     // An explanation by so few is never missed.
+constexpr int kWidestFault = 4;   // In detectors: it is an edge or two.
+
+// Few events have few explanations.
+GPUDECODE_RULE int passes_for(int events, int passes_per_event, int most_passes) {
+  return least(most_passes, kFewestPasses + least(most(events, 1), most_passes) * passes_per_event);
+}
 
 // What the ensemble adds to an edge's length. The first two passes are the plain and the correlated
 // one. It is even, and about normal with this deviation: four random bytes have one of 148.
@@ -37,8 +48,37 @@ GPUDECODE_RULE int noise_of(unsigned edge, unsigned pass, int deviation) {
   return pass < 2 ? 0 : 2 * int((centered * deviation * 222 + (1 << 15)) >> 16);
 }
 
+// Beliefs on edges are weights in 16 bits, with 22.2 units to a nat. In those, the weight of one of
+// two errors is less than the lighter by about (kSoftReach - their difference)^2 / 512.
+constexpr int kSoftReach = 89, kMostMessage = 500, kMostEdgeBelief = 2000;
+constexpr int kSweepsInTurn = 2;
+// The posterior alone is too sure, so a length is mostly the prior that an edge's partners leave
+// it. These are in sixteenths. An edge keeps its usual length unless it would lose 4 dB.
+constexpr int kPosteriorShare = 5, kPriorShare = 9, kLeastShortening = 20;
+
+// `units_per_step` has 16 bits after its point.
+GPUDECODE_RULE int edge_belief_of(int weight, int units_per_step) {
+  const long long exact = ((long long)weight * units_per_step + 32768) >> 16;
+  return exact > kMostEdgeBelief ? kMostEdgeBelief : int(exact);
+}
+
+// `steps_per_unit` has 8 bits after its point. The result is even, as every length is.
+GPUDECODE_RULE int length_of_belief(int belief, int steps_per_unit) {
+  return 2 + 2 * int((long long)belief * steps_per_unit >> 9);
+}
+
 // A cluster gap overstates the odds of being right, since it counts one rival of many.
-GPUDECODE_RULE int gap_of_cluster_gap(int cluster_gap) { return cluster_gap * 4 / 5; }
+GPUDECODE_RULE int gap_of_cluster_gap(int cluster_gap) { return share_of(cluster_gap, 4, 5); }
+
+// The cluster gap after beliefs, moved by that of the stage before. Both were sought to `bound`.
+GPUDECODE_RULE int joint_gap(int believed, int second_gap, bool agrees, int bound) {
+  if (agrees && believed > bound && second_gap > bound) return kFar;
+  const int share = least(second_gap, bound) * 3 / 10;
+  return most(0, least(believed, bound) + (agrees ? share : -share));
+}
+GPUDECODE_RULE int gap_of_joint_gap(int joint_gap) { return share_of(joint_gap, 3, 5); }
+// What it costs an explanation to differ from the beliefs.
+GPUDECODE_RULE int lean_of(int joint_gap) { return share_of(joint_gap, 3, 10); }
 
 // A wide margin says little where the second stage was in doubt, as a rival may be unseen.
 GPUDECODE_RULE int gap_of_ensemble(int margin, int second_gap, bool agrees, int doubtful_gap) {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.plans.graph_cascade import plan_graph_cascade
 from gpudecode.backends.cuda.plans.hypergraph import plan_hypergraph
-from gpudecode.backends.cuda.plans.union_find import plan_union_find
+from gpudecode.backends.cuda.plans.union_find import plan_union_find, step_to_host
 from gpudecode.backends.cuda.steps import Step
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
@@ -20,6 +20,8 @@ def plan_steps(tables: DeviceTables, request: Request, pressure: float = 1) -> l
     plan = tables.cpu.plan
     steps = [Step("flip_events", tables.flip_arguments, lanes=32)] if tables.flips_events else []
     if isinstance(plan, HypergraphPlan):
+        if any(len(part.tables.tiles) for part in plan.parts.values()):
+            return [step_to_host(request)]
         return steps + plan_hypergraph(tables, plan, request)
     if cascade := tables.cpu.graph_plan.cascade:
         return steps + plan_graph_cascade(tables, cascade, request, pressure)

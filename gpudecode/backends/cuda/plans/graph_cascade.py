@@ -8,7 +8,12 @@ import numpy as np
 
 from gpudecode import _native
 from gpudecode.backends.cuda import sizing
-from gpudecode.backends.cuda.plans.union_find import add_passes, cascade_finish_step, evidence_for
+from gpudecode.backends.cuda.plans.union_find import (
+    add_passes,
+    cascade_finish_step,
+    evidence_for,
+    step_to_host,
+)
 from gpudecode.backends.cuda.steps import PerShot, ShotList, Step, Warps, laid_out
 from gpudecode.backends.cuda.tables import (
     DeviceTables,
@@ -22,7 +27,7 @@ from gpudecode.backends.cuda.tables import (
     words_for,
 )
 from gpudecode.backends.protocol import Request
-from gpudecode.model.graph.cascade import NO_STAGE, GraphCascade
+from gpudecode.model.graph.cascade import GraphCascade
 from gpudecode.model.graph.decoding_graph import BOUNDARY
 from gpudecode.model.graph.plan import GraphPlan
 
@@ -32,15 +37,21 @@ _DOUBTFUL_PRESSURE = 1.5  # The shots that pass a sieve are the busier ones.
 def plan_graph_cascade(
     tables: DeviceTables, cascade: GraphCascade, request: Request, pressure: float
 ) -> list[Step]:
-    schedule = cascade.schedule
-    bounds = {1: schedule.plain_bound} if schedule.plain_bound != NO_STAGE else {}
-    if "correction_words" in tables.common:
+    """The device has no beliefs on a graph and no tiles, so the CPU takes the shots that need them."""
+    schedule, is_tiled = cascade.schedule, len(cascade.tiling.tiles) > 1
+    is_correlated = "correction_words" in tables.common
+    bounds = {1: schedule.plain_bound} if schedule.sifts_whole_shots else {}
+    if is_correlated and not (is_tiled or schedule.skips_second_stage):
         bounds[2] = schedule.correlated_bound
+    if not bounds:
+        return [step_to_host(request)]
     steps: list[Step] = []
     listed = None
     for stage, bound in bounds.items():
         goes_on = stage < max(bounds) or schedule.most_passes > 0
         own = Request(gap="bounded" if goes_on or request.gap else None, bound_steps=bound)
+        is_last = stage == max(bounds)
+        goes_to_host = is_last and (is_tiled or schedule.belief_turns > 0)
         passes = tables.passes(own, correlates=stage == 2)
         busier = pressure * (_DOUBTFUL_PRESSURE if listed else 1)
         add_passes(steps, tables, passes, own, busier, listed, defers_failure=stage == 2)
@@ -48,11 +59,13 @@ def plan_graph_cascade(
             "decoded_mask": passes[-1].arguments["decoded_mask"],
             "stage": stage,
             "bound": bound,
+            "doubt": schedule.doubt_bound if is_last and not is_tiled else bound,
+            "goes_to_host": int(goes_to_host),
             "last_bound": schedule.correlated_bound,
             "compares": int(listed is not None),
             "earlier_flips": PerShot("earlier_flips", tables.flip_words),
         }
-        doubtful = ShotList("doubtful", stage) if goes_on else None
+        doubtful = ShotList("doubtful", stage) if goes_on and not goes_to_host else None
         steps.append(Step("sift_shots", sieve, takes=listed, passes_on=doubtful))
         listed = doubtful
     if listed:
@@ -113,7 +126,8 @@ def _ensemble_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, A
     found |= partner_updates(graph, cascade.partners)
     if reweighting := tables.cpu.graph_plan.reweighting:
         found |= herald_updates(graph, reweighting, cascade.herald_updates)
-    detectors, flips = faults.detectors, faults.flips
+    detectors, flips = faults.detectors.sorted_indices(), faults.flips
+    by_detector = detectors.T.tocsr()
     row = np.repeat(np.arange(len(faults)), np.diff(detectors.indptr))
     padded = np.full((len(faults), 4), -1, np.int32)
     padded[row, np.arange(detectors.nnz) - detectors.indptr[row]] = detectors.indices
@@ -133,6 +147,9 @@ def _ensemble_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, A
         "fault_of_edge": faults.of_error.astype(np.int32),
         "pair_starts": cascade.pairs.starts,
         "pairs": pairs[np.lexsort(pairs.T[::-1])],
+        "fault_starts": by_detector.indptr.astype(np.int32),
+        "faults_of_detector": by_detector.indices.astype(np.int32),
+        "observed_mask": to_words(decoded.decoded),
         "fault_weights": cascade.weights,
         "fault_detectors": padded,
         "fault_flips": rows_to_words(flips, tables.flip_words),

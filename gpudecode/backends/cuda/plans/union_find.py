@@ -35,6 +35,10 @@ def finish_step(request: Request, limit: int, more: dict[str, Any] | None = None
     return Step("finish_shots", arguments | (more or {}))
 
 
+def step_to_host(request: Request) -> Step:
+    return finish_step(request, 0, {"all_gaps_on_host": 1})
+
+
 def evidence_for(request: Request) -> dict[str, Any]:
     return {"evidence": PerShot("evidence", 2, np.int32)} if request.calibration else {}
 

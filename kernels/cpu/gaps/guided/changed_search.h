@@ -33,6 +33,11 @@ class ChangedSearch {
   }
 
  private:
+  struct Proposal {
+    Node node;
+    Steps distance;
+  };
+
   // The cluster gap, or `limit` if it is no less. With `kHops`, distances start again at each
   // source, so the answer is below `limit` just where the extra gaps are defined.
   template <bool kHops>
@@ -40,35 +45,44 @@ class ChangedSearch {
     Steps reach = std::min(limit, loops.bare[0]);
     if (kHops && reach < limit) return reach;
     search_.reset(graph_.num_detectors);
-    const auto propose = [&](Node to, Steps distance, Steps length) {
+    // Lists a proposal if it brings its node nearer. That is too hard to predict for a branch.
+    const auto sift = [&](Proposal* last, Node to, Steps distance, Steps length) {
       const Steps through = distance + std::max(0, length - clusters_.radius(to));
-      if (through >= reach) return;
       const bool is_source = clusters_.touched[to];
-      if (is_source || through < loops.potential(to, 0))
-        search_.propose(to, kHops && is_source ? 0 : through);
+      *last = {to, kHops && is_source ? 0 : through};
+      return last + ((through < reach) & (is_source | (through < loops.potential(to, 0))) &
+                     (last->distance < search_.distance(to)));
+    };
+    const auto propose_all = [&](const Proposal* first, const Proposal* last) {
+      for (; first < last; first++) search_.propose(first->node, first->distance);
     };
     const auto leave = [&](EdgeId edge, Steps distance) {
       const Steps left = lengths_.of(edge) - clusters_.radius(graph_.edges[edge].high);
       reach = std::min(reach, distance + std::max(0, left));
     };
+    const std::span<const EdgeId> changed = changed_near_start(loops, reach);
+    const size_t most = clusters_.num_slots + 2 * changed.size();
+    if (starts_.size() < most) starts_.resize(2 * most);
+    Proposal* start = starts_.data();
     for (const Slot& source : clusters_.sources()) {
       const Steps potential = loops.potential(source.node, 0);
-      if (potential - source.base < reach && potential < kFar) propose(source.node, 0, potential);
+      start = sift(start, source.node, 0, potential < kFar ? potential : 2 * kFar);
     }
-    for (const EdgeId id : changed_near_start(loops, reach)) {
+    for (const EdgeId id : changed) {
       const auto [low, high, usual, label] = graph_.edges[id];
       const Steps length = lengths_.of(id);
       if (length == kFar) continue;
       if (low >= 0) {
-        propose(high, loops.potential(low, 0), length);
-        propose(low, loops.potential(high, 0), length);
+        start = sift(start, high, loops.potential(low, 0), length);
+        start = sift(start, low, loops.potential(high, 0), length);
       } else if (loops.boundary_of_edge[id] == 1) {
         leave(id, loops.potential(high, 0));
       } else if (loops.boundary_of_edge[id] == 0) {
         if (high < 0) reach = std::min(reach, length);
-        if (high >= 0) propose(high, 0, length);
+        if (high >= 0) start = sift(start, high, 0, length);
       }
     }
+    propose_all(starts_.data(), start);
     search_.run(reach, [&](Node node, Steps distance) {
       const Steps radius = clusters_.radius(node), rest = loops.potential(node, 1);
       if (rest < kFar) reach = std::min(reach, distance + std::max(0, rest - radius));
@@ -83,15 +97,14 @@ class ChangedSearch {
         }
       }
       for (;; block = blocks.after(*block)) {
-        uint32_t lanes = block->marked_lanes(clusters_.touched.data() + node);
-        for (int lane = 0; lane < kLanes; lane++) {
-          lanes |= uint32_t(block->length[lane] < std::min(reach - distance + radius, kFar))
-                   << lane;
-        }
+        uint32_t lanes = block->marked_lanes(clusters_.touched.data() + node) |
+                         block->lanes_below(std::min(reach - distance + radius, kFar));
+        Proposal found[kLanes + 1], *last = found;
         for (; lanes; lanes &= lanes - 1) {
           const int lane = lowest_bit(lanes);
-          propose(block->neighbor(node, lane), distance, block->length[lane] - radius);
+          last = sift(last, block->neighbor(node, lane), distance, block->length[lane] - radius);
         }
+        propose_all(found, last);
         if (block->more == 0) break;
       }
     });
@@ -115,6 +128,7 @@ class ChangedSearch {
   const Clusters& clusters_;
   Dijkstra search_;
   std::vector<EdgeId> near_;
+  std::vector<Proposal> starts_;
 };
 
 }  // namespace gpudecode

@@ -74,7 +74,8 @@ class JointGaps {
     }
     for (const EdgeId id : lengths_ ? lengths_->changed() : std::span<const EdgeId>()) {
       const Edge& edge = graph_.edges[id];
-      if (edge.low >= 0 && !clusters_.touched[edge.low] && !clusters_.touched[edge.high])
+      if (edge.low >= 0 && !clusters_.touched[edge.low] && !clusters_.touched[edge.high] &&
+          lengths_->of(id) < longest)
         search_.through(edge.low, wanted);
     }
   }

@@ -56,12 +56,27 @@ class JointSearch {
 
   // Bare paths say nothing where lengths have changed.
   void from_every_boundary_edge() {
-    for (EdgeId id = 0; id < graph_.num_boundary_edges; id++) {
+    const auto enter = [&](EdgeId id) {
       const Edge& edge = graph_.edges[id];
-      if (edge.high < 0 || edge.label == graph_.open_label) continue;
+      if (edge.high < 0 || edge.label == graph_.open_label) return;
       const Steps left = std::max(0, lengths_->of(id) - clusters_.radius(edge.high));
       if (left < std::min(gaps_->half_limit(), search_.distance(edge.high)))
         propose(edge.high, left, word_->label_masks[edge.label]);
+    };
+    if (gaps_->half_limit() > table_->shortest_exit) {
+      for (EdgeId id = 0; id < graph_.num_boundary_edges; id++) enter(id);
+      return run<true, true>();
+    }
+    // No edge is near enough unless it has changed, or a cluster has grown along it.
+    for (const EdgeId id : lengths_->changed()) {
+      if (id < graph_.num_boundary_edges) enter(id);
+    }
+    for (const Slot& source : clusters_.sources()) {
+      if (lengths_->view()[source.node].boundary_length - source.base >= gaps_->half_limit())
+        continue;
+      for (const Arc& arc : graph_.arcs_of(source.node)) {
+        if (arc.to == graph_.boundary()) enter(arc.edge);
+      }
     }
     run<true, true>();
   }

@@ -37,6 +37,8 @@ void list_exits(JointTable& table) {
 
 JointTable::JointTable(const Graph& graph, const Survey& survey)
     : shortest_arc(graph.shortest_edge) {
+  for (EdgeId id = 0; id < graph.num_boundary_edges; id++)
+    shortest_exit = std::min(shortest_exit, graph.edges[id].length);
   std::vector<bool> flips_any(graph.num_components);
   for (const Edge& edge : graph.edges) {
     if (edge.high >= 0 && !graph.labels[edge.label].empty())

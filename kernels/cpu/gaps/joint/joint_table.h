@@ -33,8 +33,9 @@ struct JointTable {
   std::vector<LabelledArc> exits;
   std::vector<uint32_t> first_exit;
   std::vector<Word> words;
-  Steps shortest_arc;    // Between detectors.
-  size_t most_arcs = 0;  // Of one detector.
+  Steps shortest_arc;          // Between detectors.
+  Steps shortest_exit = kFar;  // Of the edges to the boundary.
+  size_t most_arcs = 0;        // Of one detector.
 
   JointTable(const Graph& graph, const Survey& survey);
 

@@ -1,0 +1,245 @@
+#include "cascade/edge_beliefs.h"
+
+#include <cstring>
+
+#include "cascade/graph_cascade.h"
+
+namespace gpudecode {
+namespace {
+
+int32_t twice_over(int value) { return int32_t(uint16_t(value) * 0x10001u); }
+
+#define GPUDECODE_FILLED(value) GPUDECODE_BROADCAST(twice_over(value))
+
+// The weight of either of two errors: -log(exp(-a) + exp(-b)).
+GPUDECODE_INLINE ShortVector either(const ShortVector& a, const ShortVector& b) {
+  const ShortVector least = GPUDECODE_MIN(a, b), most = GPUDECODE_MAX(a, b);
+  const ShortVector reach = least + GPUDECODE_FILLED(rules::kSoftReach);
+  const ShortVector near = reach - GPUDECODE_MIN(reach, most);
+  return least - ((near * near + GPUDECODE_FILLED(256)) >> 9);
+}
+
+GPUDECODE_INLINE ShortVector chosen(const ShortVector& mask, const ShortVector& if_set,
+                                    const ShortVector& otherwise) {
+  return otherwise ^ (mask & (if_set ^ otherwise));
+}
+
+GPUDECODE_INLINE ShortVector not_negative(const ShortVector& a) {
+  const ShortVector zero{};
+  return GPUDECODE_MAX(a, zero);
+}
+
+GPUDECODE_INLINE ShortVector magnitude(const ShortVector& a) {
+  const ShortVector negated = ShortVector{} - a;
+  return GPUDECODE_MAX(a, negated);
+}
+
+void set_lane(ShortVector& vector, int lane, int value) {
+  const int16_t narrow = int16_t(value);
+  std::memcpy(reinterpret_cast<char*>(&vector) + 2 * lane, &narrow, 2);
+}
+
+// The place of an item among one side's, or `last` if it is not there.
+uint32_t place_among(const std::vector<uint32_t>& items, const uint32_t* first, int side,
+                     uint32_t item) {
+  const auto begin = items.begin() + first[side], end = items.begin() + first[side + 1];
+  const auto found = std::lower_bound(begin, end, item);
+  return uint32_t((found < end && *found == item ? found : items.end()) - items.begin());
+}
+
+}  // namespace
+
+BeliefGraph::BeliefGraph(const GraphCascade& cascade, size_t tile) {
+  const Graph& graph = cascade.graph;
+  const Tile& range = cascade.tiles[tile];
+  for (int side = 0; side <= 2; side++) {
+    first_check[side] = uint32_t(detectors.size());
+    first_edge[side] = uint32_t(edges.size());
+    for (const Node detector : cascade.detectors_in(range)) {
+      if (cascade.side_of_detector[detector] != side) continue;
+      detectors.push_back(detector);
+      for (const Arc& arc : graph.arcs_of(detector)) {
+        const Edge& edge = graph.edges[arc.edge];
+        if (Node(edge.high) == detector && cascade.lies_in(edge, range)) edges.push_back(arc.edge);
+      }
+    }
+    std::sort(detectors.begin() + first_check[side], detectors.end());
+    std::sort(edges.begin() + first_edge[side], edges.end());
+  }
+  const auto belief = [&](Steps weight) {
+    return twice_over(rules::edge_belief_of(weight, cascade.schedule.units_per_step));
+  };
+  std::vector<std::vector<uint32_t>> ends_of(detectors.size());
+  std::vector<std::vector<Partner>> partners_of(edges.size());
+  std::vector<uint32_t> order(edges.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](uint32_t at) { return edges[at]; });
+  weights.resize(edges.size());
+  for (const uint32_t at : order) {
+    const Edge& edge = graph.edges[edges[at]];
+    const int side = at >= first_edge[1];
+    weights[at] = {belief(cascade.faults.weights[cascade.fault_of_edge[edges[at]]]),
+                   belief(edge.length)};
+    if (edge.low >= 0)
+      ends_of[place_among(detectors, first_check, side, edge.low)].push_back(2 * at);
+    ends_of[place_among(detectors, first_check, side, edge.high)].push_back(2 * at + 1);
+    for (const auto [partner, fault] : cascade.pairs[edges[at]]) {
+      const uint32_t other = place_among(
+          edges, first_edge, cascade.side_of_detector[graph.edges[partner].high], partner);
+      if (other == edges.size()) continue;
+      const int32_t weight = belief(cascade.faults.weights[fault]);
+      const int here = int(partners_of[at].size()), there = int(partners_of[other].size());
+      partners_of[at].push_back({other, weight, twice_over(there)});
+      partners_of[other].push_back({at, weight, twice_over(here)});
+    }
+  }
+  ends = flattened(ends_of);
+  partners = flattened(partners_of);
+}
+
+void EdgeBeliefs::start(const BeliefGraph& graph) {
+  graph_ = &graph;
+  fired_.assign(graph.detectors.size(), Lanes{});
+  heard_.resize(std::max(heard_.size(), graph.edges.size()));
+  told_.resize(heard_.size());
+  alone_.clear();
+}
+
+void EdgeBeliefs::fire(int lane, Node detector) {
+  const uint32_t check = place_among(graph_->detectors, graph_->first_check,
+                                     cascade_.side_of_detector[detector], detector);
+  set_lane(fired_[check].value, lane, -1);
+}
+
+void EdgeBeliefs::lighten(int lane, Update update) {
+  for (size_t at = alone_.size(); at < graph_->edges.size(); at++)
+    alone_.push_back({GPUDECODE_BROADCAST(graph_->weights[at].alone)});
+  const int side = cascade_.side_of_detector[cascade_.graph.edges[update.edge].high];
+  ShortVector& alone =
+      alone_[place_among(graph_->edges, graph_->first_edge, side, update.edge)].value;
+  const int belief = rules::edge_belief_of(update.length, cascade_.schedule.units_per_step);
+  set_lane(alone, lane, std::min<int>(alone[lane], belief));
+}
+
+void EdgeBeliefs::run(int num_lanes, bool uses_avx2) {
+  uses_avx2 ? run_with_avx2(num_lanes) : run_portably(num_lanes);
+}
+
+// One check after another. The edge that is least sure hears from all the others. The rest hear
+// from every edge, themselves included, which changes little and needs no second pass.
+GPUDECODE_INLINE void EdgeBeliefs::sweep_checks(int side) {
+  Heard* const heard = heard_.data();
+  for (uint32_t check = graph_->first_check[side]; check < graph_->first_check[side + 1]; check++) {
+    const std::span<const uint32_t> ends = graph_->ends[check];
+    ShortVector sign = fired_[check].value, least = GPUDECODE_FILLED(rules::kMostMessage);
+    ShortVector others = GPUDECODE_FILLED(rules::kMostMessage + rules::kSoftReach);
+    for (const uint32_t end : ends) {
+      Heard& edge = heard[end / 2];
+      const ShortVector belief = edge.from_end[end % 2] = edge.prior + edge.from_end[1 - end % 2];
+      const ShortVector size = magnitude(belief);
+      sign = sign ^ belief;
+      others = either(others, GPUDECODE_MAX(least, size));
+      least = GPUDECODE_MIN(least, size);
+    }
+    others = not_negative(others);
+    const ShortVector zero{}, all = either(others, least) - either(zero, others + least);
+    const ShortVector usual = not_negative(all);
+    for (const uint32_t end : ends) {
+      ShortVector& message = heard[end / 2].from_end[end % 2];
+      const ShortVector size = chosen(magnitude(message) == least, others, usual);
+      const ShortVector is_negative = (sign ^ message) >> 15;
+      message = (size ^ is_negative) - is_negative;
+    }
+  }
+}
+
+// An edge's partners hear what its checks have said, as far as its other errors do not explain it.
+GPUDECODE_INLINE void EdgeBeliefs::tell_partners(int side) {
+  for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
+    const Heard& heard = heard_[at];
+    Told& told = told_[at];
+    const ShortVector zero{}, said = heard.from_end[0] + heard.from_end[1];
+    told.to_all = said - either(zero, said + heard.prior);
+    told.to_it = said - either(zero, said + told.without_it);
+  }
+}
+
+GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
+  Told* const told = told_.data();
+  for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
+    ShortVector least = GPUDECODE_BROADCAST(graph_->weights[at].alone);
+    if (!alone_.empty()) least = alone_[at].value;
+    ShortVector others = GPUDECODE_FILLED(2 * rules::kMostEdgeBelief);
+    ShortVector likeliest = GPUDECODE_FILLED(-1), place{};
+    for (const BeliefGraph::Partner& partner : graph_->partners[at]) {
+      const Told& from = told[partner.edge];
+      const ShortVector is_it = from.likeliest == GPUDECODE_BROADCAST(partner.back);
+      const ShortVector weight =
+          chosen(is_it, from.to_it, from.to_all) + GPUDECODE_BROADCAST(partner.weight);
+      likeliest = chosen((weight - least) >> 15, place, likeliest);
+      others = either(others, GPUDECODE_MAX(least, weight));
+      least = GPUDECODE_MIN(least, weight);
+      place = place + GPUDECODE_FILLED(1);
+    }
+    told[at].likeliest = likeliest;
+    told[at].without_it = others;
+    heard_[at].prior = either(others, least);
+  }
+}
+
+GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
+  ShortVector is_live{};
+  for (int lane = 0; lane < num_lanes; lane++)
+    shortened_[lane].clear(), set_lane(is_live, lane, -1);
+  const int steps_per_unit = cascade_.schedule.steps_per_unit;
+  const ShortVector zero{}, most = GPUDECODE_FILLED(rules::kMostEdgeBelief);
+  for (uint32_t at = 0; at < graph_->edges.size(); at++) {
+    const Heard& heard = heard_[at];
+    const ShortVector posterior = heard.prior + heard.from_end[0] + heard.from_end[1];
+    const ShortVector unlikely = zero - either(zero, zero - GPUDECODE_MIN(posterior, most));
+    const ShortVector belief = (unlikely * GPUDECODE_FILLED(rules::kPosteriorShare) +
+                                not_negative(heard.prior) * GPUDECODE_FILLED(rules::kPriorShare)) >>
+                               4;
+    const ShortVector usual = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    const ShortVector is_shorter =
+        ((belief + GPUDECODE_FILLED(rules::kLeastShortening) - usual) >> 15) & is_live;
+    uint64_t words[4], lanes = 0;
+    std::memcpy(words, &is_shorter, sizeof words);
+    for (int word = 0; word < 4; word++) lanes |= words[word] & 0x0001000100010001u << word;
+    for (; lanes; lanes &= lanes - 1) {
+      const int bit = lowest_bit(lanes), lane = bit % 16 * 4 + bit / 16;
+      const Steps length = rules::length_of_belief(belief[lane], steps_per_unit);
+      const EdgeId edge = graph_->edges[at];
+      if (length < cascade_.graph.edges[edge].length) shortened_[lane].push_back({edge, length});
+    }
+  }
+}
+
+// The sides take turns, and the observed one has the first and the last.
+GPUDECODE_INLINE void EdgeBeliefs::take_turns(int num_lanes) {
+  for (uint32_t at = 0; at < graph_->edges.size(); at++) {
+    ShortVector prior = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    if (!alone_.empty()) {
+      const ShortVector& alone = alone_[at].value;
+      const ShortVector is_usual = alone == GPUDECODE_BROADCAST(graph_->weights[at].alone);
+      prior = chosen(is_usual, prior, GPUDECODE_MIN(prior, alone));
+    }
+    heard_[at] = {prior, {}};
+    told_[at].likeliest = GPUDECODE_FILLED(-1), told_[at].without_it = prior;
+    told_[at].to_all = told_[at].to_it = ShortVector{};
+  }
+  const int turns = cascade_.schedule.belief_turns;
+  for (int turn = 0; turn < turns; turn++) {
+    const int side = cascade_.has_two_sides && (turns - turn) % 2;
+    if (turn > 0) hear_partners(side);
+    for (int sweep = 0; sweep < rules::kSweepsInTurn; sweep++) sweep_checks(side);
+    if (turn + 1 < turns) tell_partners(side);
+  }
+  list_shortened(num_lanes);
+}
+
+void EdgeBeliefs::run_portably(int num_lanes) { take_turns(num_lanes); }
+
+GPUDECODE_AVX2 void EdgeBeliefs::run_with_avx2(int num_lanes) { take_turns(num_lanes); }
+
+}  // namespace gpudecode

@@ -1,0 +1,77 @@
+#pragma once
+
+#include "graph/shot_lengths.h"
+#include "lists.h"
+
+namespace gpudecode {
+
+struct GraphCascade;
+
+// The part of a cascade's graph that lies in one tile, numbered for belief propagation. Checks and
+// edges go by side. A weight is in the units of rules.cuh, twice over, ready to fill a vector.
+struct BeliefGraph {
+  struct Partner {
+    uint32_t edge;
+    int32_t weight;  // Of the error that flips both edges.
+    int32_t back;    // The same error's place among the partners of `edge`.
+  };
+  struct Weights {
+    int32_t alone, total;
+  };
+
+  uint32_t first_check[3], first_edge[3];  // By side.
+  std::vector<Node> detectors;             // By check.
+  std::vector<EdgeId> edges;               // Sorted within a side, as `detectors` is.
+  Lists<uint32_t> ends;                    // By check: twice an edge, and 1 at its high end.
+  std::vector<Weights> weights;
+  Lists<Partner> partners;
+
+  BeliefGraph(const GraphCascade& cascade, size_t tile);
+};
+
+// Sum-product belief propagation on a matching graph, with a shot in each lane. It ends in shorter
+// lengths for the edges that it believes in, which is belief-find (arXiv:2203.04948).
+class EdgeBeliefs {
+ public:
+  static constexpr int kShots = 16;
+
+  // Aligned by hand, since a vector type's alignment is lost in a template argument.
+  struct alignas(32) Lanes {
+    ShortVector value;
+  };
+  struct alignas(32) Heard {
+    ShortVector prior, from_end[2];
+  };
+  struct alignas(32) Told {
+    ShortVector likeliest;      // The partner that does most for the prior.
+    ShortVector without_it;     // The prior without that one.
+    ShortVector to_all, to_it;  // What the partners are told.
+  };
+
+  explicit EdgeBeliefs(const GraphCascade& cascade) : cascade_(cascade) {}
+
+  void start(const BeliefGraph& graph);
+  void fire(int lane, Node detector);
+  void lighten(int lane, Update herald_update);
+  void run(int num_lanes, bool uses_avx2);
+  std::span<const Update> shortened(int lane) const { return shortened_[lane]; }
+
+ private:
+  void run_portably(int num_lanes);
+  void run_with_avx2(int num_lanes);
+  void take_turns(int num_lanes);
+  void sweep_checks(int side);
+  void tell_partners(int side);
+  void hear_partners(int side);
+  void list_shortened(int num_lanes);
+
+  const GraphCascade& cascade_;
+  const BeliefGraph* graph_ = nullptr;
+  std::vector<Lanes> fired_;  // By check.
+  std::vector<Lanes> alone_;  // By edge. Empty unless a herald has lightened one.
+  std::vector<Heard> heard_;
+  std::vector<Told> told_;
+  std::vector<Update> shortened_[kShots];
+};
+
+}  // namespace gpudecode
