@@ -24,7 +24,7 @@ class OneBasis:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         faults = StimModel.of(dem).faults()
         bases = split_bases(faults)
-        self._kept = bases.main[1] if bases else np.ones(dem.num_detectors, bool)
+        self._kept = bases.main.detectors if bases else np.ones(dem.num_detectors, bool)
         columns = np.append(self._kept, np.ones(dem.num_observables, bool))
         merged = Faults.merging(self._kept.sum(), faults.symptoms[:, columns], faults.weight_db)
         self.checks, self.chances = merged.detectors.T.tocsr(), chances_of(merged.weight_db)

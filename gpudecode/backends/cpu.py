@@ -206,6 +206,7 @@ class CpuBackend:
                 corrections is not None,
                 None if weights is None else weights.native(rows),
                 None if evidence is None else evidence[rows],
+                request.priors.of_rows(rows) if request.priors else None,
             )
             if corrections is not None:
                 corrections.append(listed)

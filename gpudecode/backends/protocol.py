@@ -14,6 +14,7 @@ from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import GAPS
 from gpudecode.common.results import STAT_NAMES
 from gpudecode.model.layout import Calibration
+from gpudecode.shots.priors import ShotPriors
 from gpudecode.shots.weights import ShotWeights
 
 
@@ -26,6 +27,7 @@ class Request:
     packed_shots: bool = False
     packed_predictions: bool = False
     weights: ShotWeights | None = None
+    priors: ShotPriors | None = None  # A cascade's. Only the CPU takes them.
     calibration: Calibration | None = None  # Without it, a cascade's gaps are as it found them.
 
     @classmethod

@@ -48,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
             save_resume_filepath=args.save_resume_filepath,
             client=client,
             show_progress=not args.quiet,
+            postselected_detectors=flags.postselected_detectors(args),
             **flags.decoder_options(args),
             **flags.cascade_options(args),
         )

@@ -28,6 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_run_flags(parser)
 
 
+def _with_metadata(predicate: Any, metadata: Any) -> Any:
+    return lambda index, _, coords: predicate(index, metadata, coords)
+
+
 def run(args: argparse.Namespace) -> None:
     from gpudecode.collecting.tasks import load_tasks
     from gpudecode.common.options import DecoderOptions
@@ -49,6 +53,8 @@ def run(args: argparse.Namespace) -> None:
                 with blamed_on(task.name):
                     source = task.circuit or stim.DetectorErrorModel(task.model.text)
                     how = {"client": client, "show_progress": not args.quiet}
+                    if predicate := flags.postselected_detectors(args):
+                        how["postselected_detectors"] = _with_metadata(predicate, task.metadata)
                     found = estimate_rates(
                         source, max_seconds=args.max_seconds, **asked, **how, **options, **cascade
                     )

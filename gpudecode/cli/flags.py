@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
@@ -62,8 +62,40 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local threads")
     add("--quiet", action="store_true", help="show no progress")
+    chosen = parser.add_argument_group(
+        "post-selection, as in sinter"
+    ).add_mutually_exclusive_group()
+    chosen.add_argument(
+        "--postselect_detectors_with_non_zero_4th_coord",
+        action="store_true",
+        help="discard a shot if one of those fires",
+    )
+    chosen.add_argument(
+        "--postselected_detectors_predicate",
+        metavar="EXPRESSION",
+        help='or one for which this holds: Python, of index, metadata and coords, as "coords[2] == 0"',
+    )
     add_gap_flags(parser)
     add_decoder_flags(parser)
+
+
+def postselected_detectors(args: argparse.Namespace) -> Callable[[int, Any, Any], bool] | None:
+    if args.postselect_detectors_with_non_zero_4th_coord:
+        return lambda index, metadata, coords: len(coords) > 3 and coords[3] != 0
+    if args.postselected_detectors_predicate is None:
+        return None
+
+    def predicate(index: int, metadata: Any, coords: Any) -> bool:
+        names = {"index": index, "metadata": metadata, "coords": coords}
+        try:
+            return bool(eval(args.postselected_detectors_predicate, names))
+        except Exception as error:
+            raise ValueError(
+                f"--postselected_detectors_predicate fails for detector {index}, at {coords}, with "
+                f"{error!r}. It must be a Python expression of index, metadata and coords."
+            ) from error
+
+    return predicate
 
 
 def decoder_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from gpudecode.common.streams import refuse_overwriting
+from gpudecode.model.files import blamed_on
 
 if TYPE_CHECKING:
     from gpudecode.studies.plots import Panel, Rows
@@ -16,7 +17,7 @@ EXAMPLE = "gpudecode plot --in stats.csv --out stats.png --type gaps rounds"
 _FROM_GAPS = ("gaps", "postselection", "calibration")
 _STATISTICS = ("visited_nodes", "cluster_nodes", "extra_nodes")
 _BY_DISTANCE = ("flagged", "radius", *_STATISTICS)
-TYPES = (*_FROM_GAPS, "rounds", *_BY_DISTANCE)
+TYPES = (*_FROM_GAPS, "errors", "rounds", *_BY_DISTANCE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,16 +30,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=TYPES,
         help="a panel for each (default: all that the rows allow)",
     )
+    add("--per", choices=("shot", "round"), default="shot", help="for errors (default: shot)")
 
 
 def run(args: argparse.Namespace) -> None:
     from gpudecode.collecting.counts_file import read_counts
-    from gpudecode.studies import plots
+    from gpudecode.studies import error_plot, plots
 
     refuse_overwriting(args.inputs, [args.out])
     rows = read_counts(*args.inputs)
     panels = []
     for kind in args.type or TYPES:
+        if kind == "errors":
+            if args.type or error_plot.has_curve(rows):
+                with blamed_on(", ".join(args.inputs)):
+                    panels.append(error_plot.errors_against_noise(rows, args.per))
+            continue
         usable, needs = _rows_for(kind, rows)
         if not usable and (args.type or kind == "gaps"):
             raise ValueError(

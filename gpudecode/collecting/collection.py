@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -14,12 +15,13 @@ import sinter
 from gpudecode.collecting.counts import Counts, RunSettings, settings_of
 from gpudecode.collecting.counts_file import open_counts_file
 from gpudecode.collecting.shot_ranges import Recipe, count_here, count_on_cluster, shot_ranges
-from gpudecode.collecting.tasks import TaskSource, load_tasks
+from gpudecode.collecting.tasks import Task, TaskSource, load_tasks
 from gpudecode.collecting.versions import CASCADE_REVISION, circuit_to_sample, find_row
-from gpudecode.common.options import check_count, refuse_other_gaps
+from gpudecode.common.options import DecoderOptions, check_count, refuse_other_gaps, warn
 from gpudecode.common.progress import progress_bar
 from gpudecode.decoders.constructors import read_cascade_options
 from gpudecode.model.files import blamed_on
+from gpudecode.shots.postselection import discarding_mask
 
 _MOST_UNSAVED_SECONDS = 60
 
@@ -50,13 +52,16 @@ def collect(
     show_progress: bool = False,
     cascade: bool = False,
     effort: int | None = None,
+    postselected_detectors: Any = None,
     **options: Any,
 ) -> list[Counts]:
     """Counts errors, gaps and growth statistics for each circuit, and returns them in order.
 
     Args:
         circuits: Circuits, models, paths of .stim or .dem files, or `sinter.Task`s, which carry
-            metadata. A file named like `d=7,p=0.001.stim` gives its own.
+            metadata. A file named like `d=7,p=0.001.stim` gives its own. A built `Decoder` or
+            `CascadeDecoder` gives its model and its own options. Any of these may be paired with
+            a dictionary of metadata.
         max_shots: Where to stop for each circuit, counting what the file already holds.
         max_errors: Stop sooner, at about this many logical errors.
         max_flagged: Stop sooner, at about this many shots with a gap within the bound.
@@ -68,6 +73,8 @@ def collect(
         show_progress: Draw a bar on stderr, if that is a terminal.
         cascade: Decode as `CascadeDecoder` does. Its stages are counted, and no statistics.
         effort: The cascade's.
+        postselected_detectors: Indices, a mask, or a function of a detector's index, the metadata
+            and its coordinates. A shot in which one fires is counted as a discard, and not decoded.
         **options: As in `Decoder.from_detector_error_model`, and the cascade's `method`.
 
     >>> import gpudecode
@@ -76,20 +83,7 @@ def collect(
     5000
     """
     checked = read_cascade_options("collect()", options, cascade, effort)
-    refuse_other_gaps(gap, cascade)
-    settings = RunSettings(
-        gap=gap,
-        max_gap_db=max_gap_db,
-        step_db=checked.step_db,
-        skip_unobserved=checked.skip_unobserved,
-        ignore_hyperedges=checked.ignore_hyperedges,
-        seed=seed,
-        correlated=checked.correlated,
-        use_heralds=bool(checked.use_heralds) and not checked.correlated,
-        cascade_revision=str(CASCADE_REVISION) if cascade else "",
-        cascade_method="" if checked.method == "auto" else checked.method,
-        cascade_effort=str(checked.effort) if cascade else "",
-    )
+    _settings_of(checked, gap, max_gap_db, seed, None)  # Checks them, even if there is no task.
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
         check_count(name, 1 if limit is None else limit, least=1)
@@ -106,7 +100,17 @@ def collect(
         for task in tasks:
             name = task.name
             with blamed_on(name):
-                version, model, nothing = find_row(task, settings, checked, totals)
+                own = _options_of(
+                    task, checked, is_chosen=bool(options) or effort is not None, cascade=cascade
+                )
+                if task.postselected is not None and postselected_detectors is not None:
+                    raise ValueError(
+                        "It has a postselection_mask. Leave postselected_detectors out."
+                    )
+                given = postselected_detectors if task.postselected is None else task.postselected
+                mask = discarding_mask(given, task.model, task.metadata)
+                settings = _settings_of(own, gap, max_gap_db, seed, mask)
+                version, model, nothing = find_row(task, settings, own, totals)
             total = totals.get(nothing.strong_id, nothing)
             if limits.fraction_done(total) < 1:
                 if settings_of(Counts(total)) is None:
@@ -116,11 +120,12 @@ def collect(
                     )
                 recipe = Recipe(
                     model,
-                    checked,
+                    own,
                     settings.gaps,
                     int(seed),
                     version,
                     circuit_to_sample(task, version),
+                    None if mask is None else mask.tobytes(),
                 )
                 ranges = shot_ranges(total.shots, limits.shots, model.num_detectors)
                 parts = (
@@ -147,6 +152,37 @@ def collect(
     return found
 
 
+def _options_of(
+    task: Task, given: DecoderOptions, *, is_chosen: bool, cascade: bool
+) -> DecoderOptions:
+    if task.options is None:
+        return given
+    if (is_chosen or (cascade and task.options.effort is None)) and task.options != given:
+        warn(f"{task.name} is a built decoder, so it keeps its own options.")
+    return task.options
+
+
+def _settings_of(
+    options: DecoderOptions, gap: str, max_gap_db: float, seed: int, mask: Any
+) -> RunSettings:
+    cascade = options.effort is not None
+    refuse_other_gaps(gap, cascade)
+    return RunSettings(
+        gap=gap,
+        max_gap_db=max_gap_db,
+        step_db=options.step_db,
+        skip_unobserved=options.skip_unobserved,
+        ignore_hyperedges=options.ignore_hyperedges,
+        seed=seed,
+        correlated=options.correlated,
+        use_heralds=bool(options.use_heralds) and not options.correlated,
+        cascade_revision=str(CASCADE_REVISION) if cascade else "",
+        cascade_method="" if options.method == "auto" else options.method,
+        cascade_effort=str(options.effort) if cascade else "",
+        postselected="" if mask is None else hashlib.sha256(mask).hexdigest()[:8],
+    )
+
+
 def _saving(
     parts: Iterator[sinter.AnonTaskStats],
     nothing: sinter.TaskStats,
@@ -160,6 +196,7 @@ def _saving(
             row = nothing.with_edits(
                 shots=part.shots,
                 errors=part.errors,
+                discards=part.discards,
                 seconds=part.seconds,
                 custom_counts=part.custom_counts,
             )

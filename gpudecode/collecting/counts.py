@@ -17,7 +17,14 @@ from gpudecode.common.results import STAT_NAMES
 FORMAT = "gpudecode-collect-"
 # Named in that column only when they are on.
 _METHODS = ("correlated", "use_heralds")
-_OPTIONAL = (*_METHODS, "heralds", "cascade_revision", "cascade_method", "cascade_effort")
+_OPTIONAL = (
+    *_METHODS,
+    "heralds",
+    "cascade_revision",
+    "cascade_method",
+    "cascade_effort",
+    "postselected",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +43,7 @@ class RunSettings:
     cascade_revision: str = ""  # Empty for the first. See versions.py.
     cascade_method: str = ""  # Empty for "auto".
     cascade_effort: str = ""  # Empty for Union-Find alone.
+    postselected: str = ""  # A hash of the mask of detectors, if there is one.
 
     def __post_init__(self) -> None:
         if self.gaps.bound_steps >= 1 << 28:
@@ -84,6 +92,7 @@ class RunSettings:
             cascade_revision=found[10] or "",
             cascade_method=found[11] or "",
             cascade_effort=found[12] or "",
+            postselected=found[13] or "",
         )
 
 
@@ -105,6 +114,11 @@ class Counts:
     @property
     def errors(self) -> int:
         return int(self.task_stats.errors)
+
+    @property
+    def discards(self) -> int:
+        """Shots in which a post-selected detector fired. They count among `shots`."""
+        return int(self.task_stats.discards)
 
     @property
     def flagged(self) -> int:
@@ -132,13 +146,21 @@ class Counts:
     def mean(self, statistic: str) -> float:
         """The mean of one of the fields of `ShotStats`."""
         check_choice("statistic", statistic, STAT_NAMES)
-        return self._statistic(f"{statistic}_sum") / self.shots if self.shots else math.nan
+        return self._statistic(f"{statistic}_sum") / self._decoded if self._decoded else math.nan
 
     def std(self, statistic: str) -> float:
         """Its standard deviation from shot to shot."""
         check_choice("statistic", statistic, STAT_NAMES)
         total, squares = (self._statistic(f"{statistic}_{part}") for part in ("sum", "sum_sq"))
-        return math.sqrt(self.shots * squares - total**2) / self.shots if self.shots else math.nan
+        return (
+            math.sqrt(self._decoded * squares - total**2) / self._decoded
+            if self._decoded
+            else math.nan
+        )
+
+    @property
+    def _decoded(self) -> int:
+        return self.shots - self.discards
 
     def _histogram(self, letter: str) -> dict[int, int]:
         counts = self.task_stats.custom_counts
@@ -158,6 +180,9 @@ class Counts:
 
 def settings_of(counts: Counts) -> RunSettings | None:
     """None for rows that `collect` did not write, or whose statistics have been stripped."""
-    if sum((counts.shots_by_growth_rounds or counts.shots_by_stage).values()) != counts.shots:
+    if (
+        sum((counts.shots_by_growth_rounds or counts.shots_by_stage).values())
+        != counts.shots - counts.discards
+    ):
         return None
     return RunSettings.from_decoder_name(counts.task_stats.decoder)

@@ -14,7 +14,7 @@ import stim
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.engines.counting import Batch, Tally
+from gpudecode.engines.counting import Batch, Packed, Tally, sampled_in_batches
 from gpudecode.engines.protocol import Engine
 
 
@@ -22,15 +22,24 @@ class ShotCounter:
     """Samples a model inside the engine."""
 
     def __init__(
-        self, engine: Engine, sampler: _native.Sampler, gaps: GapSettings, seed: int
+        self,
+        engine: Engine,
+        sampler: _native.Sampler,
+        gaps: GapSettings,
+        seed: int,
+        discarding: Packed | None = None,
     ) -> None:
-        self._engine = engine
+        self._engine, self._discarding = engine, discarding
         self._request = partial(CountRequest, sampler=sampler, seed=seed, settings=gaps)
 
     def count(self, shots: range, *, details: bool = True) -> sinter.AnonTaskStats:
         start = time.monotonic()
-        counts = self._engine.count(self._request(shots=shots, details=details))
-        return _as_stats(len(shots), counts, start)
+        request = self._request(shots=shots, details=details)
+        if self._discarding is None:
+            return _as_stats(len(shots), self._engine.count(request), start)
+        batches = sampled_in_batches(request, self._engine.num_observables)
+        tally = Tally(request.settings, details).count(self._engine, batches, self._discarding)
+        return _as_stats(len(shots), tally.counts, start, tally.discards)
 
 
 class CircuitCounter:
@@ -41,13 +50,23 @@ class CircuitCounter:
 
     _BLOCK = 1024
 
-    def __init__(self, engine: Engine, circuit: stim.Circuit, gaps: GapSettings, seed: int) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        circuit: stim.Circuit,
+        gaps: GapSettings,
+        seed: int,
+        discarding: Packed | None = None,
+    ) -> None:
+        self._discarding = discarding
         self._engine, self._circuit, self._gaps, self._seed = engine, circuit, gaps, seed
 
     def count(self, shots: range) -> sinter.AnonTaskStats:
         start = time.monotonic()
-        tally = Tally(self._gaps, details=True).count(self._engine, self._batches(shots))
-        return _as_stats(len(shots), tally.counts, start)
+        tally = Tally(self._gaps, details=True).count(
+            self._engine, self._batches(shots), self._discarding
+        )
+        return _as_stats(len(shots), tally.counts, start, tally.discards)
 
     def _batches(self, shots: range) -> Iterator[Batch]:
         for block in range(shots.start // self._BLOCK, -(-shots.stop // self._BLOCK)):
@@ -59,9 +78,12 @@ class CircuitCounter:
             yield Batch(events[rows], flips[rows], first + rows.start)
 
 
-def _as_stats(shots: int, counts: Counter[str], start: float) -> sinter.AnonTaskStats:
+def _as_stats(
+    shots: int, counts: Counter[str], start: float, discards: int = 0
+) -> sinter.AnonTaskStats:
     return sinter.AnonTaskStats(
         shots=shots,
+        discards=discards,
         errors=sum(count for key, count in counts.items() if key.startswith("E")),
         seconds=time.monotonic() - start,
         custom_counts=counts,

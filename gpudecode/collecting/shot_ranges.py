@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import sinter
 import stim
 
@@ -47,12 +48,16 @@ class Recipe:
     seed: int
     version: int
     circuit: str | None  # Given if Stim must sample it.
+    discarding: bytes | None = None  # A packed mask of the post-selected detectors.
 
     def make_counter(self) -> ShotCounter | CircuitCounter:
         engine = build_engine(self.model, self.options)
+        mask = None if self.discarding is None else np.frombuffer(self.discarding, np.uint8)
         if self.circuit is not None:
-            return CircuitCounter(engine, stim.Circuit(self.circuit), self.gaps, self.seed)
-        return ShotCounter(engine, make_sampler(self.model, self.version), self.gaps, self.seed)
+            return CircuitCounter(engine, stim.Circuit(self.circuit), self.gaps, self.seed, mask)
+        return ShotCounter(
+            engine, make_sampler(self.model, self.version), self.gaps, self.seed, mask
+        )
 
 
 def count_here(

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import stim
 from numpy.typing import ArrayLike, NDArray
 
 from gpudecode.decoders.constructors import Constructors
 from gpudecode.decoders.pymatching_names import either, refuse_unknown
 from gpudecode.engines.protocol import Engine
+from gpudecode.model.circuits import exact_text
 from gpudecode.shots.arrays import ShotShape, beside
+from gpudecode.shots.readout import Readout
 
 
 class BaseDecoder(Constructors):
@@ -62,10 +66,38 @@ class EngineDecoder(BaseDecoder):
     """One that decodes whole shots with one engine, and so has corrections."""
 
     _engine: Engine
+    _circuit: stim.Circuit | None = None
 
-    def _take(self, engine: Engine) -> None:
-        self._engine, self._shots = engine, engine.shots
+    def _take(self, engine: Engine, circuit: stim.Circuit | None) -> None:
+        self._engine, self._shots, self._circuit = engine, engine.shots, circuit
         self._num_observables = engine.num_observables
+
+    def _priors(
+        self, num_shots: int, edge_weights: Any, readout_errors: Any, *, in_pieces: bool = False
+    ) -> Any:
+        """Either, as weights. An engine that takes them `in_pieces` gets them unmade."""
+        if readout_errors is None:
+            return edge_weights
+        if edge_weights is not None:
+            raise ValueError("readout_errors stands for edge_weights. Give only one of them.")
+        weights = self._readout.weights(readout_errors, num_shots)
+        return weights if in_pieces else weights[:]
+
+    @cached_property
+    def _readout(self) -> Readout:
+        if self._circuit is None:
+            raise ValueError(
+                "readout_errors needs a decoder that was built from a circuit, since a model does "
+                "not say which errors are measurements. Build it so, or pass edge_weights."
+            )
+        return Readout(self._circuit, self._engine.columns)
+
+    def _with_circuit(self, state: dict[str, Any]) -> dict[str, Any]:
+        return state if self._circuit is None else state | {"circuit": exact_text(self._circuit)}
+
+    @staticmethod
+    def _circuit_in(state: dict[str, Any]) -> stim.Circuit | None:
+        return stim.Circuit(state["circuit"]) if "circuit" in state else None
 
     @property
     def backend(self) -> str:

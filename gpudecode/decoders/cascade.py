@@ -13,12 +13,15 @@ from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions, warn
 from gpudecode.decoders.base import EngineDecoder
 from gpudecode.decoders.constructors import read_cascade_options
+from gpudecode.decoders.pymatching_names import refuse_unknown
 from gpudecode.engines.building import build_engine
 from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.model import Model, model_from_state
 from gpudecode.model.weights import DB_PER_NAT
-from gpudecode.shots.arrays import beside, is_on_device
+from gpudecode.shots.arrays import beside, on_the_host
+from gpudecode.shots.weights import as_one_row
 
+_PRIORS = "edge_weights", "readout_errors"
 _CHANCES_FOR_WEIGHTS = {
     "weights": "error_probabilities",
     "timelike_weights": "measurement_error_probabilities",
@@ -75,18 +78,47 @@ class CascadeDecoder(EngineDecoder):
         return columns
 
     def _build(self, model: Model, options: DecoderOptions) -> None:
-        self._take(build_engine(model, options))
+        self._take(build_engine(model, options), model.circuit)
 
     @property
     def effort(self) -> int:
         return self._engine.options.effort or 0
 
-    def _predict(self, shots: Any, packed: bool, packs_predictions: bool) -> Any:
-        request = Request(packed_shots=packed, packed_predictions=packs_predictions)
-        return self._engine.decode(shots, request).predictions
+    def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> Any:
+        """As `decode_batch`, for one shot."""
+        rows = {name: as_one_row(keywords.pop(name, None)) for name in _PRIORS}
+        return super().decode(shot, **keywords, **rows)
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """As `Decoder.decode_batch`, without `return_weights`.
+
+        A shot's `edge_weights` or `readout_errors` work together with correlations and heralds.
+        """
+        refuse_unknown(
+            "decode_batch()", keywords, ["bit_packed_shots", "bit_packed_predictions", *_PRIORS]
+        )
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
+        priors = self._priors(len(array), edge_weights, readout_errors, in_pieces=True)
+        return self._engine.decode(array, request, priors).predictions
 
     def decode_soft(
-        self, shots: ArrayLike, *, max_gap_db: float = 20.0, bit_packed_shots: bool = False
+        self,
+        shots: ArrayLike,
+        *,
+        max_gap_db: float = 20.0,
+        bit_packed_shots: bool = False,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
     ) -> CascadeResult:
         """Also gives each prediction's gap and chance of error, and each shot's last stage.
 
@@ -97,13 +129,14 @@ class CascadeDecoder(EngineDecoder):
             max_gap_db: How far to look for another answer. Gaps beyond it are rough estimates.
                 Above 22 it costs time, and a likelier answer that it finds becomes the prediction.
             bit_packed_shots: As in `decode_batch`.
+            edge_weights: As in `decode_batch`.
+            readout_errors: As in `decode_batch`.
         """
         settings = GapSettings("bounded", max_gap_db, float(self._engine.options.step_db))
         array, packed = self._shots.batch(shots, packed=bit_packed_shots)
-        found = self._engine.decode(array, Request.of(settings, packed_shots=packed))
-        chances = (
-            found.gaps_db.get() if is_on_device(found.gaps_db) else found.gaps_db
-        ) / DB_PER_NAT
+        priors = self._priors(len(array), edge_weights, readout_errors, in_pieces=True)
+        found = self._engine.decode(array, Request.of(settings, packed_shots=packed), priors)
+        chances = (on_the_host(found.gaps_db)) / DB_PER_NAT
         np.exp(chances, out=chances)
         chances += 1
         np.reciprocal(chances, out=chances)
@@ -111,9 +144,19 @@ class CascadeDecoder(EngineDecoder):
             found.predictions, found.gaps_db, beside(found.gaps_db, chances), found.stages
         )
 
-    def decode_to_correction(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> Any:
+    def decode_to_correction(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
+    ) -> Any:
         """The columns that explain each shot, as a sparse matrix of shape (shots, columns)."""
-        return self._engine.correct(*self._shots.batch(shots, packed=bit_packed_shots))
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        return self._engine.correct(
+            array, packed, self._priors(len(array), edge_weights, readout_errors)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -122,8 +165,10 @@ class CascadeDecoder(EngineDecoder):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"source": self._engine.model.state(), "options": asdict(self._engine.options)}
+        return self._with_circuit(
+            {"source": self._engine.model.state(), "options": asdict(self._engine.options)}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         model, options = model_from_state(state["source"]), DecoderOptions(**state["options"])
-        self._take(build_engine(model, options, warns=False))
+        self._take(build_engine(model, options, warns=False), self._circuit_in(state))

@@ -16,7 +16,7 @@ from gpudecode.engines.building import build_union_find
 from gpudecode.engines.strong import batches
 from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
 from gpudecode.model.stim_model import StimModel
-from gpudecode.shots.arrays import checked_shots, is_on_device, packed_rows
+from gpudecode.shots.arrays import checked_shots, on_the_host, packed_rows
 
 _STEP_DB = 0.005
 
@@ -37,7 +37,7 @@ def complementary_gap(
     engine = build_union_find(StimModel.of(dem), options)
     graph, survey = engine.graph, engine.cpu.observable_survey
     array, bit_packed_shots = checked_shots(shots, graph.num_detectors, packed=bit_packed_shots)
-    array = array.get() if is_on_device(array) else array
+    array = on_the_host(array)
     # This refuses bad shots in the usual words. Where nothing can flip an observable unseen,
     # every correction predicts the same.
     predictions = engine.decode(array, Request(packed_shots=bit_packed_shots)).predictions

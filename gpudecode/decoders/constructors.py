@@ -32,7 +32,7 @@ _CORE_OPTIONS = tuple(
     field.name for field in fields(DecoderOptions) if field.name not in ("effort", "method")
 )
 # With PyMatching's other names for them.
-_MATRIX_ARGUMENTS = {
+MATRIX_ARGUMENTS = {
     "weights": ("spacelike_weights",),
     "error_probabilities": (),
     "repetitions": (),
@@ -61,7 +61,7 @@ class Constructors(metaclass=NamesTheWayForward):
     ) -> None:
         """Takes a matrix, a model, a circuit or a graph, with its `from_` method's arguments."""
         call = f"{type(self).__name__}()"
-        graph, given = _matrix_arguments(call, graph, locals(), options)
+        graph, given = matrix_arguments(call, graph, locals(), options)
         is_network = is_networkx_graph(graph)
         if given and (is_network or isinstance(graph, stim.Circuit | stim.DetectorErrorModel)):
             raise TypeError(
@@ -85,7 +85,9 @@ class Constructors(metaclass=NamesTheWayForward):
 
     @classmethod
     def _model_of(cls, circuit: stim.Circuit) -> StimModel:
-        return circuit_model(circuit)
+        model = circuit_model(circuit)
+        model.circuit = circuit.copy()
+        return model
 
     @classmethod
     def _columns_of(cls, matrix: Any, given: dict[str, Any]) -> MatrixModel:
@@ -189,7 +191,7 @@ class Constructors(metaclass=NamesTheWayForward):
             **options: As in `from_detector_error_model`.
         """
         call = f"{cls.__name__}.from_check_matrix()"
-        check_matrix, given = _matrix_arguments(call, check_matrix, locals(), options)
+        check_matrix, given = matrix_arguments(call, check_matrix, locals(), options)
         split = cls._split(call, options)
         return cls._of_model(cls._columns_of(check_matrix, given), *split)
 
@@ -233,17 +235,19 @@ def read_cascade_options(
     return options
 
 
-def _matrix_arguments(
+def matrix_arguments(
     call: str, graph: Any, arguments: dict[str, Any], keywords: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The graph, and the arguments given for a matrix. Takes other names out of `keywords`."""
-    graph = either(call, "graph", graph, keywords, "H", "check_matrix", "dem", "model", "circuit")
+    graph = either(
+        call, "graph", graph, keywords, "H", "pcm", "check_matrix", "dem", "model", "circuit"
+    )
     refuse_graph(call, graph)
     keywords.pop("use_virtual_boundary_node", None)  # Ours always is.
     if keywords.get("merge_strategy") == "independent":
         del keywords["merge_strategy"]
     named = {
         name: either(call, name, arguments[name], keywords, *aliases)
-        for name, aliases in _MATRIX_ARGUMENTS.items()
+        for name, aliases in MATRIX_ARGUMENTS.items()
     }
     return graph, {name: value for name, value in named.items() if value is not None}

@@ -24,9 +24,22 @@ _ARGUMENTS = {
         "With a check matrix, pass the chances of its columns as error_probabilities.",
     ),
     **dict.fromkeys(
-        ("max_iter", "bp_method", "ms_scaling_factor", "schedule", "osd_method", "osd_order"),
+        (
+            *("max_iter", "bp_method", "ms_scaling_factor", "schedule", "osd_method", "osd_order"),
+            *("lsd_method", "lsd_order", "bits_per_step", "serial_schedule_order"),
+            *(
+                "det_beam",
+                "beam_climbing",
+                "det_orders",
+                "pqlimit",
+                "det_penalty",
+                "no_revisit_dets",
+            ),
+        ),
         "CascadeDecoder chooses that itself. Its effort, 0, 1 or 2, says how hard it tries.",
     ),
+    "omp_thread_count": "Pass threads.",
+    "input_vector_type": "It always takes syndromes. Leave it out.",
     "enable_correlations": "Pass correlated=True to the constructor.",
     "return_weight": "Decoder.decode takes return_weight, and decode_batch return_weights.",
     "return_weights": "Decoder.decode takes return_weight, and decode_batch return_weights.",
@@ -69,6 +82,9 @@ _MEMBERS = {
         ("decode_to_matched_dets_array", "decode_to_matched_dets_dict"),
         "Union-Find grows clusters, and pairs no events. Use decode_to_edges_array.",
     ),
+    "update_channel_probs": "Pass each shot's weights, ln((1 - p) / p), as edge_weights.",
+    "decode_to_errors": "Use decode_to_correction.",
+    "compile_decoder": "A decoder is ready once it is built.",
     "add_noise": "Sample with Stim, or multiply the check matrix by random errors.",
 }
 

@@ -44,7 +44,7 @@ class Decoder(EngineDecoder):
     _engine: UnionFindEngine
 
     def _build(self, model: Model, options: DecoderOptions) -> None:
-        self._take(build_union_find(model, options))
+        self._take(build_union_find(model, options), model.circuit)
 
     @property
     def boundaries(self) -> tuple[Boundary, ...]:
@@ -58,6 +58,7 @@ class Decoder(EngineDecoder):
         return_weight: bool = False,
         enable_correlations: bool | None = None,
         edge_weights: Any = None,
+        readout_errors: Any = None,
         **keywords: Any,
     ) -> Any:
         """Predicts the observables, shape (observables,), for one shot of shape (detectors,).
@@ -69,7 +70,7 @@ class Decoder(EngineDecoder):
             shot = either("decode()", "shot", shot, keywords, "z")
             refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
         batch = self._shots.batch_of_one(shot)
-        if not return_weight and edge_weights is None:
+        if not return_weight and edge_weights is None and readout_errors is None:
             # A call's overhead is most of its time, so this goes the shortest way.
             check_layout(batch, self.num_detectors, packed=False)
             return self._engine_for(enable_correlations).decode(batch, PREDICTIONS).predictions[0]
@@ -78,6 +79,7 @@ class Decoder(EngineDecoder):
             return_weights=return_weight,
             enable_correlations=enable_correlations,
             edge_weights=as_one_row(edge_weights),
+            readout_errors=as_one_row(readout_errors),
         )
         return (found[0][0], float(found[1][0])) if return_weight else found[0]
 
@@ -90,6 +92,7 @@ class Decoder(EngineDecoder):
         return_weights: bool = False,
         enable_correlations: bool | None = None,
         edge_weights: Any = None,
+        readout_errors: Any = None,
         **keywords: Any,
     ) -> Any:
         """Predicts the observables, shape (shots, observables), for shape (shots, detectors).
@@ -103,10 +106,13 @@ class Decoder(EngineDecoder):
             edge_weights: Shape (shots, edges), in the units and order of `weights`. A dense array
                 gives every weight, and a sparse one overrides those that it stores, zeros included.
                 inf removes an edge, and a negative weight makes it likelier than not.
+            readout_errors: Shape (shots, measurements), for a decoder built from a circuit. The
+                chance that each result was misread, in place of the circuit's own, as in M(p).
         """
         refuse_unknown("decode_batch()", keywords, _keywords_of(Decoder.decode_batch))
         engine = self._engine_for(enable_correlations)
         array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        edge_weights = self._priors(len(array), edge_weights, readout_errors)
         request = Request(packed_shots=packed, packed_predictions=bit_packed_predictions)
         predictions = engine.decode(array, request, edge_weights).predictions
         if not return_weights:
@@ -115,14 +121,21 @@ class Decoder(EngineDecoder):
         return predictions, beside(array, total_weights(engine.columns, corrections, edge_weights))
 
     def decode_to_correction(
-        self, shots: ArrayLike, *, bit_packed_shots: bool = False, edge_weights: Any = None
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
     ) -> Any:
         """The edges that explain each shot, as a sparse matrix of shape (shots, edges).
 
         Found on the CPU. The arguments are as in `decode_batch`.
         """
         array, packed = self._shots.batch(shots, packed=bit_packed_shots)
-        return self._engine.correct(array, packed, edge_weights)
+        return self._engine.correct(
+            array, packed, self._priors(len(array), edge_weights, readout_errors)
+        )
 
     def decode_to_edges_array(
         self, syndrome: ArrayLike, *, enable_correlations: bool | None = None
@@ -142,6 +155,7 @@ class Decoder(EngineDecoder):
         stats: bool = False,
         bit_packed_shots: bool = False,
         edge_weights: Any = None,
+        readout_errors: Any = None,
     ) -> SoftResult:
         """Predicts the observables, and gives a gap for each. A small gap means doubt.
 
@@ -152,10 +166,11 @@ class Decoder(EngineDecoder):
             stats: Also count each shot's growth rounds and nodes.
             bit_packed_shots: As in `decode_batch`.
             edge_weights: As in `decode_batch`.
+            readout_errors: As in `decode_batch`.
         """
         bound = GapSettings(gap, max_gap_db, self._engine.graph.step_db).bound_steps
         request = Request(gap=gap, bound_steps=bound, stats=stats, packed_shots=bit_packed_shots)
-        decoded = self._run(shots, request, edge_weights)
+        decoded = self._run(shots, request, edge_weights, readout_errors)
         shot_stats = ShotStats(*decoded.stats.T) if stats else None
         return SoftResult(decoded.predictions, decoded.gaps_db, shot_stats)
 
@@ -181,11 +196,19 @@ class Decoder(EngineDecoder):
         engine = self._engine
         return engine if correlated is None else engine.union_find(correlated=correlated)
 
-    def _run(self, shots: ArrayLike, request: Request, edge_weights: Any = None) -> Decoded:
+    def _run(
+        self,
+        shots: ArrayLike,
+        request: Request,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
+    ) -> Decoded:
         array, packed = self._shots.batch(shots, packed=request.packed_shots)
         if packed != request.packed_shots:
             request = replace(request, packed_shots=packed)
-        return self._engine.decode(array, request, edge_weights)
+        return self._engine.decode(
+            array, request, self._priors(len(array), edge_weights, readout_errors)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -194,7 +217,7 @@ class Decoder(EngineDecoder):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._engine.state()
+        return self._with_circuit(self._engine.state())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._take(UnionFindEngine.from_state(state))
+        self._take(UnionFindEngine.from_state(state), self._circuit_in(state))

@@ -74,7 +74,7 @@ def run_trials(cpu: CpuBackend, faults: Faults, costs: Costs) -> Outcomes:
             scale = min(scale, most_scale)
         size = min(affordable, 16 * size)
     is_wrong, found_db, evidence, draws = map(np.concatenate, zip(*batches, strict=True))
-    return Outcomes(is_wrong, found_db, evidence, _log_weights(draws, levels, mean))
+    return Outcomes(is_wrong, found_db, evidence, log_weights(draws, levels, mean))
 
 
 def _is_enough(batches: int, work: float, failures: int) -> bool:
@@ -84,7 +84,7 @@ def _is_enough(batches: int, work: float, failures: int) -> bool:
     return failures >= wanted or work >= budget or batches >= 3 * _BATCHES
 
 
-def _log_weights(
+def log_weights(
     draws: NDArray[np.float64], levels: list[tuple[float, int]], mean: float
 ) -> NDArray[np.float64]:
     """The balance heuristic of multiple importance sampling. A shot's draws are Poissonian."""

@@ -8,6 +8,7 @@ from copy import copy
 from functools import cache, cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudecode.common.options import DecoderOptions, warn
 from gpudecode.engines.candidates import Candidate
@@ -19,8 +20,10 @@ from gpudecode.engines.schedules import CAREFUL_SCHEDULES
 from gpudecode.model.faults import Faults
 from gpudecode.model.heralds import warn_if_heralds_are_misread
 from gpudecode.model.hypergraph.bases import split_bases
+from gpudecode.model.hypergraph.erasures import Erasures
 from gpudecode.model.lists import odd_entries, one_in_each_row
 from gpudecode.model.model import Model
+from gpudecode.model.stim_model import StimModel
 from gpudecode.model.weights import warn_if_differences_are_lost
 
 _MOST_SHARE_FORCED = 1e-3  # Of the chance of all errors. With more, edges are not worth a trial.
@@ -33,6 +36,7 @@ class Chooser:
 
     def __init__(self, model: Model, options: DecoderOptions) -> None:
         self._model, self._options = model, options
+        self._heralds: NDArray[np.bool_] | None = None
         self._reasons: list[str] = []
         self._warnings: list[Callable[[], None]] = []
         self._whole = cache(self._whole_candidate)
@@ -98,20 +102,27 @@ class Chooser:
         return GraphCascadeEngine(model, options, cpu)
 
     def _on_hypergraph(self) -> Engine:
-        model, options, faults = self._model, self._options, self._faults
-        if model.has_conditional_chances(options):
-            raise ValueError(
-                "The model's chances are conditional on its heralds, which works only if it is "
-                "decoded as a graph, and it has hyperedges. If they are as in Stim, pass "
-                'herald_chances="joint".'
-            )
+        model, options, erasures = self._model, self._options, None
+        if isinstance(model, StimModel) and (heralds := model.heralds(options)):
+            self._warnings.append(partial(warn_if_heralds_are_misread, model, heralds, options))
+            erasures, self._heralds = Erasures(model, heralds), heralds.mask
+            self._faults, self._whole = erasures.faults(), cache(self._whole_candidate)
+            for name in "_evidence", "_whole_planner":  # Those were of the model with its heralds.
+                vars(self).pop(name, None)
+        planner, care = self._choose_planner()
+        return HypergraphEngine(
+            model, options, planner.hearing(erasures) if erasures else planner, care
+        )
+
+    def _choose_planner(self) -> tuple[Planner, int]:
+        options, faults = self._options, self._faults
         self._check_weights(faults.weight_db)
         if bases := split_bases(faults) if options.skip_unobserved else None:
-            planner = Planner(faults, bases, options)
+            planner = Planner(faults, bases, options, self._heralds)
             shortcut = Candidate(faults, planner.on_cpu(1, 0), planner.main.order, bases.parts)
             work = sum(one.faults.work_per_shot for one in (planner.main, planner.first) if one)
             if not self._judge("bases apart", shortcut, BASES, work).loses:
-                return HypergraphEngine(model, options, planner, 0)
+                return planner, 0
         for care in range(len(CAREFUL_SCHEDULES) + 1):
             name, work = f"schedule {care + 1}", faults.work_per_shot
             is_last = care == len(CAREFUL_SCHEDULES)
@@ -119,7 +130,7 @@ class Chooser:
                 break
         if care:
             self._try_trusting_beliefs(care)
-        return HypergraphEngine(model, options, self._whole_planner, care)
+        return self._whole_planner, care
 
     def _try_trusting_beliefs(self, care: int) -> None:
         """A careful schedule searches every shot, which a large code seldom needs."""
@@ -166,7 +177,7 @@ class Chooser:
 
     @cached_property
     def _whole_planner(self) -> Planner:
-        return Planner(self._faults, None, self._options)
+        return Planner(self._faults, None, self._options, self._heralds)
 
     @cached_property
     def _faults(self) -> Faults:

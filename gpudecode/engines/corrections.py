@@ -13,18 +13,33 @@ from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.graph.decoding_graph import BOUNDARY
 from gpudecode.model.lists import odd_entries
 from gpudecode.model.weights import DB_PER_NAT
-from gpudecode.shots.arrays import NoCorrection, is_on_device, numbered_from, packed_rows
+from gpudecode.shots.arrays import (
+    NoCorrection,
+    numbered_from,
+    on_the_host,
+    packed_rows,
+)
+from gpudecode.shots.priors import ShotPriors
 from gpudecode.shots.weights import ShotWeights, checked_weights, flipped_by, weights_at
 
 if TYPE_CHECKING:
     from gpudecode.engines.union_find import GraphEngine
 
 
-def find_corrections(engine: GraphEngine, shots: Any, packed: bool, priors: Any = None) -> Any:
-    """A CSR matrix of shape (shots, columns). It explains every event, so nothing is skipped."""
+def find_corrections(
+    engine: GraphEngine,
+    shots: Any,
+    packed: bool,
+    priors: Any = None,
+    own_priors: ShotPriors | None = None,
+) -> Any:
+    """A CSR matrix of shape (shots, columns). It explains every event, so nothing is skipped.
+
+    `own_priors` are a cascade's, for the components that it decodes.
+    """
     from scipy.sparse import csr_matrix
 
-    shots = shots.get() if is_on_device(shots) else shots
+    shots = on_the_host(shots)
     cascade, engine = engine, engine.union_find(skip_unobserved=False, backend="cpu")
     request, events, negatives = Request(packed_shots=packed), shots, None
     if priors is not None:
@@ -40,7 +55,7 @@ def find_corrections(engine: GraphEngine, shots: Any, packed: bool, priors: Any 
     rows, edges = np.repeat(every, np.diff(starts)), engine.graph.model_edge[edges[:, 0]]
     if cascade.cpu.plan.has_stages:  # It has its own for the components that it decodes.
         assert cascade.graph.model_edge is not None
-        starts, own = cascade.cpu.correct(events, request)[1]
+        starts, own = cascade.cpu.correct(events, replace(request, priors=own_priors))[1]
         is_other = ~np.isin(edges, cascade.graph.model_edge)
         rows = np.append(rows[is_other], np.repeat(every, np.diff(starts)))
         edges = np.append(edges[is_other], cascade.graph.model_edge[own[:, 0]])

@@ -6,14 +6,14 @@ Where a back end samples the shots itself, it keeps the same counts without leav
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.backends.protocol import Decoded, Request
+from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.results import STAT_NAMES
 from gpudecode.shots.arrays import numbered_from, packed_width
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gpudecode.engines.protocol import Engine
 
 Packed = NDArray[np.uint8]
+_BATCH_DETECTORS = 1 << 26
 
 
 class Batch(NamedTuple):
@@ -34,6 +35,15 @@ def sampled(sampler: _native.Sampler, seed: int, numbers: range, num_observables
     rows = sampler.sample(seed, numbers.start, len(numbers)).reshape(len(numbers), -1)
     shots, flips = np.split(rows, [sampler.first_observable // 8], axis=1)
     return Batch(shots, flips[:, : packed_width(num_observables)], numbers.start)
+
+
+def sampled_in_batches(request: CountRequest, num_observables: int) -> Iterator[Batch]:
+    numbers, step = (
+        request.shots,
+        max(256, _BATCH_DETECTORS // (request.sampler.first_observable + 1)),
+    )
+    for first in range(0, len(numbers), step):
+        yield sampled(request.sampler, request.seed, numbers[first : first + step], num_observables)
 
 
 class Tally:
@@ -60,7 +70,8 @@ class Tally:
         )
         for shots, flips, first_number in batches:
             if discarding_detectors is not None:
-                kept = self._keep(~(shots & discarding_detectors).any(axis=1))
+                events = shots[:, : len(discarding_detectors)]  # A sampler pads its rows.
+                kept = self._keep(~(events & discarding_detectors).any(axis=1))
                 shots, flips = shots[kept], flips[kept]
             with numbered_from(first_number):
                 found = engine.decode(shots, request)

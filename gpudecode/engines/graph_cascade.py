@@ -16,12 +16,17 @@ from gpudecode.common.options import DecoderOptions
 from gpudecode.engines.calibration import MOST_GAP_DB
 from gpudecode.engines.calibration_shots import Costs
 from gpudecode.engines.cascade import CascadeEngine
+from gpudecode.engines.corrections import find_corrections
 from gpudecode.engines.graph_schedules import plan_cascade
 from gpudecode.engines.union_find import GraphEngine, UnionFindEngine
 from gpudecode.model.faults import Faults
 from gpudecode.model.graph.decoding_graph import BOUNDARY, WeightedEdges, build_graph
 from gpudecode.model.graph.plan import GraphPlan
 from gpudecode.model.graph.reweighting import build_reweighting
+from gpudecode.model.lists import odd_entries, one_in_each_row
+from gpudecode.model.rates import changed, rates_of, sizes_db_of
+from gpudecode.model.weights import rounded
+from gpudecode.shots.priors import Changes, ShotPriors
 
 _MOST_SAMPLED_EDGES = 1 << 19  # The errors of a larger model would fill gigabytes.
 
@@ -57,8 +62,33 @@ class GraphCascadeEngine(CascadeEngine, GraphEngine):
         return super().decode(shots, request, priors)
 
     def correct(self, shots: Any, packed: bool, priors: Any = None) -> Any:
-        self.refuse_priors(priors)
-        return super().correct(shots, packed)
+        engine, changes = self.taking(priors, len(shots))
+        if changes is None:
+            return super().correct(shots, packed)
+        if engine is not self:
+            return engine.correct(shots, packed, priors)
+        events = self.events_under(changes, shots, packed)
+        found = find_corrections(self, events, packed, own_priors=self.priors_of(changes))
+        return found if changes.inverted is None else odd_entries(found + changes.inverted)
+
+    def priors_of(self, changes: Changes) -> ShotPriors:
+        """By edge of the model."""
+        from scipy.sparse import csr_matrix
+
+        assert self.cpu.graph_plan.cascade is not None
+        edge, count = self.edge_columns.model_edge, len(self.cpu.graph_plan.cascade.places)
+        sizes, usual_db = changes.sizes_db, self.columns.weight_db
+        if self.edge_columns.twins is None and edge.min(initial=0) >= 0:
+            sizes = csr_matrix(
+                (sizes.data, edge[sizes.indices], sizes.indptr), (sizes.shape[0], count)
+            )
+        else:
+            sums = one_in_each_row(edge + 1, count + 1)[:, 1:].astype(np.float64)
+            sizes, usual = changes.in_rates(usual_db) @ sums, rates_of(np.abs(usual_db)) @ sums
+            sizes.data = sizes_db_of(changed(usual[sizes.indices], sizes.data))
+        barred = self.barred_steps(self.graph.num_detectors)
+        sizes.data = np.minimum(rounded(sizes.data, self.graph.step_db), barred)
+        return ShotPriors.of(sizes, barred)
 
     def describe(self, plain: DecoderOptions) -> Iterator[str]:
         cpu = UnionFindEngine.build(self.model, replace(plain, backend="cpu")).cpu

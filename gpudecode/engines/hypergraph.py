@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -12,22 +12,24 @@ from numpy.typing import NDArray
 
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
-from gpudecode.common.options import DecoderOptions, warn
+from gpudecode.common.options import DecoderOptions
 from gpudecode.engines import schedules
 from gpudecode.engines.calibration import MOST_GAP_DB
 from gpudecode.engines.calibration_shots import Costs
 from gpudecode.engines.cascade import CascadeEngine
-from gpudecode.engines.graph_cascade import GraphCascadeEngine, cascade_on_cpu
-from gpudecode.engines.protocol import NativeEngine
 from gpudecode.engines.trial_shots import trial_gaps_db
+from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.faults import Faults
-from gpudecode.model.hypergraph.bases import Bases
-from gpudecode.model.hypergraph.part_tables import PartTables
-from gpudecode.model.hypergraph.plan import NO_UPDATES, HypergraphPlan, Part, Schedule
+from gpudecode.model.hypergraph.bases import Bases, Basis
+from gpudecode.model.hypergraph.erasures import Erasures
+from gpudecode.model.hypergraph.part_tables import NO_UPDATES, PartTables
+from gpudecode.model.hypergraph.plan import HypergraphPlan, Part, Schedule
 from gpudecode.model.lists import Lists, odd_entries, one_in_each_row
 from gpudecode.model.model import Model
+from gpudecode.model.rates import rates_of
 from gpudecode.model.weights import weights_in_steps
-from gpudecode.shots.arrays import NoCorrection, ShotError, is_on_device
+from gpudecode.shots.arrays import NoCorrection, ShotError, on_the_host, packed_rows
+from gpudecode.shots.priors import Changes, ShotPriors
 
 _USUAL_DEPTH_DB = 22
 _FEWEST_SETTLED = 128
@@ -37,18 +39,47 @@ _MOST_TRIAL_WORK = 1 << 27  # Over all the trial shots.
 class Planner:
     """Lays a model out once, whole or with its bases apart, and gives a plan for any effort."""
 
-    def __init__(self, faults: Faults, bases: Bases | None, options: DecoderOptions) -> None:
+    def __init__(
+        self,
+        faults: Faults,
+        bases: Bases | None,
+        options: DecoderOptions,
+        heralds: NDArray[np.bool_] | None = None,
+        first_of_buffer: int | None = None,
+    ) -> None:
         self.faults, self.bases, self._options = faults, bases, options
-        step_db = float(options.step_db)
-        self.main = PartTables(*bases.main, step_db) if bases else self._whole
+        self._heralds, self._first_of_buffer = heralds, first_of_buffer
+        self.erasures: Erasures | None = None
+        self.main = self.tables_of(bases.main) if bases else self._whole
         self.first, self._updates = None, NO_UPDATES
-        if bases and bases.first[1].any():
-            self.first = PartTables(*bases.first, step_db)
+        if bases and bases.first.detectors.any():
+            self.first = self.tables_of(bases.first)
             updated = bases.updated_db[self.first.order][:, self.main.order]
-            items = np.stack([updated.indices, weights_in_steps(updated.data, step_db)], axis=1)
+            steps = weights_in_steps(updated.data, self.main.step_db)
+            items = np.stack([updated.indices, steps], axis=1)
             self._updates = Lists(updated.indptr.astype(np.int32), items.astype(np.int32))
         self._trial_gaps_db = self._least_trial_gaps_db(schedules.TRIAL)
         self.trusts_beliefs = False
+
+    def tables_of(self, basis: Basis) -> PartTables:
+        if self._heralds is not None:
+            basis = basis._replace(detectors=basis.detectors & ~self._heralds)
+        return self._heard(PartTables(basis, float(self._options.step_db), self._first_of_buffer))
+
+    def hearing(self, erasures: Erasures) -> Planner:
+        """Trials are of shots without heralds, so this comes once they have made every choice."""
+        heard = copy(self)
+        heard.erasures = erasures
+        vars(heard).pop("_whole", None)
+        heard.main, heard.first = heard._heard(self.main), self.first and heard._heard(self.first)
+        return heard
+
+    @cached_property
+    def usual_rates(self) -> NDArray[np.float64]:
+        return rates_of(self.faults.weight_db)
+
+    def _heard(self, tables: PartTables) -> PartTables:
+        return tables.with_heralds(self.erasures, self.usual_rates) if self.erasures else tables
 
     def are_settled_beliefs_sure(self) -> bool:
         """Whether they settle on many trial shots, and a search doubts hardly any of those."""
@@ -88,8 +119,10 @@ class Planner:
 
     @cached_property
     def _whole(self) -> PartTables:
-        seen = self.faults.of_rows(self.faults.sizes > 0)
-        return PartTables(seen, np.ones(seen.num_detectors, bool), float(self._options.step_db))
+        seen = np.flatnonzero(self.faults.sizes > 0)
+        members = one_in_each_row(seen, len(self.faults)).T.tocsr().astype(np.float64)
+        every = np.ones(self.faults.num_detectors, bool)
+        return self.tables_of(Basis(self.faults.of_rows(seen), every, members))
 
 
 class HypergraphEngine(CascadeEngine):
@@ -97,7 +130,7 @@ class HypergraphEngine(CascadeEngine):
         self, model: Model, options: DecoderOptions, planner: Planner, care: int, depth_db: int = 0
     ) -> None:
         super().__init__(model, options, planner.on_cpu(options.effort or 0, care, depth_db))
-        self._care, self.depth_db = care, depth_db or _USUAL_DEPTH_DB
+        self.care, self.depth_db = care, depth_db or _USUAL_DEPTH_DB
         assert isinstance(self.cpu.plan, HypergraphPlan)
         self.plan, self.bases, self._planner = self.cpu.plan, planner.bases, planner
 
@@ -105,12 +138,18 @@ class HypergraphEngine(CascadeEngine):
         """Each basis is explained by errors of its own."""
         from scipy.sparse import csr_matrix, diags, vstack
 
-        self.refuse_priors(priors)
-        shots, plan = shots.get() if is_on_device(shots) else shots, self.plan
+        engine, changes = self.taking(priors, len(shots))
+        if engine is not self:
+            return engine.correct(shots, packed, priors)
+        shots, plan = on_the_host(shots), self.plan
+        shots = self.events_under(changes, shots, packed) if changes else shots
 
         def chosen_by(cpu: CpuBackend, *parts: PartTables) -> tuple[Any, Any]:
             errors = vstack([part.faults.stands_for for part in parts], "csr")
-            chosen = cpu.correct(shots, Request(packed_shots=packed))[1].matrix(errors.shape[0])
+            own = self.priors_of(changes, cpu) if changes else None
+            chosen = cpu.correct(shots, Request(packed_shots=packed, priors=own))[1].matrix(
+                errors.shape[0]
+            )
             return chosen, chosen @ errors
 
         try:
@@ -122,7 +161,39 @@ class HypergraphEngine(CascadeEngine):
         except NoCorrection as error:
             raise self.explained(error) from None
         assumed = csr_matrix(np.ones((len(shots), 1), np.uint8)) @ self._assumed
-        return odd_entries(errors @ self._column_of_error + assumed)
+        found = errors @ self._column_of_error + assumed
+        if changes and changes.inverted is not None:
+            found += changes.inverted
+        if len(heralds := self._heralds):
+            rows = packed_rows(shots, plan.faults.num_detectors, packed=packed)
+            fired = csr_matrix(rows[:, heralds // 8] >> heralds % 8 & 1, dtype=np.uint8)
+            width = len(self.columns.weights)
+            found += fired @ one_in_each_row(np.arange(width - len(heralds), width), width)
+        return odd_entries(found)
+
+    @cached_property
+    def columns(self) -> MatrixModel:
+        """A herald is a column of its own, as on a graph."""
+        from scipy.sparse import vstack
+
+        own, heralds = self._decoded.as_matrix()[0], self._heralds
+        if not len(heralds):
+            return own
+        rows = vstack([own.check_matrix(), own.faults_matrix()]).T
+        rows = vstack([rows, one_in_each_row(heralds, rows.shape[1])], "csr")
+        return MatrixModel.of_rows(own.num_detectors, rows, np.append(own.weight_db, 0.0 * heralds))
+
+    def priors_of(self, changes: Changes, cpu: CpuBackend | None = None) -> ShotPriors:
+        """By column of the main part, then of the first pass, then of the whole model."""
+        from scipy.sparse import hstack
+
+        plan = (cpu or self.cpu).plan
+        assert isinstance(plan, HypergraphPlan)
+        in_faults = changes.in_rates(self.columns.weight_db) @ self._fault_of_column
+        barred, usual = self.barred_steps(0), self._planner.usual_rates
+        parts = [part.tables for part in (plan.main, plan.first, plan.whole) if part]
+        steps = [tables.changed_weights(in_faults, usual, barred) for tables in parts]
+        return ShotPriors.of(hstack(steps, "csr") if steps[1:] else steps[0], barred)
 
     def explained(self, error: NoCorrection) -> ShotError:
         return NoCorrection(
@@ -131,24 +202,14 @@ class HypergraphEngine(CascadeEngine):
             "Check that the shots come from this model.",
         )
 
-    def for_splitting(self) -> NativeEngine:
-        model = self.model.decomposed(self.options, 0).model
-        if model is None or self.options.method != "auto":
-            return super().for_splitting()
-        warn(
-            'Rare rates need a graph, so these are the rates of the cascade with method="graph". '
-            "By default it keeps this model's errors whole, and fails less often."
-        )
-        options = replace(self.options, method="graph")
-        cpu = cascade_on_cpu(model.edges(options, for_cascade=True), options, options.effort or 0)
-        return GraphCascadeEngine(model, options, cpu)
-
     def describe(self, plain: DecoderOptions) -> Iterator[str]:
         faults, (main, schedule) = self.plan.faults, self.plan.main
         yield f"detectors: {faults.num_detectors} ({main.checks.shape[1]} decoded)"
         yield f"observables: {faults.num_observables}"
         yield "\n  ".join(["cascade: belief propagation on a hypergraph", *self.reasons])
         yield f"errors: {len(faults)} distinct, of up to {faults.sizes.max(initial=0)} detectors"
+        if len(self._heralds):
+            yield f"heralds: {len(self._heralds)} (used)"
         yield f"bases: {'split' if self.bases else 'not split'}"
         for name, (tables, _) in self.plan.parts.items():
             yield f"  {name}: {tables.checks.shape[1]} detectors, {tables.checks.shape[0]} columns"
@@ -160,15 +221,17 @@ class HypergraphEngine(CascadeEngine):
         )
 
     def _deeper(self, depth_db: int) -> CascadeEngine:
-        return HypergraphEngine(self.model, self.options, self._planner, self._care, depth_db)
+        return HypergraphEngine(self.model, self.options, self._planner, self.care, depth_db)
 
     def _most_gaps_db(self) -> NDArray[np.float64]:
         unseen_db = self.plan.unseen_margins * self.cpu.layout.step_db
         can_flip = self.plan.faults.can_flip_unseen()
         return np.where(can_flip, unseen_db.clip(0, MOST_GAP_DB), np.inf)
 
-    def _sampled_faults(self) -> Faults:
-        return self.plan.faults
+    def _sampled_faults(self) -> Faults | None:
+        if not self._planner.erasures:
+            return self.plan.faults
+        return None if self.model.has_conditional_chances(self.options) else self.model.faults()
 
     def _costs(self) -> Costs:
         work, schedule = self.plan.main.tables.faults.work_per_shot, self.plan.main.schedule
@@ -181,12 +244,28 @@ class HypergraphEngine(CascadeEngine):
     def _rest(self) -> tuple[CpuBackend, PartTables]:
         """The other bases, which only a correction needs."""
         assert self.bases is not None
-        tables = PartTables(*self.bases.rest, self.cpu.layout.step_db)
+        tables = self._planner.tables_of(self.bases.rest)
         return self._planner.alone(tables, Schedule()), tables
+
+    @property
+    def _decoded(self) -> Model:
+        return self._planner.erasures or self.model
+
+    @property
+    def _heralds(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self._planner.erasures.mask if self._planner.erasures else [])
+
+    @cached_property
+    def _fault_of_column(self) -> Any:
+        fault, of_error = np.full(len(self.columns.weights), -1), self.plan.faults.of_error
+        fault[self._decoded.as_matrix()[1][of_error >= 0]] = of_error[of_error >= 0]
+        return one_in_each_row(fault + 1, len(self.plan.faults) + 1)[:, 1:].astype(np.float64)
 
     @cached_property
     def _column_of_error(self) -> Any:
-        return one_in_each_row(self.model.as_matrix()[1].clip(0), max(1, len(self.columns.weights)))
+        return one_in_each_row(
+            self._decoded.as_matrix()[1].clip(0), max(1, len(self.columns.weights))
+        )
 
     @cached_property
     def _assumed(self) -> Any:

@@ -20,6 +20,7 @@ from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.layout import Calibration
 from gpudecode.model.model import Model
 from gpudecode.shots.arrays import NoCorrection, ShotError, ShotShape
+from gpudecode.shots.readout import ReadoutWeights
 
 
 class Engine(ABC):
@@ -57,7 +58,9 @@ class Engine(ABC):
 
     def decode(self, shots: Any, request: Request, priors: Any = None) -> Decoded:
         """`shots` has passed `checked_shots`. A gap of 0 claims nothing."""
-        corrections = self.correct(shots, request.packed_shots, priors)
+        corrections = self.correct(
+            shots, request.packed_shots, priors[:] if isinstance(priors, ReadoutWeights) else priors
+        )
         flips = (corrections @ self.columns.faults_matrix().T).toarray().astype(np.uint8) % 2
         gaps_db, stages = np.zeros(flips.shape), np.ones(len(flips), np.uint8)
         flips = np.packbits(flips, 1, "little") if request.packed_predictions else flips
@@ -70,7 +73,7 @@ class Engine(ABC):
 
     def refuse_priors(self, priors: Any) -> None:
         if priors is not None:
-            raise ValueError("The cascade takes no edge_weights. Use Decoder.")
+            raise ValueError(f"The method {self.options.method!r} takes no weights for a shot.")
 
     def describe(self, plain: DecoderOptions) -> Iterator[str]:
         """For `gpudecode inspect`. `plain` are the user's options, without the cascade's."""
@@ -78,12 +81,9 @@ class Engine(ABC):
         yield f"observables: {self.num_observables}"
         yield f"cascade: {self.options.method}"
 
-    def for_splitting(self) -> NativeEngine:
-        """The engine that `estimate_rates` is to use."""
-        raise ValueError(
-            "Rare rates are estimated for graph-like models only, and this one is not decoded as "
-            "a graph. Count its errors with collect and the cascade."
-        )
+    def for_splitting(self) -> NativeEngine | None:
+        """Itself, if its gaps can guide `estimate_rates` toward its errors."""
+        return None
 
 
 class NativeEngine(Engine):

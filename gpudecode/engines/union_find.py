@@ -22,7 +22,13 @@ from gpudecode.model.graph.plan import GraphPlan
 from gpudecode.model.graph.reweighting import build_reweighting
 from gpudecode.model.model import Model, model_from_state
 from gpudecode.model.weights import DB_PER_NAT
-from gpudecode.shots.arrays import NoCorrection, ShotError, beside, is_on_device, numbered_from
+from gpudecode.shots.arrays import (
+    NoCorrection,
+    ShotError,
+    beside,
+    numbered_from,
+    on_the_host,
+)
 from gpudecode.shots.weights import ShotWeights, checked_weights, flipped_by
 
 
@@ -90,7 +96,7 @@ class UnionFindEngine(GraphEngine):
         if priors is None:
             return super().decode(shots, request)
         engine, weights = self.with_priors(priors, len(shots))
-        on_host = shots.get() if is_on_device(shots) else shots
+        on_host = on_the_host(shots)
         assumed, columns = weights.assumed(engine.edge_columns), engine.columns
         events = flipped_by(assumed, columns.check_matrix, on_host, packed=request.packed_shots)
         found = engine.backend.decode(events, replace(request, weights=weights))

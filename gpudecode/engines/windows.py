@@ -29,7 +29,7 @@ class WindowSolver(NamedTuple):
 
 
 def solver_for_window(
-    edges: WeightedEdges, plain: GraphPlan, strong: str | None, options: DecoderOptions
+    edges: WeightedEdges, plain: GraphPlan, strong: str | None, options: DecoderOptions, effort: int
 ) -> WindowSolver:
     graph = plain.graph
     if strong == CORRELATED:
@@ -37,9 +37,9 @@ def solver_for_window(
     if strong != CASCADE:
         return WindowSolver(plain)
     if options.method in ("auto", "graph"):  # It is known to be doubtful: there is no first stage.
-        plan = plan_cascade(edges, graph, plain.reweighting, 1)
+        plan = plan_cascade(edges, graph, plain.reweighting, effort)
         return WindowSolver(replace(plan, open_label=plain.open_label))
-    own = with_cascade(replace(options, backend="cpu", threads=1, use_heralds=False), True, None)
+    own = with_cascade(replace(options, backend="cpu", threads=1, use_heralds=False), True, effort)
     model = MatrixModel.of_rows(
         graph.num_detectors, graph.symptoms(), graph.edges[:, 2] * graph.step_db
     )

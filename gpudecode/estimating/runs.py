@@ -61,6 +61,7 @@ class Recipe:
 
     def make_splitter(self) -> Splitter:
         engine = build_engine(self.model, self.options, warns=False).for_splitting()
+        assert engine is not None
         return Splitter(engine, self.gaps, self.seed)
 
 

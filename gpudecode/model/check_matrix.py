@@ -119,15 +119,18 @@ class MatrixModel(Model):
     def as_stim(self, options: DecoderOptions) -> StimModel:
         from gpudecode.model.stim_model import StimModel
 
-        edges = self.edges(options)
+        if self.is_graphlike or options.ignore_hyperedges:
+            edges = self.edges(options)
+            weight_db, labels = edges.weight_db, (edges.labels[label] for label in edges.label)
+            texts = list(map(edge_text, np.column_stack([edges.low, edges.high]), labels))
+        else:
+            weight_db, ends = self.weight_db, _rows_by_column(self.check_rows, self.check_starts)
+            texts = list(map(edge_text, ends, _rows_by_column(self.fault_rows, self.fault_starts)))
         # A finite weight must not underflow into an impossible error.
-        is_finite = np.isfinite(edges.weight_db)
-        weight_db = np.where(is_finite, edges.weight_db.clip(-150, 3000), edges.weight_db)
+        weight_db = np.where(np.isfinite(weight_db), weight_db.clip(-150, 3000), weight_db)
         errors = [(0.5, edge_text([node])) for node in self.boundary_nodes] + [
-            (1 / (1 + 10 ** (weight / 10)), edge_text([low, high], edges.labels[label]))
-            for low, high, label, weight in zip(
-                edges.low, edges.high, edges.label, weight_db.tolist(), strict=True
-            )
+            (1 / (1 + 10 ** (weight / 10)), text)
+            for weight, text in zip(weight_db.tolist(), texts, strict=True)
         ]
         return StimModel.of(write_model(self.num_detectors, self.num_observables, errors))
 

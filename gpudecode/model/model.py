@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
 from gpudecode.common.options import DecoderOptions
@@ -47,6 +48,7 @@ class Model(ABC):
     has_parts: ClassVar[bool]  # Whether it can say that an error is several edges at once.
     num_detectors: int
     num_observables: int
+    circuit: stim.Circuit | None = None  # If it was made from one. Soft readout needs that.
     repetitions: int = 1
     boundary_nodes: tuple[int, ...] = ()  # Rows of a user's graph that stand for the boundary.
 

@@ -123,6 +123,10 @@ def as_array(shots: Any) -> Any:
         raise ValueError("The shots differ in length. Give each the same width.") from error
 
 
+def on_the_host(array: Any) -> Any:
+    return array.get() if is_on_device(array) else array
+
+
 def beside(shots: Any, result: NDArray[Any]) -> Any:
     """The result, in the same memory space as the shots."""
     if not is_on_device(shots):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode.model.graph.edge_columns import EdgeColumns, Twins
-from gpudecode.shots.arrays import as_array, byte_chunks, is_on_device, is_sparse
+from gpudecode.shots.arrays import as_array, byte_chunks, is_sparse, on_the_host
 
 # Below this, rounding decides whether merged twins are likelier than not.
 _LEAST_SIGNED_WEIGHT = 1e-9
@@ -137,7 +137,7 @@ def checked_weights(weights: Any, num_shots: int, num_edges: int) -> Any:
             weights = as_array(weights)
         except ValueError as error:
             raise ValueError(f"edge_weights is not an array of numbers: {error}") from error
-        weights = weights.get() if is_on_device(weights) else weights
+        weights = on_the_host(weights)
     if weights.shape != (num_shots, num_edges):
         raise ValueError(
             f"edge_weights has shape {weights.shape}, and must have shape ({num_shots}, "

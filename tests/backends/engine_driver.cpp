@@ -110,9 +110,10 @@ std::optional<hypergraph::Hypergraph> read_hypergraph() {
   const auto schedule = read_array<hypergraph::BeliefSchedule>();
   if (schedule.empty()) return {};
   hypergraph::Hypergraph part{
-      schedule[0], read_faults(), read_lists<Fault>(), read_array<int32_t>(), {}};
+      schedule[0], read_faults(), read_lists<Fault>(), read_array<int32_t>(), {}, {}};
   for (const auto [low, buffer, high] : read_array<std::array<hypergraph::Check, 3>>())
     part.add_tile(low, buffer, high);
+  part.herald_updates = read_lists<Update>();
   hypergraph::find_summands(part.columns, part.rows);
   return part;
 }
@@ -143,6 +144,7 @@ std::shared_ptr<Cascade> read_graph_cascade() {
   tables->fault_of_edge = read_array<Fault>();
   tables->pairs = read_lists<EdgePair>();
   tables->edges_of_fault = read_lists<EdgeId>();
+  tables->places = read_array<EdgePlaces>();
   tables->layer_of_detector = read_array<int32_t>();
   tables->tiles = read_array<Tile>();
   tables->index();

@@ -18,8 +18,8 @@ from bench.workloads import model_of_circuit, side_by_side, with_erasure
 from gpudecode import CascadeDecoder, Decoder, SwitchingDecoder, WindowedDecoder, _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
-from gpudecode.model.graph import tiles
 from gpudecode.cli.main import main
+from gpudecode.model.graph import tiles
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
 from tests.reference import union_find
@@ -251,7 +251,7 @@ def test_bad_input_gets_decoders_errors(p):
         (lambda: Decoder(DEM, effort=1), "CascadeDecoder"),
         (lambda: gpudecode.collect(DEM, max_shots=1, effort=1), "cascade=True"),
         (lambda: gpudecode.collect(DEM, max_shots=1, cascade=True, gap="extra"), "gap of its own"),
-        (lambda: DECODER.decode_batch(SHOTS, edge_weights=1), "no argument 'edge_weights'"),
+        (lambda: DECODER.decode_batch(SHOTS, return_weights=True), "no argument 'return_weights'"),
     ],
 )
 def test_refusals(call, message):

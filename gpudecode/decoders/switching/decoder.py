@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
 from gpudecode.decoders.base import BaseDecoder
+from gpudecode.decoders.cascade import CascadeDecoder
 from gpudecode.decoders.pymatching_names import refuse_unknown
 from gpudecode.decoders.switching.shot_length_matching import MatchingOnShotLengths
 from gpudecode.decoders.union_find import Decoder
@@ -21,7 +22,13 @@ from gpudecode.engines.strong import CORRELATED, PackedDecode, batches, compile_
 from gpudecode.model.heralds import hearing_heralds
 from gpudecode.model.model import Model
 from gpudecode.model.stim_model import StimModel
-from gpudecode.shots.arrays import ShotShape, beside, is_on_device, packed_rows, packed_width
+from gpudecode.shots.arrays import (
+    ShotShape,
+    beside,
+    on_the_host,
+    packed_rows,
+    packed_width,
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,8 @@ class SwitchingDecoder(BaseDecoder):
     It has `Decoder`'s constructors, with three more options:
         gap: As in `Decoder.decode_soft`.
         max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
-        strong_decoder: "gpudecode-cascade", "gpudecode-correlated", a `sinter.Decoder`, or the
+        strong_decoder: "gpudecode-cascade", "gpudecode-correlated", a `CascadeDecoder`,
+            a `sinter.Decoder`, or the
             name of one that sinter has built in.
             By default correlated PyMatching, or plain PyMatching for a check matrix.
             With `correlated=True`, correlated PyMatching must confirm a change on the model as
@@ -109,7 +117,7 @@ class SwitchingDecoder(BaseDecoder):
     def _decode_on_host(
         self, array: Any, packed: bool, correlated: bool | None = None
     ) -> SwitchingResult:
-        shots = array.get() if is_on_device(array) else array
+        shots = on_the_host(array)
         request = Request.of(self._settings, packed_shots=packed)
         engine = self._weak._engine_for(correlated)
         weak = engine.decode(shots, request)
@@ -156,11 +164,11 @@ class SwitchingDecoder(BaseDecoder):
         options = self._weak._engine.options
         self._settings = GapSettings(state["gap"], state["max_gap_db"], float(options.step_db))
         engine = self._weak._engine
-        if engine.has_heralds and is_matching(state["strong"]):
+        if isinstance(state["strong"], CascadeDecoder):
+            self._strong: PackedDecode = _packed_decoding(state["strong"], model)
+        elif engine.has_heralds and is_matching(state["strong"]):
             correlated = options.correlated or state["strong"] == CORRELATED
-            self._strong: PackedDecode = MatchingOnShotLengths(
-                engine.union_find(correlated=correlated)
-            )
+            self._strong = MatchingOnShotLengths(engine.union_find(correlated=correlated))
         else:
             self._strong = compile_strong(state["strong"], model, options)
         self._strong_lock = threading.Lock()
@@ -168,3 +176,13 @@ class SwitchingDecoder(BaseDecoder):
         self._shots = ShotShape(
             self._weak.num_detectors, state.get("repetitions", 1), state.get("boundary_nodes", ())
         )
+
+
+def _packed_decoding(strong: CascadeDecoder, model: Model) -> PackedDecode:
+    sizes = strong.num_detectors, strong.num_observables
+    if sizes != (model.num_detectors, model.num_observables):
+        raise ValueError(
+            f"The strong decoder has {sizes[0]} detectors and {sizes[1]} observables, and this "
+            f"model has {model.num_detectors} and {model.num_observables}. Build both from one model."
+        )
+    return partial(strong.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)

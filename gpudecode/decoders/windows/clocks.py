@@ -29,10 +29,21 @@ class Layout:
     model: Model
     loops: dict[int, Loop]  # Those that were cut, by their place among the blocks.
     options: DecoderOptions
+    keeps_errors_whole: bool = False
 
     @cached_property
     def edges(self) -> WeightedEdges:
-        return self.model.edges(self.options)
+        if not self.keeps_errors_whole:
+            return self.model.edges(self.options)
+        # Only to tell the time by: from an error's first detector to each of the others.
+        detectors = self.model.faults().detectors.sorted_indices()
+        low = np.repeat(
+            np.append(detectors.indices, 0)[detectors.indptr[:-1]], np.diff(detectors.indptr)
+        )
+        low, high = np.unique(
+            [np.where(low == detectors.indices, BOUNDARY, low), detectors.indices], axis=1
+        )
+        return WeightedEdges(detectors.shape[1], 0, low, high, 0 * low, ((),), np.ones(len(low)))
 
     @cached_property
     def coordinates(self) -> list[list[float]]:

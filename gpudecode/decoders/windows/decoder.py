@@ -10,22 +10,22 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike
 
-from gpudecode import _native
-from gpudecode.backends.cpu import shortcut_bits
-from gpudecode.backends.protocol import Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions, check_choice, check_count, usable_cores
 from gpudecode.decoders.base import BaseDecoder
+from gpudecode.decoders.cascade import CascadeDecoder
+from gpudecode.decoders.windows.hyperedges import HyperedgeScheduler
 from gpudecode.decoders.windows.schedule import Scheduler
 from gpudecode.decoders.windows.stream import WindowedResult, WindowedStream, empty_result, failure
 from gpudecode.decoders.windows.timeline import FEWEST_PASSES, TimedModel
 from gpudecode.engines.building import check_method
+from gpudecode.engines.hypergraph_windows import engine_for_windows
 from gpudecode.engines.strong import CASCADE, CORRELATED, OUR_CORRELATED
 from gpudecode.model.circuits import circuit_model
 from gpudecode.model.heralds import hearing_heralds
 from gpudecode.model.model import Model, model_from_state
 from gpudecode.model.stim_model import StimModel
-from gpudecode.shots.arrays import ShotShape, beside, byte_chunks, is_on_device
+from gpudecode.shots.arrays import ShotShape, beside, byte_chunks, on_the_host
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,7 @@ class WindowOptions:
     detector_rounds: Any = None
     strong_decoder: str | None = None
     method: str = "auto"
+    effort: int = 1  # A CascadeDecoder's, if one was given as the strong decoder.
     gap: str = "bounded"
     max_gap_db: float = 20.0
 
@@ -65,8 +66,10 @@ class WindowedDecoder(BaseDecoder):
         detector_rounds: Each detector's time, a coordinate's index, or a function of a detector's
             coordinates. By default, time is found from the model.
         strong_decoder: "gpudecode-cascade", "gpudecode-correlated" or "pymatching-correlated". It
-            decodes again the windows that have a gap within the bound.
-        method: The cascade's, if that is the strong decoder. It gets each window's edges.
+            decodes again the windows that have a gap within the bound. A `CascadeDecoder` stands
+            for the first, with its effort and method. With the cascade, the model may have
+            hyperedges, and then the cascade takes every window.
+        method: The cascade's, if that is the strong decoder.
         gap: As in `Decoder.decode_soft`.
         max_gap_db: The bound, 20 by default.
 
@@ -77,7 +80,7 @@ class WindowedDecoder(BaseDecoder):
     (100, 6, 1)
     """
 
-    _OWN_OPTIONS = tuple(field.name for field in fields(WindowOptions))
+    _OWN_OPTIONS = tuple(field.name for field in fields(WindowOptions) if field.name != "effort")
     _without: Collection[str] = ()  # As in CpuBackend.
     backend = "cpu"
 
@@ -86,12 +89,19 @@ class WindowedDecoder(BaseDecoder):
         return circuit_model(circuit, stays_folded=True)
 
     def _build(self, model: Model, options: DecoderOptions, **own: Any) -> None:
+        if isinstance(strong := own.get("strong_decoder"), CascadeDecoder):
+            own |= {"strong_decoder": CASCADE, "effort": strong.effort}
+            own.setdefault("method", strong._engine.options.method)
         chosen = WindowOptions(**own)
         self._settings = chosen.settings(options)
         given, commit, buffer = chosen.detector_rounds, chosen.commit_rounds, chosen.buffer_rounds
-        if chosen.strong_decoder:
+        whole = None
+        if chosen.strong_decoder == CASCADE:
+            probe = _probe_of(model, options)
+            whole = engine_for_windows(probe, replace(options, method=chosen.method), chosen.effort)
+        if chosen.strong_decoder and not whole:
             options = _hearing_heralds(model, chosen, options)
-        timed = TimedModel(model, given, options)
+        timed = TimedModel(model, given, options, keeps_errors_whole=whole is not None)
         if commit is None or buffer is None:
             usual = timed.usual_window_size()
             commit, buffer = (usual if count is None else count for count in (commit, buffer))
@@ -104,8 +114,11 @@ class WindowedDecoder(BaseDecoder):
             buffer_rounds=int(buffer),
             detector_rounds=given if np.ndim(given) == 0 else np.array(given),
         )
-        scheduler = Scheduler(
-            replace(options, method=chosen.method), int(commit), int(buffer), chosen.strong_decoder
+        sizes = replace(options, method=chosen.method), int(commit), int(buffer)
+        scheduler = (
+            HyperedgeScheduler(*sizes, whole)
+            if whole
+            else Scheduler(*sizes, chosen.strong_decoder, chosen.effort)
         )
         self._schedule = scheduler.build(timed)
         self._shots = ShotShape(
@@ -169,26 +182,17 @@ class WindowedDecoder(BaseDecoder):
     def _threads(self) -> int:
         return min(int(self._options.threads or usable_cores()), 1024)
 
-    def _request(self, settings: GapSettings | None) -> _native.Request:
-        gap, bound = (None, 0) if settings is None else (settings.gap, settings.bound_steps)
-        return _native.Request(
-            Request(gap=gap).gap_code,
-            None,
-            bound,
-            self._settings.step_db,
-            shortcut_bits(self._without),
-        )
+    def _request(self, settings: GapSettings | None) -> Any:
+        return self._schedule.walker.request(settings, self._settings.step_db, self._without)
 
     def _run(self, array: Any, packed: bool, settings: GapSettings | None, *results: Any) -> None:
         request, whole = self._request(settings), (0, self.num_detectors, 0, self.num_windows)
-        for first, chunk in byte_chunks(
-            array.get() if is_on_device(array) else array, packed=packed
-        ):
+        for first, chunk in byte_chunks(on_the_host(array), packed=packed):
             flips, gaps, rounds, switched = (
                 None if a is None else a[first : first + len(chunk)] for a in results
             )
             assert flips is not None
-            cause, shot = self._schedule.native.advance(
+            cause, shot = self._schedule.walker.advance(
                 request, None, chunk, packed, *whole, flips, gaps, rounds, switched, self._threads()
             )
             if cause:
@@ -203,11 +207,16 @@ class WindowedDecoder(BaseDecoder):
         self._build(source, DecoderOptions(**state["options"]), **state["windows"])
 
 
+def _probe_of(model: Model, options: DecoderOptions) -> Model:
+    if isinstance(options.use_heralds, tuple):
+        return model
+    return model.shortened(lambda _, count: min(count, FEWEST_PASSES))[0]
+
+
 def _hearing_heralds(
     model: Model, chosen: WindowOptions, options: DecoderOptions
 ) -> DecoderOptions:
-    if not isinstance(options.use_heralds, tuple):
-        model = model.shortened(lambda _, count: min(count, FEWEST_PASSES))[0]
+    model = _probe_of(model, options)
     if chosen.strong_decoder == CORRELATED and model.heralds(options):
         raise ValueError(
             "The model has heralds, which PyMatching cannot take in windows. "

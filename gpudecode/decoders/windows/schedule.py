@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
+from gpudecode.backends.cpu import shortcut_bits
+from gpudecode.backends.protocol import Request
+from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
 from gpudecode.decoders.windows.shapes import Cut, Cutter
 from gpudecode.decoders.windows.timeline import TimedModel, Timeline
@@ -25,7 +30,7 @@ _DETECTOR_COLUMNS = [_FIRST, _STRONG_FIRST, _LEAST, _END]
 
 @dataclass(frozen=True)
 class Schedule:
-    native: _native.Schedule
+    walker: Any  # Takes shots through the windows.
     needs: NDArray[np.int64]  # By window: the detectors that must have come before it is decoded.
     rounds: NDArray[np.int64]  # By window: its first round, and the one after its last.
     num_detectors: int
@@ -34,12 +39,28 @@ class Schedule:
     only_window: Timeline | None  # If there is just one.
 
 
+class GraphWalker:
+    new_streams = _native.Streams
+
+    def __init__(self, schedule: _native.Schedule) -> None:
+        self.advance = schedule.advance
+
+    def request(
+        self, settings: GapSettings | None, step_db: float, without: Collection[str]
+    ) -> _native.Request:
+        gap, bound = (None, 0) if settings is None else (settings.gap, settings.bound_steps)
+        return _native.Request(
+            Request(gap=gap).gap_code, None, bound, step_db, shortcut_bits(without)
+        )
+
+
 class Scheduler:
     """Cuts windows from a model with short loops, and then repeats those that lie inside one."""
 
     def __init__(
-        self, options: DecoderOptions, commit: int, buffer: int, strong: str | None
+        self, options: DecoderOptions, commit: int, buffer: int, strong: str | None, effort: int = 1
     ) -> None:
+        self._effort = effort
         self._options, self._commit, self._buffer, self._strong = options, commit, buffer, strong
         self._redone = math.ceil(buffer / commit) if strong else 0
         self._shapes: list[_native.WindowShape] = []
@@ -47,6 +68,37 @@ class Scheduler:
 
     def build(self, model: TimedModel) -> Schedule:
         timeline = model.timeline(partial(self._passes_to_keep, model.probe), self._options)
+        span, total, short = self._prepare(timeline), timeline.num_rounds, timeline.layout.model
+        count = 1 + max(0, math.ceil((total - self._buffer) / self._commit) - 1)
+        if count > 1 and span > self._buffer:
+            raise ValueError(
+                f"An edge spans {span} rounds, which is longer than the buffer of "
+                f"{self._buffer}. Use buffer_rounds={span} or more, or say what time is with "
+                "detector_rounds=."
+            )
+        rows = np.array([self._row(at, at + 1 == count, total) for at in range(count)])
+        detectors = short.num_detectors
+        for loop in reversed(timeline.layout.loops.values()):
+            rows = self._with_passes_put_back(rows, timeline, loop)
+            total += loop.passes_left_out * loop.rounds_per_pass(timeline.rounds)
+            detectors += loop.passes_left_out * loop.detectors_per_pass
+        needs = np.maximum.accumulate(rows[:, _END])
+        rows[:, _LEAST] = np.minimum.accumulate(np.append(rows[1:, _LEAST], detectors)[::-1])[::-1]
+        starts = self._commit * np.arange(len(rows))
+        rounds = np.column_stack([starts, np.minimum(starts + self._commit + self._buffer, total)])
+        rounds.flags.writeable = False
+        return Schedule(
+            self._walker(np.ascontiguousarray(rows[:, :_END])),
+            needs,
+            rounds,
+            detectors,
+            short.num_observables,
+            len(self._place_of),
+            timeline if len(rows) == 1 else None,
+        )
+
+    def _prepare(self, timeline: Timeline) -> int:
+        """Returns the most rounds that an error spans."""
         short, weighted = timeline.layout.model, timeline.layout.edges
         warn_if_heralds_are_misread(short, weighted.heralds, self._options)
         weak, strong = Cutter(weighted, timeline.rounds, self._options), None
@@ -58,38 +110,11 @@ class Scheduler:
                     "A strong decoder for windows cannot take errors that are likelier than not. "
                     "Leave strong_decoder out, or fold those errors into the circuit as gates."
                 )
-        total = timeline.num_rounds
-        span = max(weak.longest_span, strong.longest_span if strong else 0)
-        count = 1 + max(0, math.ceil((total - self._buffer) / self._commit) - 1)
-        if count > 1 and span > self._buffer:
-            raise ValueError(
-                f"An edge spans {span} rounds, which is longer than the buffer of "
-                f"{self._buffer}. Use buffer_rounds={span} or more, or say what time is with "
-                "detector_rounds=."
-            )
-        rows = np.array(
-            [self._row(at, at + 1 == count, total, weak, strong) for at in range(count)]
-        )
-        detectors = weighted.num_detectors
-        for loop in reversed(timeline.layout.loops.values()):
-            rows = self._with_passes_put_back(rows, timeline, loop)
-            total += loop.passes_left_out * loop.rounds_per_pass(timeline.rounds)
-            detectors += loop.passes_left_out * loop.detectors_per_pass
-        needs = np.maximum.accumulate(rows[:, _END])
-        rows[:, _LEAST] = np.minimum.accumulate(np.append(rows[1:, _LEAST], detectors)[::-1])[::-1]
-        starts = self._commit * np.arange(len(rows))
-        rounds = np.column_stack([starts, np.minimum(starts + self._commit + self._buffer, total)])
-        rounds.flags.writeable = False
-        native = _native.Schedule(self._shapes, np.ascontiguousarray(rows[:, :_END]), self._redone)
-        return Schedule(
-            native,
-            needs,
-            rounds,
-            detectors,
-            weighted.num_observables,
-            len(self._shapes),
-            timeline if len(rows) == 1 else None,
-        )
+        self._cutters = weak, strong
+        return max(weak.longest_span, strong.longest_span if strong else 0)
+
+    def _walker(self, rows: NDArray[np.int64]) -> Any:
+        return GraphWalker(_native.Schedule(self._shapes, rows, self._redone))
 
     def _period(self, rounds_per_pass: int) -> int:
         """The fewest passes that hold a whole number of commit regions."""
@@ -131,9 +156,8 @@ class Scheduler:
             [rows[:first], repeated.reshape(-1, rows.shape[1]), rows[first:] + copies * shift]
         )
 
-    def _row(
-        self, at: int, is_last: bool, total: int, weak: Cutter, strong: Cutter | None
-    ) -> list[int]:
+    def _row(self, at: int, is_last: bool, total: int) -> list[int]:
+        weak, strong = self._cutters
         lines = [self._commit * line for line in range(max(0, at - self._redone), at + 1)]
         lines.append(total if is_last else lines[-1] + self._commit)
         end = min(total, lines[-1] + self._buffer)
@@ -160,7 +184,9 @@ class Scheduler:
                 # Where both passes look, it is the second that commits.
                 first_fates = cut.fates[tables.first.model_edge]
                 first_fates[graph.decoded[tables.first.edges[:, 1]]] = -1
-            plan, correct = solver_for_window(cut.weighted, plain, strong, self._options)
+            plan, correct = solver_for_window(
+                cut.weighted, plain, strong, self._options, self._effort
+            )
             fates = cut.fates[graph.model_edge]
             self._shapes.append(
                 _native.WindowShape(plan.native(), fates, first_fates, cut.in_buffer, correct)

@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpudecode import _native
 from gpudecode.backends.cpu import NOT_A_BIT
 from gpudecode.decoders.windows.schedule import Schedule
 from gpudecode.shots.arrays import (
@@ -19,7 +18,7 @@ from gpudecode.shots.arrays import (
     bad_value,
     byte_chunks,
     check_layout,
-    is_on_device,
+    on_the_host,
 )
 
 
@@ -63,14 +62,12 @@ def failure(cause: int, shot: int) -> Exception:
 class WindowedStream:
     """Made by `WindowedDecoder.stream`. It keeps only the detectors that a window still needs."""
 
-    def __init__(
-        self, schedule: Schedule, request: _native.Request, num_shots: int, threads: int
-    ) -> None:
+    def __init__(self, schedule: Schedule, request: Any, num_shots: int, threads: int) -> None:
         self._schedule = schedule
         self._needs: Any = schedule.needs.data  # Quicker to search than the array.
         self._request = request
         self._threads = threads if num_shots > 1 else 1
-        self._streams = _native.Streams()
+        self._streams = schedule.walker.new_streams()
         self._predictions = np.zeros((num_shots, schedule.num_observables), np.uint8)
         self._detectors = self._windows = 0
         self._lock = threading.Lock()
@@ -91,7 +88,7 @@ class WindowedStream:
                 )
             ready = bisect_right(self._needs, self._detectors + width, self._windows)
             found = empty_result(self._predictions.copy(), schedule.rounds[self._windows : ready])
-            cause, shot = schedule.native.advance(
+            cause, shot = schedule.walker.advance(
                 self._request,
                 self._streams,
                 piece,
@@ -132,7 +129,7 @@ class WindowedStream:
                 f"A piece must have shape ({count}, detectors), with a row for each of the "
                 f"stream's shots. This one has shape {piece.shape}."
             )
-        piece = piece.get() if is_on_device(piece) else piece
+        piece = on_the_host(piece)
         parts = byte_chunks(check_layout(piece, piece.shape[1], packed=False), packed=False)
         return np.concatenate(
             [np.zeros((0, piece.shape[1]), np.uint8), *(part for _, part in parts)]

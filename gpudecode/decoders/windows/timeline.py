@@ -17,6 +17,7 @@ from gpudecode.model.loops import Keeper
 from gpudecode.model.model import Model
 
 FEWEST_PASSES = 8
+_SPANS_WITH_HYPEREDGES = 4
 _OVERRIDE = "Say what time is with detector_rounds=: a coordinate's index, a function or a list."
 
 
@@ -43,8 +44,15 @@ class Timeline:
 class TimedModel:
     """Settles what time is, and then makes timelines with any number of passes of each loop."""
 
-    def __init__(self, model: Model, detector_rounds: Any, options: DecoderOptions) -> None:
-        self._model = model
+    def __init__(
+        self,
+        model: Model,
+        detector_rounds: Any,
+        options: DecoderOptions,
+        *,
+        keeps_errors_whole: bool = False,
+    ) -> None:
+        self._model, self._keeps_errors_whole = model, keeps_errors_whole
         # Correlations change no edge's ends, and cost time to find.
         heard = options.reads_heralds if options.use_heralds is False else options.use_heralds
         self._probing = replace(options, correlated=False, use_heralds=heard)
@@ -60,6 +68,8 @@ class TimedModel:
 
     def usual_window_size(self) -> int:
         """The rounds that as many edges as the distance can cross."""
+        if self._keeps_errors_whole:  # Such a model's distance is too hard to find.
+            return _SPANS_WITH_HYPEREDGES * (1 + self.probe.furthest_reach(1))
         distance, probe = self._distance, self.probe
         if probe.layout.loops and distance:
             longer = self._with_passes(FEWEST_PASSES + 4)
@@ -107,7 +117,7 @@ class TimedModel:
 
     def _layout(self, keep: Keeper, options: DecoderOptions) -> Layout:
         model, loops = self._model.shortened(keep) if self._cuts else (self._model, {})
-        return Layout(model, loops, options)
+        return Layout(model, loops, options, self._keeps_errors_whole)
 
     def _timed(self, layout: Layout) -> Timeline:
         times = self._clock.read(layout)

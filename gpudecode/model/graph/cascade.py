@@ -68,6 +68,9 @@ class GraphCascade:
         self.faults, self.pairs = lift_edges(weighted, own)
         self.weights = weights_in_steps(self.faults.weight_db, graph.step_db)
         self.decoded_edge = graph.edge_at(len(weighted.low))[own.model_edge]
+        count = len(weighted.low)
+        in_first = tables.first.edge_at(count) if tables else np.full(count, -1, np.int32)
+        self.places = np.stack([graph.edge_at(count), in_first, own.edge_at(count)], axis=1)
         self.sides = _sides(own, self.pairs, graph.decoded)
         self.tiling = Tiling.whole(own.num_detectors)
         self.partners = own_tables.partners if own_tables else no_updates
@@ -93,6 +96,7 @@ class GraphCascade:
             faults.of_error.astype(np.int32),
             self.pairs,
             Lists.of_rows(faults.stands_for),
+            self.places,
             *self.tiling,
         )
 

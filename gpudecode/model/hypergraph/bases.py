@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,12 @@ _UNHERALDED_SHARE = 0.01  # In place of the first, where one detector says for c
 _MOST_SHARE_LEFT = 1 / 3  # Of the entries. A split that leaves more saves no time.
 
 
-# What errors do to some of a model's detectors, and a mask of those.
-Basis = tuple[Faults, NDArray[np.bool_]]
+class Basis(NamedTuple):
+    """What errors do to some of a model's detectors."""
+
+    columns: Faults
+    detectors: NDArray[np.bool_]
+    members: Any  # Sparse: the columns of each of the model's faults.
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,8 @@ def split_bases(faults: Faults) -> Bases | None:
         own = detectors[detector[firsts]]
         columns = symptoms[firsts[own]], positive_weights_db(chances[own])
         errors, none = terms[firsts[own]] @ faults.stands_for, faults.of_error[:0]
-        return Faults(faults.num_detectors, *columns, errors, faults.flipped, none), detectors
+        found = Faults(faults.num_detectors, *columns, errors, faults.flipped, none)
+        return Basis(found, detectors, has[:, own])
 
     parts = has[:, np.argsort(~of_main, kind="stable")].astype(np.uint8)
     return Bases(part(is_main, usual), part(is_first, total), part(~is_main, total), updated, parts)

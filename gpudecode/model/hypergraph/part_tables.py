@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecode.model.faults import Faults
+from gpudecode import _native
+from gpudecode.model.hypergraph.bases import Basis
+from gpudecode.model.hypergraph.erasures import Erasures
+from gpudecode.model.lists import Lists
+from gpudecode.model.rates import changed, rates_of, sizes_db_of
 from gpudecode.model.weights import chances_of, weights_in_steps
 
+NO_UPDATES = Lists(np.zeros(1, np.int32), np.zeros((0, 2), np.int32))
+_LEAST_SILENT_SHARE = 1e-6  # Of a column's chance, in case a herald fails to fire.
 _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 # The buffer keeps every region that matters clear of the columns that a tile's end cuts off.
 _TILE_REACHES, _BUFFER_REACHES = 12, 3
@@ -18,9 +26,12 @@ _TILE_REACHES, _BUFFER_REACHES = 12, 3
 class PartTables:
     """A *check* is one of the decoded detectors, by its place here."""
 
-    def __init__(self, faults: Faults, decoded: NDArray[np.bool_], step_db: float) -> None:
-        self.step_db = step_db
-        detectors = _neighbors_together(faults.symptoms, np.flatnonzero(decoded))
+    def __init__(self, basis: Basis, step_db: float, first_of_buffer: int | None = None) -> None:
+        """A window gives the first detector of its buffer, and has them in the order of time."""
+        (faults, decoded, self._members), self.step_db = basis, step_db
+        detectors = np.flatnonzero(decoded)
+        if first_of_buffer is None:
+            detectors = _neighbors_together(faults.symptoms, detectors)
         self.check_of_detector = np.full(len(decoded), -1, np.int32)
         self.check_of_detector[detectors] = np.arange(len(detectors))
         checks = faults.symptoms[:, detectors].sorted_indices()
@@ -31,8 +42,43 @@ class PartTables:
         typical = np.average(self.weights, weights=self.chances) if len(self.weights) else 1
         self.units_per_step = max(1, round(2**16 * _TYPICAL_BELIEF / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
-        self.tiles = _tiles(self.checks, self.reach)
+        self.tiles, self.herald_updates = _tiles(self.checks, self.reach), NO_UPDATES
+        if first_of_buffer is not None:
+            buffer, total = int(np.searchsorted(detectors, first_of_buffer)), len(detectors)
+            self.tiles = np.array([[0, buffer, total]], np.int32)
+            if buffer < total:
+                self.reach = max(1, min(self.reach, (total - buffer) // _BUFFER_REACHES))
         self.checks_at_once = int(self.tiles[0, 2]) if len(self.tiles) else len(detectors)
+
+    def changed_weights(self, changes: Any, usual_rates: NDArray[np.float64], most: int) -> Any:
+        """Sparse, in steps, for rows of changes to the rates of the model's faults.
+
+        A column's weight may count only a share of its faults, so a loss shrinks it in proportion.
+        """
+        found, total = (changes @ self.members).tocsr(), usual_rates @ self.members + 1e-300
+        gain, total, own = found.data, total[found.indices], self._rates[found.indices]
+        rates = np.where(gain > 0, own + gain, own * changed(total, gain) / total)
+        found.data = np.minimum(weights_in_steps(sizes_db_of(rates), self.step_db), most)
+        return found
+
+    def with_heralds(self, erasures: Erasures, usual_rates: NDArray[np.float64]) -> PartTables:
+        """Each column weighs what it does if no herald fires."""
+        heard, total = copy(self), usual_rates @ self.members + 1e-300
+        left = changed(total, -(erasures.heralded_rates @ self.members)) / total
+        heard._rates = self._rates * np.maximum(left, _LEAST_SILENT_SHARE)
+        heard.weights = weights_in_steps(sizes_db_of(heard._rates), self.step_db)
+        fired = heard.changed_weights(erasures.rates_if_fired, usual_rates, _native.FAR)
+        items = np.stack([fired.indices, fired.data], axis=1).astype(np.int32)
+        heard.herald_updates = Lists(fired.indptr.astype(np.int32), items)
+        return heard
+
+    @cached_property
+    def members(self) -> Any:
+        return self._members[:, self.order]
+
+    @cached_property
+    def _rates(self) -> NDArray[np.float64]:
+        return rates_of(self.faults.weight_db)
 
 
 def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:

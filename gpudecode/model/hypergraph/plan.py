@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.model.faults import Faults, fault_table
-from gpudecode.model.hypergraph.part_tables import PartTables
+from gpudecode.model.hypergraph.part_tables import NO_UPDATES, PartTables
 from gpudecode.model.layout import ShotLayout
 from gpudecode.model.lists import Lists
 from gpudecode.model.weights import weights_in_steps
 
 DOUBT_DB = 17  # A shot with a gap under this is decoded again, if there is a `whole` part.
 BOUND_DB = 100
-NO_UPDATES = Lists(np.zeros(1, np.int32), np.zeros((0, 2), np.int32))
 
 
 class Schedule(NamedTuple):
@@ -52,7 +51,12 @@ class Part(NamedTuple):
         columns = fault_table(tables.checks, tables.faults.flips, tables.weights)
         rows = Lists.of_rows(tables.checks.T)
         return _native.Hypergraph(
-            self.fields(), columns, rows, tables.check_of_detector, tables.tiles
+            self.fields(),
+            columns,
+            rows,
+            tables.check_of_detector,
+            tables.tiles,
+            tables.herald_updates,
         )
 
 

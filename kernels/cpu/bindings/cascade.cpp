@@ -55,7 +55,8 @@ std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers 
                                        Array<const uint8_t, 1> sides, Listed partners,
                                        Listed herald_updates, FaultTable& faults,
                                        Numbers fault_of_edge, Listed pairs, Listed edges_of_fault,
-                                       Numbers layers, Array<const int32_t, 2> tiles) {
+                                       Array<const int32_t, 2> places, Numbers layers,
+                                       Array<const int32_t, 2> tiles) {
   auto tables = std::make_shared<GraphCascade>();
   tables->schedule = to_stage_schedule(schedule);
   tables->graph = std::move(graph);
@@ -67,6 +68,7 @@ std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers 
   tables->fault_of_edge = to_vector<Fault>(fault_of_edge);
   tables->pairs = to_lists<EdgePair>(pairs);
   tables->edges_of_fault = to_lists<EdgeId>(edges_of_fault);
+  tables->places = to_vector<EdgePlaces>(places);
   tables->layer_of_detector = to_vector<int32_t>(layers);
   tables->tiles = to_vector<Tile>(tiles);
   tables->index();
@@ -74,11 +76,12 @@ std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers 
 }
 
 Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Numbers checks,
-                         Array<const int32_t, 2> tiles) {
+                         Array<const int32_t, 2> tiles, Listed herald_updates) {
   Hypergraph graph{to_belief_schedule(schedule),
                    std::move(columns),
                    to_lists<Fault>(rows),
                    to_vector<int32_t>(checks),
+                   to_lists<Update>(herald_updates),
                    {}};
   for (const auto [low, buffer, high] : to_vector<std::array<Check, 3>>(tiles))
     graph.add_tile(low, buffer, high);

@@ -80,6 +80,8 @@ void make_engine(GraphEngine* self, Graph& graph, Reweighting* reweighting,
 using WeightArrays = std::tuple<Array<const double, 1>, std::optional<Array<const int64_t, 1>>,
                                 std::optional<Numbers>, Numbers, Array<uint8_t, 1>>;
 
+using PriorArrays = std::tuple<Array<const int64_t, 1>, Array<const int32_t, 2>, Steps>;
+
 EdgeWeights to_weights(const WeightArrays& arrays) {
   const auto& [values, starts, columns, edges, marks] = arrays;
   return {
@@ -91,7 +93,7 @@ auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool
             Array<uint8_t, 2> predictions, std::optional<Array<double, 2>> gaps_db,
             std::optional<Array<int64_t, 2>> stats, std::optional<Array<uint8_t, 1>> stages,
             unsigned threads, bool with_corrections, std::optional<WeightArrays> weight_arrays,
-            std::optional<Array<int32_t, 2>> evidence) {
+            std::optional<Array<int32_t, 2>> evidence, std::optional<PriorArrays> priors) {
   std::vector<std::vector<EdgeId>> corrections(with_corrections ? shots.shape(0) : 0);
   Results results{predictions.data(), data_of(gaps_db),
                   reinterpret_cast<ShotStats*>(data_of(stats)),
@@ -100,6 +102,10 @@ auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool
   results.evidence = reinterpret_cast<rules::Evidence*>(data_of(evidence));
   const EdgeWeights weights = weight_arrays ? to_weights(*weight_arrays) : EdgeWeights{};
   if (weight_arrays) request.weights = &weights;
+  if (priors) {
+    const auto& [starts, items, barred] = *priors;
+    request.priors = {starts.data(), reinterpret_cast<const Update*>(items.data()), barred};
+  }
   const Failure failure = [&] {
     const nb::gil_scoped_release no_gil;
     return engine.decode(request, {shots.data(), shots.shape(0), shots.shape(1), packed}, results,
@@ -173,7 +179,8 @@ void bind_engine(nb::module_& module) {
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(),
            "stages"_a.noconvert().none(), "threads"_a, "with_corrections"_a,
-           "weights"_a.noconvert().none(), "evidence"_a.noconvert().none() = nb::none());
+           "weights"_a.noconvert().none(), "evidence"_a.noconvert().none() = nb::none(),
+           "priors"_a.none() = nb::none());
   using Of = const GraphEngine&;
   nb::class_<GraphEngine, Engine>(module, "GraphEngine")
       .def("__init__", make_engine, "graph"_a, "reweighting"_a.none(), "cascade"_a.none())

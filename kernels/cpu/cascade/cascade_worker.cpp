@@ -27,7 +27,7 @@ class CascadeWorker final : public Worker {
     const Errand errand = errand_for(request, results, checkpoint);
     size_t count = last - first;
     Failure failure;
-    const bool sifts = schedule_.sifts_whole_shots;
+    const bool sifts = schedule_.sifts_whole_shots && !request.priors.starts;
     if (sifts) {
       first_gaps_.resize(count * width_);
       const Results own{results.predictions + first * width_, first_gaps_.data(), nullptr,
@@ -53,8 +53,10 @@ class CascadeWorker final : public Worker {
       const size_t read = scanner_.scan(shots, row, wanted, request.uses.vectors);
       if (read < wanted) failure = {Failure::Cause::kNotABit, count = row + read};
       for (size_t at = 0; at < read && row + at < count; at++) {
-        if (!go_on(errand, results, first + row + at, scanner_.events_of(at),
-                   sifts ? first_gaps_.data() + row * width_ : nullptr))
+        const size_t shot = first + row + at;
+        case_.take_priors(request.priors.of(shot), tables_.places);
+        if (sifts ? !go_on(errand, shot, scanner_.events_of(at), first_gaps_.data() + row * width_)
+                  : !take_alone(errand, shot, scanner_.events_of(at)))
           failure = {Failure::Cause::kNoCorrection, count = row + at};
       }
     }
@@ -65,21 +67,9 @@ class CascadeWorker final : public Worker {
   bool decode_events(const Request& request, std::span<const Node> events, const Results& results,
                      const Checkpoint& checkpoint) override {
     const Errand errand = errand_for(request, results, checkpoint);
-    const bool sifts = schedule_.sifts_whole_shots;
-    if (sifts || request.guides_splitting) {
-      case_.events.assign(events.begin(), events.end());
-      const double* gaps = stages_.run_first(errand, case_, errand.wants_corrections);
-      if (!gaps) return false;
-      first_gaps_.assign(gaps, gaps + width_);
-    }
-    if (!sifts || stages_.least_first_gap(errand, first_gaps_.data()) < kFar) {
-      if (!go_on(errand, results, 0, events, sifts ? first_gaps_.data() : nullptr)) return false;
-      finish(errand);
-    } else {
-      case_.row = 0, case_.stage = 1, case_.evidence = {rules::kEasy, 0};
-      std::ranges::fill(case_.gaps, kFar);
-      write(request, results, case_);
-    }
+    case_.take_priors({}, {});
+    if (!take_alone(errand, 0, events)) return false;
+    finish(errand);
     for (size_t k = 0; results.gaps_db && k < width_; k++) {
       double& gap = results.gaps_db[k];
       // Past the last stage's gaps, the first's lead the way.
@@ -92,7 +82,8 @@ class CascadeWorker final : public Worker {
  private:
   Errand errand_for(const Request& request, const Results& results, const Checkpoint& checkpoint) {
     const bool wants_gaps = results.gaps_db, wants_corrections = results.corrections;
-    remembers_ = request.uses.remembered_cases && !wants_corrections && tables_.tiles.size() == 1;
+    remembers_ = request.uses.remembered_cases && !wants_corrections && !request.priors.starts &&
+                 tables_.tiles.size() == 1;
     request_ = &request, results_ = &results;
     return {request, checkpoint, wants_gaps, wants_corrections, [this](const Case& one) {
               if (remembers_) remembered_.remember(one, results_->gaps_db);
@@ -100,15 +91,34 @@ class CascadeWorker final : public Worker {
             }};
   }
 
+  // For a shot that no batch has sifted. Returns false if it has no correction.
+  bool take_alone(const Errand& errand, size_t row, std::span<const Node> events) {
+    // Tiles start from the model's own lengths, so a shot with others stays whole.
+    const bool sifts =
+        case_.has_priors() ? schedule_.plain_bound >= 0 : schedule_.sifts_whole_shots;
+    if (sifts || errand.request.guides_splitting) {
+      case_.events.assign(events.begin(), events.end());
+      const double* gaps = stages_.run_first(errand, case_, errand.wants_corrections);
+      if (!gaps) return false;
+      first_gaps_.assign(gaps, gaps + width_);
+    }
+    if (!sifts || stages_.least_first_gap(errand, first_gaps_.data()) < kFar)
+      return go_on(errand, row, events, sifts ? first_gaps_.data() : nullptr);
+    case_.row = row, case_.stage = 1, case_.evidence = {rules::kEasy, 0};
+    std::ranges::fill(case_.gaps, kFar);
+    write(*request_, *results_, case_);
+    return true;
+  }
+
   // `first_gaps` is null if the shot was not sifted. Returns false if it has no correction.
-  bool go_on(const Errand& errand, const Results& results, size_t row, std::span<const Node> events,
+  bool go_on(const Errand& errand, size_t row, std::span<const Node> events,
              const double* first_gaps) {
     case_.row = row;
     if (remembers_ && remembered_.recall(events, errand.wants_gaps, case_)) {
-      write(errand.request, results, case_);
+      write(*request_, *results_, case_);
       return true;
     }
-    if (tables_.tiles.size() > 1) {
+    if (tables_.tiles.size() > 1 && !case_.has_priors()) {
       if (!tiled_) tiled_.emplace(tables_, graph_, stages_);
       if (tiled_->take(errand, row, events)) return true;
     }
@@ -117,8 +127,8 @@ class CascadeWorker final : public Worker {
   }
 
   void finish(const Errand& errand) {
-    if (tiled_) tiled_->finish(errand);
     stages_.finish(errand);
+    if (tiled_) tiled_->finish(errand);
   }
 
   void write(const Request& request, const Results& results, const Case& one) const {

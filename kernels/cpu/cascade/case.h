@@ -8,6 +8,7 @@ namespace gpudecode {
 struct Case {
   size_t row = 0;
   std::vector<Node> events;
+  std::vector<Update> decoded_lengths, first_lengths, own_lengths;  // From priors. See EdgePlaces.
   std::vector<uint8_t> prediction;
   std::vector<Steps> gaps;  // Cluster gaps while it waits for the third stage. kFar if not found.
   std::vector<EdgeId> correction;
@@ -15,6 +16,18 @@ struct Case {
   uint8_t stage = 1;
 
   explicit Case(size_t width) : prediction(width), gaps(width) {}
+
+  void take_priors(std::span<const Update> priors, std::span<const EdgePlaces> places) {
+    decoded_lengths.clear(), first_lengths.clear(), own_lengths.clear();
+    for (const auto [edge, length] : priors) {
+      const auto [decoded, first, own] = places[edge];
+      if (decoded >= 0) decoded_lengths.push_back({EdgeId(decoded), length});
+      if (first >= 0) first_lengths.push_back({EdgeId(first), length});
+      if (own >= 0) own_lengths.push_back({EdgeId(own), length});
+    }
+  }
+
+  bool has_priors() const { return !decoded_lengths.empty() || !first_lengths.empty(); }
 };
 
 // What a run of cases has in common.
@@ -23,7 +36,7 @@ struct Errand {
   const Checkpoint& checkpoint;
   bool wants_gaps, wants_corrections;
   std::function<void(const Case&)> done;  // Gets them back in any order.
-  size_t tile = 0;
+  std::optional<size_t> tile = {};
   const uint8_t* wanted_gaps = nullptr;  // By observable. Null if all are.
 
   // For Union-Find, whose gaps then come back in steps.
@@ -33,6 +46,14 @@ struct Errand {
 
   Request later(const StageSchedule& schedule) const {
     return bounded(wants_gaps ? schedule.correlated_bound : schedule.doubt_bound);
+  }
+
+  // Union-Find on a case's own lengths, if it has any.
+  bool run(Worker& worker, Request asked, const Case& one, std::span<const Node> events,
+           const Results& results) const {
+    const OwnLengths own{one.decoded_lengths, one.first_lengths, request.priors.barred};
+    if (one.has_priors()) asked.own_lengths = &own;
+    return worker.decode_events(asked, events, results, checkpoint);
   }
 
   Steps gap_within(size_t k, double gap, Steps bound) const {

@@ -49,9 +49,8 @@ uint32_t place_among(const std::vector<uint32_t>& items, const uint32_t* first, 
 
 }  // namespace
 
-BeliefGraph::BeliefGraph(const GraphCascade& cascade, size_t tile) {
+BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
   const Graph& graph = cascade.graph;
-  const Tile& range = cascade.tiles[tile];
   for (int side = 0; side <= 2; side++) {
     first_check[side] = uint32_t(detectors.size());
     first_edge[side] = uint32_t(edges.size());
@@ -102,7 +101,7 @@ void EdgeBeliefs::start(const BeliefGraph& graph) {
   fired_.assign(graph.detectors.size(), Lanes{});
   heard_.resize(std::max(heard_.size(), graph.edges.size()));
   told_.resize(heard_.size());
-  alone_.clear();
+  own_.clear();
 }
 
 void EdgeBeliefs::fire(int lane, Node detector) {
@@ -111,14 +110,31 @@ void EdgeBeliefs::fire(int lane, Node detector) {
   set_lane(fired_[check].value, lane, -1);
 }
 
+EdgeBeliefs::Own& EdgeBeliefs::own_of(EdgeId edge) {
+  for (size_t at = own_.size(); at < graph_->edges.size(); at++) {
+    own_.emplace_back().alone = GPUDECODE_BROADCAST(graph_->weights[at].alone);
+    own_.back().total = GPUDECODE_BROADCAST(graph_->weights[at].total);
+  }
+  const int side = cascade_.side_of_detector[cascade_.graph.edges[edge].high];
+  return own_[place_among(graph_->edges, graph_->first_edge, side, edge)];
+}
+
+int EdgeBeliefs::belief_of(Steps weight) const {
+  return rules::edge_belief_of(weight, cascade_.schedule.units_per_step);
+}
+
+void EdgeBeliefs::weigh(int lane, Update update) {
+  Own& own = own_of(update.edge);
+  set_lane(own.total, lane, belief_of(update.length));
+  set_lane(own.alone, lane, belief_of(cascade_.weight_alone(update)));
+}
+
 void EdgeBeliefs::lighten(int lane, Update update) {
-  for (size_t at = alone_.size(); at < graph_->edges.size(); at++)
-    alone_.push_back({GPUDECODE_BROADCAST(graph_->weights[at].alone)});
-  const int side = cascade_.side_of_detector[cascade_.graph.edges[update.edge].high];
-  ShortVector& alone =
-      alone_[place_among(graph_->edges, graph_->first_edge, side, update.edge)].value;
-  const int belief = rules::edge_belief_of(update.length, cascade_.schedule.units_per_step);
-  set_lane(alone, lane, std::min<int>(alone[lane], belief));
+  Own& own = own_of(update.edge);
+  const int belief = belief_of(update.length);
+  if (belief >= own.alone[lane]) return;
+  set_lane(own.alone, lane, belief);
+  set_lane(own.total, lane, std::min<int>(own.total[lane], belief));
 }
 
 void EdgeBeliefs::run(int num_lanes, bool uses_avx2) {
@@ -168,7 +184,7 @@ GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
   Told* const told = told_.data();
   for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
     ShortVector least = GPUDECODE_BROADCAST(graph_->weights[at].alone);
-    if (!alone_.empty()) least = alone_[at].value;
+    if (!own_.empty()) least = own_[at].alone;
     ShortVector others = GPUDECODE_FILLED(2 * rules::kMostEdgeBelief);
     ShortVector likeliest = GPUDECODE_FILLED(-1), place{};
     for (const BeliefGraph::Partner& partner : graph_->partners[at]) {
@@ -200,7 +216,8 @@ GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
     const ShortVector belief = (unlikely * GPUDECODE_FILLED(rules::kPosteriorShare) +
                                 not_negative(heard.prior) * GPUDECODE_FILLED(rules::kPriorShare)) >>
                                4;
-    const ShortVector usual = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    ShortVector usual = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    if (!own_.empty()) usual = own_[at].total;
     const ShortVector is_shorter =
         ((belief + GPUDECODE_FILLED(rules::kLeastShortening) - usual) >> 15) & is_live;
     uint64_t words[4], lanes = 0;
@@ -210,7 +227,9 @@ GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
       const int bit = lowest_bit(lanes), lane = bit % 16 * 4 + bit / 16;
       const Steps length = rules::length_of_belief(belief[lane], steps_per_unit);
       const EdgeId edge = graph_->edges[at];
-      if (length < cascade_.graph.edges[edge].length) shortened_[lane].push_back({edge, length});
+      if (length < cascade_.graph.edges[edge].length ||
+          usual[lane] > int16_t(graph_->weights[at].total))
+        shortened_[lane].push_back({edge, length});
     }
   }
 }
@@ -219,11 +238,7 @@ GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
 GPUDECODE_INLINE void EdgeBeliefs::take_turns(int num_lanes) {
   for (uint32_t at = 0; at < graph_->edges.size(); at++) {
     ShortVector prior = GPUDECODE_BROADCAST(graph_->weights[at].total);
-    if (!alone_.empty()) {
-      const ShortVector& alone = alone_[at].value;
-      const ShortVector is_usual = alone == GPUDECODE_BROADCAST(graph_->weights[at].alone);
-      prior = chosen(is_usual, prior, GPUDECODE_MIN(prior, alone));
-    }
+    if (!own_.empty()) prior = own_[at].total;
     heard_[at] = {prior, {}};
     told_[at].likeliest = GPUDECODE_FILLED(-1), told_[at].without_it = prior;
     told_[at].to_all = told_[at].to_it = ShortVector{};

@@ -6,6 +6,7 @@
 namespace gpudecode {
 
 struct GraphCascade;
+struct Tile;
 
 // The part of a cascade's graph that lies in one tile, numbered for belief propagation. Checks and
 // edges go by side. A weight is in the units of rules.cuh, twice over, ready to fill a vector.
@@ -26,7 +27,7 @@ struct BeliefGraph {
   std::vector<Weights> weights;
   Lists<Partner> partners;
 
-  BeliefGraph(const GraphCascade& cascade, size_t tile);
+  BeliefGraph(const GraphCascade& cascade, const Tile& range);
 };
 
 // Sum-product belief propagation on a matching graph, with a shot in each lane. It ends in shorter
@@ -52,11 +53,18 @@ class EdgeBeliefs {
 
   void start(const BeliefGraph& graph);
   void fire(int lane, Node detector);
+  void weigh(int lane, Update own_length);
   void lighten(int lane, Update herald_update);
   void run(int num_lanes, bool uses_avx2);
   std::span<const Update> shortened(int lane) const { return shortened_[lane]; }
 
  private:
+  struct alignas(32) Own {
+    ShortVector alone, total;
+  };
+
+  Own& own_of(EdgeId edge);
+  int belief_of(Steps weight) const;
   void run_portably(int num_lanes);
   void run_with_avx2(int num_lanes);
   void take_turns(int num_lanes);
@@ -68,7 +76,7 @@ class EdgeBeliefs {
   const GraphCascade& cascade_;
   const BeliefGraph* graph_ = nullptr;
   std::vector<Lanes> fired_;  // By check.
-  std::vector<Lanes> alone_;  // By edge. Empty unless a herald has lightened one.
+  std::vector<Own> own_;      // By edge. Empty unless a shot has weights of its own, or heralds.
   std::vector<Heard> heard_;
   std::vector<Told> told_;
   std::vector<Update> shortened_[kShots];

@@ -27,7 +27,9 @@ class Ensemble {
   }
 
   // `believed` are the lengths that beliefs have shortened, those of side 0 first.
-  void start(std::span<const Node> scanned, std::span<const Update> believed) {
+  void start(std::span<const Node> scanned, std::span<const Update> believed,
+             std::span<const Update> own_lengths, Steps barred) {
+    barred_ = own_lengths.empty() ? kFar : barred, has_own_ = !own_lengths.empty();
     const auto is_first = [&](Update update) { return side_of_edge_[update.edge] == 0; };
     sides_[0].believed = {believed.begin(), std::ranges::partition_point(believed, is_first)};
     sides_[1].believed = believed.subspan(sides_[0].believed.size());
@@ -40,13 +42,15 @@ class Ensemble {
       side.events.clear();
       side.correction.clear();
     }
-    for (const uint32_t herald : fired_.heralds) {
-      for (const Update update : tables_.herald_updates[herald]) {
-        const Fault fault = tables_.fault_of_edge[update.edge];
-        weights_[fault] = tables_.faults.weights[fault];
-      }
-    }
+    for (const Fault fault : reweighed_) weights_[fault] = tables_.faults.weights[fault];
+    reweighed_.clear();
     found_.clear();
+    for (const Update own : own_lengths) {
+      sides_[side_of_edge_[own.edge]].disturbed.add(own.edge);
+      updated_[own.edge] = heralded_[own.edge] = own.length;
+      weights_[reweighed_.emplace_back(tables_.fault_of_edge[own.edge])] =
+          tables_.weight_alone(own);
+    }
     for (const Node event : reweighting_ ? fired_.hear(*reweighting_, scanned) : scanned) {
       if (!graph.decodes(event)) continue;
       Side& side = sides_[tables_.side_of_detector[event]];
@@ -57,7 +61,7 @@ class Ensemble {
       for (const auto [edge, length] : tables_.herald_updates[herald]) {
         sides_[side_of_edge_[edge]].disturbed.add(edge);
         updated_[edge] = heralded_[edge] = std::min(heralded_[edge], length);
-        Steps& weight = weights_[tables_.fault_of_edge[edge]];
+        Steps& weight = weights_[reweighed_.emplace_back(tables_.fault_of_edge[edge])];
         weight = std::min(weight, length);
       }
     }
@@ -77,7 +81,8 @@ class Ensemble {
     for (const Side& first_choice : sides_) {
       if (is_believed) break;
       for (const EdgeId edge : first_choice.correction) {
-        if (heralded_[edge] < tables_.graph.edges[edge].length) continue;
+        const Steps usual = tables_.graph.edges[edge].length;
+        if (heralded_[edge] < (has_own_ ? rules::explained_below(usual) : usual)) continue;
         for (const auto [partner, length] : tables_.partners[edge]) {
           if (side_of_edge_[partner] != own) continue;
           side.disturbed.add(partner);
@@ -86,10 +91,11 @@ class Ensemble {
       }
     }
     lengths_.restore();
-    const Steps noise = tables_.schedule.noise;
+    const Steps noise = tables_.schedule.noise, barred = barred_;
     lengths_.set_all(side.disturbed.listed(),
                      [&, updated = updated_.data(), heralded = heralded_.data()](EdgeId edge) {
-                       const Steps length = std::exchange(updated[edge], heralded[edge]);
+                       const Steps shortest = std::exchange(updated[edge], heralded[edge]);
+                       const Steps length = heralded[edge] < barred ? shortest : heralded[edge];
                        return std::max(2, length + rules::noise_of(edge, pass, noise));
                      });
     growth_.run(side.events, settles_isolated, true);
@@ -177,10 +183,13 @@ class Ensemble {
   const Reweighting* const reweighting_;
   ShotLengths lengths_;
   Growth<ChangeableBlock> growth_;
-  std::vector<Steps> weights_;  // By fault, with this shot's heralds.
+  std::vector<Steps> weights_;  // By fault, with this shot's priors and heralds.
   Explanations found_;
   ExactSearch exact_;
   std::vector<Node> events_;
+  std::vector<Fault> reweighed_;
+  Steps barred_ = kFar;
+  bool has_own_ = false;
   FiredHeralds fired_;
   Side sides_[2];
   std::vector<uint8_t> side_of_edge_;

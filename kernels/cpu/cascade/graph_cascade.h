@@ -26,6 +26,12 @@ struct EdgePair {
   Fault fault;
 };
 
+// An edge's place in the engine's graph, in that of its first pass, and in the third stage's, or
+// -1.
+struct EdgePlaces {
+  int32_t decoded, first, own;
+};
+
 // A range of layers. model/graph/tiles.py explains both.
 struct Tile {
   int32_t low, high;
@@ -57,6 +63,7 @@ struct GraphCascade final : Cascade {
   std::vector<Fault> fault_of_edge;
   Lists<EdgePair> pairs;  // By edge.
   Lists<EdgeId> edges_of_fault;
+  std::vector<EdgePlaces> places;  // By edge of the model, as a shot's priors number them.
   std::vector<int32_t> layer_of_detector;
   std::vector<Tile> tiles;  // One, unless the model is long or falls apart.
 
@@ -71,7 +78,7 @@ struct GraphCascade final : Cascade {
       if (graph.decodes(detector)) by_layer.push_back(detector);
     }
     std::ranges::stable_sort(by_layer, {}, [&](Node node) { return layer_of_detector[node]; });
-    belief_graphs_.resize(tiles.size());
+    belief_graphs_.resize(tiles.size() + 1);
   }
 
   std::span<const Node> detectors_in(Tile tile) const {
@@ -91,11 +98,20 @@ struct GraphCascade final : Cascade {
     return tile.low <= first && last < tile.high;
   }
 
+  // Of the fault that flips just this edge. A shot's own length moves it as far, or to that length
+  // if it is short enough to mean that the edge's chance is its own.
+  Steps weight_alone(Update own) const {
+    const Steps usual = graph.edges[own.edge].length;
+    if (own.length < rules::explained_below(usual)) return own.length;
+    return std::max(1, faults.weights[fault_of_edge[own.edge]] + own.length - usual);
+  }
+
   std::unique_ptr<Worker> make_worker(GraphEngine& engine) const override;
   bool fills_lanes() const override { return schedule.belief_turns > 0 || tiles.size() > 1; }
   const ChangeableTable& changeable() const { return changeable_.get(graph); }
-  const BeliefGraph& belief_graph(size_t tile) const {
-    return belief_graphs_[tile].get(*this, tile);
+  const BeliefGraph& belief_graph(std::optional<size_t> tile) const {
+    const Tile whole{0, tiles.back().high};
+    return belief_graphs_[tile.value_or(tiles.size())].get(*this, tile ? tiles[*tile] : whole);
   }
   const FaultIndex& fault_index() const { return fault_index_.get(faults, graph.num_detectors); }
   const NeighborTable<WideBlock>& blocks() const { return blocks_.get(graph).table; }

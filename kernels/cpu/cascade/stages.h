@@ -40,8 +40,8 @@ class Stages {
     }
     const Results results{one.prediction.data(), first_gaps_.data(), nullptr,
                           wants_correction ? &one.correction : nullptr};
-    const bool is_explained =
-        plain().decode_events(first_request(errand), decoded_, results, errand.checkpoint);
+    const bool is_explained = errand.run(one.has_priors() ? changing() : plain(),
+                                         first_request(errand), one, decoded_, results);
     return is_explained ? first_gaps_.data() : nullptr;
   }
 
@@ -106,7 +106,7 @@ class Stages {
     if (!errand.wants_gaps && schedule_.most_passes == 0) second.gap = kNoGap;
     const Results results{second_prediction_.data(), second_gaps_.data(), nullptr,
                           errand.wants_corrections ? &one.correction : nullptr};
-    return changing().decode_events(second, one.events, results, errand.checkpoint);
+    return errand.run(changing(), second, one, one.events, results);
   }
 
   const GraphCascade& tables_;

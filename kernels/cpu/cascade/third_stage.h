@@ -61,6 +61,7 @@ class ThirdStage {
     for (const Node event : reweighting_ ? fired_.hear(*reweighting_, scanned) : scanned) {
       if (tables_.graph.decodes(event)) beliefs_.fire(lane, event);
     }
+    for (const Update update : waiting_[lane].own_lengths) beliefs_.weigh(lane, update);
     for (const uint32_t herald : fired_.heralds) {
       for (const Update update : tables_.herald_updates[herald]) beliefs_.lighten(lane, update);
     }
@@ -79,7 +80,7 @@ class ThirdStage {
     earlier_.prediction = one.prediction;
     const Results results{one.prediction.data(), cluster_gaps_.data(), nullptr,
                           errand.wants_corrections ? &one.correction : nullptr};
-    changing_.decode_events(request, one.events, results, errand.checkpoint);
+    errand.run(changing_, request, one, one.events, results);
     const Steps bound = schedule_.correlated_bound, doubt = schedule_.doubt_bound;
     bool is_settled = true;
     for (size_t k = 0; k < width_; k++) {
@@ -97,7 +98,7 @@ class ThirdStage {
 
   // The surer a case has become, the sooner it stops. It keeps any gap that this does not find.
   void run_ensemble(const Errand& errand, Case& one, std::span<const Update> believed) {
-    ensemble_.start(one.events, believed);
+    ensemble_.start(one.events, believed, one.own_lengths, errand.request.priors.barred);
     earlier_.prediction = one.prediction;
     const int32_t most =
         rules::passes_for(one.evidence.size, schedule_.passes_per_event, schedule_.most_passes);
@@ -105,7 +106,8 @@ class ThirdStage {
       errand.checkpoint();
       ensemble_.run_pass(done++, errand.request.uses.isolated_events);
       if (done < rules::kFewestPasses) continue;
-      if (done == rules::kFewestPasses && schedule_.searches_exactly) ensemble_.search_exactly();
+      if (done == rules::kFewestPasses && schedule_.searches_exactly && !one.has_priors())
+        ensemble_.search_exactly();
       const int64_t least = weigh_classes(one, done);
       if (least * most >= int64_t{schedule_.sure_gap} * (most - done)) break;
     }

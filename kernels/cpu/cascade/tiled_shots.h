@@ -56,13 +56,15 @@ class TiledShots {
     const std::span<Shot> shots(shots_.data(), std::exchange(count_, 0));
     Errand own{errand.request, errand.checkpoint, errand.wants_gaps, true,
                [&](const Case& one) { merge(one); }};
-    for (; !shots.empty() && own.tile < tables_.tiles.size(); own.tile++) {
+    for (size_t tile = 0; !shots.empty() && tile < tables_.tiles.size(); tile++) {
+      own.tile = tile;
       errand.checkpoint();
-      own.wanted_gaps = wanted_[own.tile].data();
-      tile_ = tables_.tiles[own.tile];
+      own.wanted_gaps = wanted_[tile].data();
+      tile_ = tables_.tiles[tile];
       for (size_t row = 0; row < shots.size(); row++) {
         move_on(shots[row]);
         case_.row = row;
+        case_.take_priors({}, {});
         const bool has_first_stage = tables_.schedule.plain_bound >= 0;
         const double* gaps = has_first_stage ? stages_.run_first(own, case_, false) : nullptr;
         if (!gaps || stages_.least_first_gap(own, gaps) < kFar) stages_.go_on(own, case_, gaps);

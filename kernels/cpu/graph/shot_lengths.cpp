@@ -64,7 +64,7 @@ ShotLengths::ShotLengths(const Graph& graph, const ChangeableTable& table)
       table_(table),
       blocks_(table.neighbors.blocks),
       nearest_(table.nearest),
-      changed_(graph.edges.size() + 1) {
+      changed_(3 * graph.edges.size() + 1) {
   for (const Edge& edge : graph.edges) lengths_.push_back(edge.length);
 }
 

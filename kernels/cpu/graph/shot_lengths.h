@@ -96,6 +96,13 @@ class ShotLengths {
     any_longer_ = true;
   }
 
+  // Undoes any shortening of those of these edges that are `barred` or longer.
+  void bar(std::span<const Update> own, Steps barred) {
+    for (const auto [edge, length] : own) {
+      if (length >= barred) set(edge, length);
+    }
+  }
+
   void restore();
 
   // Of the edges with the same ends as this one, the one that completes first and wins ties.
@@ -119,7 +126,7 @@ class ShotLengths {
   const ChangeableTable& table_;
   std::vector<ChangeableBlock> blocks_;
   std::vector<Steps> lengths_, nearest_;
-  std::vector<EdgeId> changed_;  // Has room for every edge, and one more.
+  std::vector<EdgeId> changed_;  // An edge can be set, shortened and barred, and so be here thrice.
   size_t num_changed_ = 0;
   std::vector<uint32_t> blocks_with_removals_;
   bool any_longer_ = false;

@@ -93,21 +93,25 @@ Beliefs::Beliefs(const Hypergraph& graph) : graph_(graph), fired_(graph.num_chec
   }
 }
 
-void Beliefs::load(int lane, std::span<const Check> events, std::span<const Update> updates) {
+void Beliefs::load(int lane, std::span<const Check> events, const OwnWeights& own) {
   for (const Check check : events)
     state_.events[check].lane[lane] = -1, fired_[check] ^= 1u << lane;
-  for (const auto [column, weight] : updates) {
+  for (const auto [column, weight] : own.priors)
+    state_.priors[column].lane[lane] = graph_.schedule.belief(weight);
+  for (const auto [column, weight] : own.updates) {
     int8_t& prior = state_.priors[column].lane[lane];
     prior = std::min(prior, graph_.schedule.belief(weight));
   }
   state_.is_old.lane[lane] = state_.has_messages.lane[lane] = 0;
 }
 
-void Beliefs::unload(int lane, std::span<const Check> events, std::span<const Update> updates) {
+void Beliefs::unload(int lane, std::span<const Check> events, const OwnWeights& own) {
   state_.has_memory.lane[lane] = 0;
   for (const Check check : events) state_.events[check].lane[lane] = 0, fired_[check] ^= 1u << lane;
-  for (const auto [column, weight] : updates)
-    state_.priors[column].lane[lane] = graph_.schedule.belief(graph_.columns.weights[column]);
+  for (const auto* changes : {&own.priors, &own.updates}) {
+    for (const auto [column, weight] : *changes)
+      state_.priors[column].lane[lane] = graph_.schedule.belief(graph_.columns.weights[column]);
+  }
 }
 
 void Beliefs::restart(int lane, int restart) {

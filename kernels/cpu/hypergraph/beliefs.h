@@ -12,6 +12,11 @@ struct alignas(kLanes) Lanes {
   int8_t lane[kLanes];
 };
 
+// A shot's priors replace columns' weights, and then its updates may lower them.
+struct OwnWeights {
+  std::vector<Update> priors, updates;
+};
+
 struct BeliefState {
   // An iteration takes a block at a time, so that a column comes into the cache only once.
   // These count from the start of the model to the block's end.
@@ -39,9 +44,8 @@ class Beliefs {
  public:
   explicit Beliefs(const Hypergraph& graph);
 
-  // An update is a lower weight for a column.
-  void load(int lane, std::span<const Check> events, std::span<const Update> updates);
-  void unload(int lane, std::span<const Check> events, std::span<const Update> updates);
+  void load(int lane, std::span<const Check> events, const OwnWeights& own);
+  void unload(int lane, std::span<const Check> events, const OwnWeights& own);
   void restart(int lane, int restart);
 
   // Returns the lanes whose decision does not explain their shot.

@@ -19,7 +19,7 @@ class ClusterSearch {
 
   struct Shot {
     std::span<const Check> events, violated;  // Both sorted.
-    std::span<const Update> updates;
+    const OwnWeights& own;
     std::span<const Lanes> posteriors;
     int lane, restart;
     std::span<const Fault> decided;
@@ -48,7 +48,7 @@ class ClusterSearch {
   // in a tile's buffer.
   int64_t improve(const Shot& shot, std::span<Region> regions) {
     std::vector<Fault>& chosen = shot.chosen;
-    order_.start(shot.events, shot.updates, shot.posteriors, shot.lane, shot.restart);
+    order_.start(shot.events, shot.own, shot.posteriors, shot.lane, shot.restart);
     for (const Check check : shot.events) is_unexplained_[check] = true;
     for (const Fault column : chosen) {
       is_chosen_[column] = true;
@@ -62,7 +62,7 @@ class ClusterSearch {
     for (const Check check : shot.violated) is_unexplained_[check] = false;
     if (graph_.first_of_buffer < graph_.num_checks())
       std::fill(is_unexplained_.begin() + graph_.first_of_buffer, is_unexplained_.end(), false);
-    order_.finish(shot.updates);
+    order_.finish(shot.own);
     return is_explained ? weight : -1;
   }
 

@@ -24,15 +24,18 @@ class ColumnOrder {
     }
   }
 
-  void start(std::span<const Check> events, std::span<const Update> updates,
+  void start(std::span<const Check> events, const OwnWeights& own,
              std::span<const Lanes> posteriors, int lane, int restart) {
     posteriors_ = posteriors.data(), lane_ = lane, restart_ = restart;
     shot_keys_ = usual_keys_;
     int16_t* keys = shot_keys_.data();
-    for (const auto [column, updated] : updates) {
-      if (updated >= weights_[column]) continue;
-      keys[column] += half_belief(updated) - half_belief(weights_[column]);
-      weights_[column] = updated;
+    const auto reweigh = [&](Fault column, Steps weight) {
+      keys[column] += half_belief(weight) - half_belief(weights_[column]);
+      weights_[column] = weight;
+    };
+    for (const auto [column, weight] : own.priors) reweigh(column, weight);
+    for (const auto [column, weight] : own.updates) {
+      if (weight < weights_[column]) reweigh(column, weight);
     }
     for (const Check check : events) {
       for (const Fault column : graph_.rows[check])
@@ -41,8 +44,10 @@ class ColumnOrder {
     }
   }
 
-  void finish(std::span<const Update> updates) {
-    for (const auto [column, updated] : updates) weights_[column] = graph_.columns.weights[column];
+  void finish(const OwnWeights& own) {
+    for (const auto* changes : {&own.priors, &own.updates}) {
+      for (const Update one : *changes) weights_[one.edge] = graph_.columns.weights[one.edge];
+    }
   }
 
   const Steps* weights() const { return weights_.data(); }

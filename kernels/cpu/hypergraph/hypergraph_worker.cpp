@@ -60,12 +60,35 @@ class HypergraphWorker final : public Worker {
     }
     task.events.resize(count);
     if (!std::ranges::is_sorted(task.events)) std::ranges::sort(task.events);
+    for (const Node detector : to.herald_updates.size() ? events : events.first(0))
+      std::ranges::copy(to.herald_updates[detector], std::back_inserter(task.own.updates));
+    // Priors number the columns of the main part, then those of the first pass, then the whole's.
+    size_t start = &to == &tables_.main ? 0 : tables_.main.num_columns();
+    if (tables_.first && tables_.whole && &to == &*tables_.whole)
+      start += tables_.first->num_columns();
+    for (const auto [column, weight] : priors_.of(first_row_ + shot)) {
+      if (column - start < to.num_columns())
+        task.own.priors.push_back({Fault(column - start), weight});
+    }
+  }
+
+  void keep_barred(OwnWeights& own) {
+    if (own.updates.empty()) return;
+    barred_.clear();
+    for (const auto [column, weight] : own.priors) {
+      if (weight >= priors_.barred) barred_.push_back(column);
+    }
+    if (barred_.empty()) return;
+    std::ranges::sort(barred_);
+    std::erase_if(own.updates,
+                  [&](Update one) { return std::ranges::binary_search(barred_, one.edge); });
   }
 
   Failure decode_listed(const Request& request, size_t first_row, const Results& results,
                         const Checkpoint& checkpoint) {
     const size_t count = events_.size();
     const bool uses_avx2 = request.uses.vectors;
+    priors_ = request.priors, first_row_ = first_row;
     size_t next = 0;
     first_choices_.clear();
     first_choices_of_shot_.assign(count, {});
@@ -92,8 +115,9 @@ class HypergraphWorker final : public Worker {
       const auto [start, size] = first_choices_of_shot_[next];
       give_shot(task, next++, tables_.main);
       for (const Fault first_choice : std::span(first_choices_).subspan(start, size))
-        task.updates.insert(task.updates.end(), tables_.updates[first_choice].begin(),
-                            tables_.updates[first_choice].end());
+        task.own.updates.insert(task.own.updates.end(), tables_.updates[first_choice].begin(),
+                                tables_.updates[first_choice].end());
+      keep_barred(task.own);
       return true;
     };
     const auto keep = [&](const Task& task) {
@@ -151,6 +175,9 @@ class HypergraphWorker final : public Worker {
   std::vector<Fault> first_choices_;                              // The first pass's decisions.
   std::vector<std::pair<size_t, size_t>> first_choices_of_shot_;  // A start and a size.
   std::vector<size_t> doubtful_;
+  ShotPriors priors_;
+  size_t first_row_ = 0;
+  std::vector<Fault> barred_;
 };
 
 }  // namespace

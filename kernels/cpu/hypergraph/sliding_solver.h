@@ -22,7 +22,8 @@ class SlidingSolver {
     for (Task task{}; next(task); task = {}) {
       task.is_explained = true;
       task.margins.assign(width_, kFar);
-      std::ranges::sort(task.updates, {}, &Update::edge);
+      std::ranges::sort(task.own.priors, {}, &Update::edge);
+      std::ranges::sort(task.own.updates, {}, &Update::edge);
       shots_.push_back({std::move(task), {}});
     }
     for (const Tile& tile : graph_.tiles) {
@@ -67,12 +68,14 @@ class SlidingSolver {
     }
     cancel_repeats(task.events);
     for (Check& check : task.events) check -= tile.low;
-    const auto from = [&](size_t column) {
-      return std::ranges::lower_bound(shot.whole.updates, column, {}, &Update::edge);
-    };
-    task.updates.assign(from(tile.first_column),
-                        from(tile.first_column + tile.graph->num_columns()));
-    for (Update& update : task.updates) update.edge -= tile.first_column;
+    for (const auto changes : {&OwnWeights::priors, &OwnWeights::updates}) {
+      const auto from = [&](size_t column) {
+        return std::ranges::lower_bound(shot.whole.own.*changes, column, {}, &Update::edge);
+      };
+      (task.own.*changes)
+          .assign(from(tile.first_column), from(tile.first_column + tile.graph->num_columns()));
+      for (Update& update : task.own.*changes) update.edge -= tile.first_column;
+    }
   }
 
   void commit(const Tile& tile, const Task& task) {

@@ -11,7 +11,7 @@ class Solver {
   struct Task {
     size_t shot;
     std::vector<Check> events;
-    std::vector<Update> updates;
+    OwnWeights own;
     std::vector<Fault> chosen;  // The answer.
     bool is_explained;
     int32_t searches;
@@ -30,7 +30,7 @@ class Solver {
     if (schedule_.most_searches > 0) growth_.emplace(graph);
   }
 
-  // `next(task)` gives a task its shot, events and updates, or returns false. `done(task)` gets
+  // `next(task)` gives a task its shot, events and weights, or returns false. `done(task)` gets
   // them back in any order. With no searches, `chosen` is the last decision, and may explain
   // nothing.
   template <class Next, class Done>
@@ -39,14 +39,14 @@ class Solver {
     const auto refill = [&](int at) {
       Lane& lane = lanes_[at];
       while (true) {
-        lane.events.clear(), lane.updates.clear(), lane.chosen.clear();
+        lane.events.clear(), lane.own.priors.clear(), lane.own.updates.clear(), lane.chosen.clear();
         if (!next(lane)) return;
         lane.is_explained = true;
         lane.searches = lane.iteration = lane.disbelief = 0;
         if (!lane.events.empty() || schedule_.easy_iterations == 0) break;
         done(lane);
       }
-      beliefs_.load(at, lane.events, lane.updates);
+      beliefs_.load(at, lane.events, lane.own);
       live |= 1u << at;
     };
     for (int at = 0; at < kLanes; at++) refill(at);
@@ -62,7 +62,7 @@ class Solver {
           continue;
         }
         done(lane);
-        beliefs_.unload(at, lane.events, lane.updates);
+        beliefs_.unload(at, lane.events, lane.own);
         live ^= 1u << at;
         refill(at);
       }
@@ -163,7 +163,7 @@ class Solver {
     if (lane.regions.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
-        growth_->improve({lane.events, violated_, lane.updates, beliefs_.posteriors(), at,
+        growth_->improve({lane.events, violated_, lane.own, beliefs_.posteriors(), at,
                           lane.searches, lane.decided, lane.chosen, lane.margins, checkpoint},
                          lane.regions);
     if (weight < 0) return !(lane.is_explained = false);

@@ -36,6 +36,7 @@ struct Hypergraph {
   FaultTable columns;  // Sorted by their first checks. Each has one at least.
   Lists<Fault> rows;
   std::vector<int32_t> check_of_detector;  // Or -1.
+  Lists<Update> herald_updates;  // By detector. It has no rows if the model has no heralds.
 
   std::vector<Tile> tiles;  // Empty unless the model is long.
   // In a tile's own hypergraph, the checks from this one on are only there to be looked ahead at.

@@ -39,6 +39,7 @@ struct Census {
 // A detector that may be a herald. A remainder is what one of its errors flips besides it.
 struct Candidate {
   std::map<uint64_t, double> remainders;  // Chances, by hash. Hash 0 is the detector alone.
+  size_t widest_error = 0;                // In detectors.
   bool has_wide_error = false, flips_observable_alone = false;
   bool is_sure = false;
   std::set<uint64_t> rivals;  // Other candidates that its errors flip.
@@ -53,6 +54,13 @@ struct Candidate {
     std::ranges::set_intersection(first_errors[0], first_errors[1], std::back_inserter(shared));
     return shared.size() > 1 &&
            shared.size() < std::min(first_errors[0].size(), first_errors[1].size());
+  }
+
+  // Four equal errors, of which one flips more than an edge in each basis.
+  bool is_erasure_with_hyperedges() const {
+    const auto is_equal = [&](const auto& one) { return one.second == remainders.at(0); };
+    return widest_error > 5 && remainders.size() == kErrorsOfOneQubit && remainders.contains(0) &&
+           std::ranges::all_of(remainders, is_equal);
   }
 
   // As the Paulis of one gate do, the remainders form a group, or all but one element of a small
@@ -96,6 +104,7 @@ Candidates list_candidates(const std::vector<Instruction>& model, const Census& 
         for (uint64_t& other : own.first_errors.emplace_back(whole.detectors)) other += shift;
       }
       own.remainders[remainder] += error.probability;
+      own.widest_error = std::max(own.widest_error, whole.detectors.size());
       own.has_wide_error |= whole.detectors.size() > 2;
       own.flips_observable_alone |= whole.detectors.size() == 1 && !whole.observables.empty();
       // Dropping the others as they end keeps the memory small on a long model.
@@ -177,7 +186,7 @@ DetectorMask find_heralds(const std::vector<Instruction>& model) {
   const auto can_be_sure = [&](const auto& entry) {
     const Candidate& own = entry.second;
     if (own.is_link_of_chain()) return false;
-    return census.is_apart[entry.first] ||
+    return census.is_apart[entry.first] || own.is_erasure_with_hyperedges() ||
            (own.has_wide_error && (are_most || own.remainders.size() > kErrorsOfOneQubit));
   };
   if (std::ranges::none_of(candidates, can_be_sure)) return is_herald;

@@ -10,14 +10,15 @@ class Reweighter {
  public:
   explicit Reweighter(const Reweighting& tables) : tables_(tables) {
     if (tables.first_blocks) fixed_pass_.emplace(tables.first, tables.first_blocks->view());
-    if (!tables.first_changeable) return;
-    first_lengths_.emplace(tables.first, *tables.first_changeable);
-    changeable_pass_.emplace(tables.first, first_lengths_->view(), &*first_lengths_);
+    if (tables.first_changeable) make_changeable(*tables.first_changeable);
   }
 
-  // Returns false if the first pass finds no correction.
+  // Returns false if the first pass finds no correction. `own` are the shot's lengths for it.
   bool run(std::span<const Node> scanned, ShotLengths& lengths, bool settles_isolated,
-           bool skips_first_pass = false) {
+           bool skips_first_pass = false, std::span<const Update> own = {}) {
+    if (!own.empty() && !first_lengths_) make_changeable(own_table_.emplace(tables_.first));
+    if (first_lengths_) first_lengths_->restore();
+    for (const auto [edge, length] : own) first_lengths_->set(edge, length);
     if (!tables_.heralds.empty()) scanned = hear_heralds(scanned, lengths);
     if (events_.size() < scanned.size()) {
       events_.resize(2 * scanned.size());
@@ -33,9 +34,10 @@ class Reweighter {
     num_events_ = decoded - events_.data();
     if (skips_first_pass) return true;
     const std::span<const Node> first_events(first_events_.data(), first);
-    if (fixed_pass_) return make_updates(*fixed_pass_, first_events, lengths, settles_isolated);
+    if (fixed_pass_ && own.empty())
+      return make_updates(*fixed_pass_, first_events, lengths, settles_isolated);
     return !changeable_pass_ ||
-           make_updates(*changeable_pass_, first_events, lengths, settles_isolated);
+           make_updates(*changeable_pass_, first_events, lengths, settles_isolated, !own.empty());
   }
 
   // What is left for the last pass.
@@ -44,8 +46,12 @@ class Reweighter {
   std::span<const uint32_t> flipped_observables() const { return fired_.flipped_observables; }
 
  private:
+  void make_changeable(const ChangeableTable& table) {
+    first_lengths_.emplace(tables_.first, table);
+    changeable_pass_.emplace(tables_.first, first_lengths_->view(), &*first_lengths_);
+  }
+
   std::span<const Node> hear_heralds(std::span<const Node> scanned, ShotLengths& lengths) {
-    if (first_lengths_) first_lengths_->restore();
     scanned = fired_.hear(tables_, scanned);
     for (const uint32_t herald : fired_.heralds) {
       lengths.shorten(tables_.herald_updates[herald]);
@@ -56,19 +62,23 @@ class Reweighter {
 
   template <class Block>
   bool make_updates(Growth<Block>& pass, std::span<const Node> events, ShotLengths& lengths,
-                    bool settles_isolated) {
+                    bool settles_isolated, bool has_own = false) {
     if (!pass.run(events, settles_isolated, true)) return false;
     const std::span<const EdgeId> correction = correction_ = pass.find_correction();
     for (const EdgeId edge : correction) prefetch(tables_.partners[edge].data());
     for (const EdgeId edge : correction) {
-      // A herald has explained this edge already, and says what went with it.
-      if (first_lengths_ && first_lengths_->of(edge) < tables_.first.edges[edge].length) continue;
+      // A herald, or the shot's own weight, has explained this edge already.
+      const Steps usual = tables_.first.edges[edge].length;
+      if (first_lengths_ &&
+          first_lengths_->of(edge) < (has_own ? rules::explained_below(usual) : usual))
+        continue;
       lengths.shorten(tables_.partners[edge]);
     }
     return true;
   }
 
   const Reweighting& tables_;
+  std::optional<ChangeableTable> own_table_;  // If only a shot's own weights change the first pass.
   std::optional<ShotLengths> first_lengths_;
   std::optional<Growth<NarrowBlock>> fixed_pass_;
   std::optional<Growth<ChangeableBlock>> changeable_pass_;

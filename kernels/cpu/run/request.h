@@ -14,11 +14,33 @@ struct Calibration : rules::Calibration {
   std::vector<Steps> offsets;
 };
 
+// For a cascade: the weights, in steps, that differ from the model's in each shot. The plan says
+// what they are of. One of `barred` or more stands for an error that cannot have happened.
+struct ShotPriors {
+  const int64_t* starts = nullptr;
+  const Update* items = nullptr;
+  Steps barred = kFar;
+
+  std::span<const Update> of(size_t row) const {
+    return starts ? std::span(items + starts[row], items + starts[row + 1])
+                  : std::span<const Update>();
+  }
+};
+
+// New lengths for one shot, which nothing may shorten if they are `barred` or more.
+struct OwnLengths {
+  std::span<const Update> decoded, first;  // By the graph that they are of.
+  Steps barred;
+};
+
 struct Request : GapRequest {
   double step_db = 1;
   const EdgeWeights* weights = nullptr;
-  bool skips_first_pass = false;           // Heralds alone set the lengths.
-  std::span<const Update> shortened = {};  // For a single shot.
+  bool skips_first_pass = false;  // Heralds alone set the lengths.
+  ShotPriors priors = {};
+  // These two are for a single shot.
+  const OwnLengths* own_lengths = nullptr;
+  std::span<const Update> shortened = {};
   // Asks a cascade for a gap that falls steadily toward its errors, up to the bound. See
   // splitting.h.
   bool guides_splitting = false;

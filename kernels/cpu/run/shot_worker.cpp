@@ -48,9 +48,10 @@ class ShotWorker final : public Worker {
  private:
   Job start(const Request& request, const Results& results, const Checkpoint& checkpoint,
             size_t num_shots) {
-    const GapPlan plan = plan_gaps(graph_, request,
-                                   {kChanges, request.weights != nullptr, results.stats != nullptr,
-                                    results.corrections != nullptr, num_shots});
+    const GapPlan plan =
+        plan_gaps(graph_, request,
+                  {kChanges, request.weights || request.own_lengths, results.stats != nullptr,
+                   results.corrections != nullptr, num_shots});
     bounds_.clear();
     if (plan.tries_lower_bounds && request.gap != kNoGap) {
       for (const auto& loops : request.survey->loop_sets) bounds_.emplace_back(*loops, request);
@@ -159,13 +160,19 @@ class ShotWorker final : public Worker {
   }
 
   bool predict_reweighted(const Job& job, std::span<const Node> events, size_t shot) {
-    lengths_->shorten(job.request.shortened);
-    if (!reweighter_) return predict(job, events, shot);
-    if (!reweighter_->run(events, *lengths_, job.request.uses.isolated_events,
-                          job.request.skips_first_pass) ||
-        !predict(job, reweighter_->events(), shot)) {
-      return false;
+    const Request& request = job.request;
+    const OwnLengths* own = request.own_lengths;
+    if (own) {
+      for (const auto [edge, length] : own->decoded) lengths_->set(edge, length);
     }
+    lengths_->shorten(request.shortened);
+    if (reweighter_ &&
+        !reweighter_->run(events, *lengths_, request.uses.isolated_events, request.skips_first_pass,
+                          own ? own->first : std::span<const Update>()))
+      return false;
+    if (own) lengths_->bar(own->decoded, own->barred);
+    if (!predict(job, reweighter_ ? reweighter_->events() : events, shot)) return false;
+    if (!reweighter_) return true;
     if (auto* listed = job.results.first_corrections) {
       const std::span<const EdgeId> edges = reweighter_->first_correction();
       listed[shot].assign(edges.begin(), edges.end());

@@ -34,6 +34,9 @@ constexpr int kFewestPasses = 4;  // Of the ensemble.
 constexpr int kFewFaults = 3;     // An explanation by so few is never missed.
 constexpr int kWidestFault = 4;   // In detectors: it is an edge or two.
 
+// An edge that a shot's own weight makes this short says little of its partners.
+GPUDECODE_RULE int explained_below(int usual_length) { return usual_length - usual_length / 4; }
+
 // Few events have few explanations.
 GPUDECODE_RULE int passes_for(int events, int passes_per_event, int most_passes) {
   return least(most_passes, kFewestPasses + least(most(events, 1), most_passes) * passes_per_event);

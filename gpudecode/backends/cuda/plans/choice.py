@@ -20,7 +20,8 @@ def plan_steps(tables: DeviceTables, request: Request, pressure: float = 1) -> l
     plan = tables.cpu.plan
     steps = [Step("flip_events", tables.flip_arguments, lanes=32)] if tables.flips_events else []
     if isinstance(plan, HypergraphPlan):
-        if any(len(part.tables.tiles) for part in plan.parts.values()):
+        parts = [part.tables for part in plan.parts.values()]
+        if any(len(part.tiles) or len(part.herald_updates.items) for part in parts):
             return [step_to_host(request)]
         return steps + plan_hypergraph(tables, plan, request)
     if cascade := tables.cpu.graph_plan.cascade:
