@@ -23,6 +23,8 @@ from .decoders.windows.stream import WindowedStream as WindowedStream
 from .estimating.estimate import estimate_rates as estimate_rates
 from .estimating.results import Rate as Rate
 from .estimating.results import RateEstimates as RateEstimates
+from .fitting.fit import fit_model as fit_model
+from .fitting.result import FittedModel as FittedModel
 from .model.boundaries import Boundary as Boundary
 from .studies.backlog import Backlog as Backlog
 from .studies.backlog import backlog_check as backlog_check

@@ -20,6 +20,7 @@ COMMANDS = (
     "inspect",
     "collect",
     "estimate",
+    "fit",
     "plot",
     "fpga",
     "selftest",

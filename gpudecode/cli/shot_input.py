@@ -35,7 +35,7 @@ class DecodedChunk:
     seconds: float
 
 
-def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+def add_shot_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
     flags.add_model_flags(parser)
     add = parser.add_argument
     add("--in", dest="input", metavar="FILE", help="detection events (default: stdin)")
@@ -46,6 +46,11 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
         help="each shot ends with its true observable flips",
     )
     add("--out", metavar="FILE", help="default: stdout")
+
+
+def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+    add_shot_flags(parser, default_format)
+    add = parser.add_argument
     add(
         "--switching",
         "--enable_correlations",

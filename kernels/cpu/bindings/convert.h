@@ -75,5 +75,6 @@ void bind_cascade(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_splitting(nb::module_& module);
 void bind_windows(nb::module_& module);
+void bind_fitting(nb::module_& module);
 
 }  // namespace gpudecode

@@ -22,4 +22,5 @@ NB_MODULE(_native, module) {
   bind_cascade(module);
   bind_splitting(module);
   bind_windows(module);
+  bind_fitting(module);
 }

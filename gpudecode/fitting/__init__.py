@@ -1,0 +1,1 @@
+"""Learns a model's chances from detection events."""
