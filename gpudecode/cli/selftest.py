@@ -54,10 +54,18 @@ def _cases() -> list[_Case]:
     cases += [_Case(f"a ring of {size}", _ring(size), on_cpu, distances, 4) for size in (6, 401)]
     for name, model, effort, count in (
         ("the cascade", circuit_model(memory_circuit(3, 0.01)), 1, 20),
+        ("the ensemble", _mostly_quiet(), 2, 12),
         ("hyperedges", _two_bases(), 2, 4),
     ):
         cases.append(_Case(name, model, with_cascade(on_cpu, True, effort), distances[:1], count))
     return cases
+
+
+def _mostly_quiet() -> StimModel:
+    """One noisy corner fills the third stage, and the rest is too quiet for beliefs."""
+    ends = "D0 L0", "D0 D1", "D1 D2", "D0 D2", "D2", "D1"
+    lines = [f"error({0.1 + at / 100}) {own}" for at, own in enumerate(ends)]
+    return StimModel("\n".join([*lines, *(f"error(1e-5) D{at} D{at + 1}" for at in range(2, 600))]))
 
 
 def _ring(size: int) -> StimModel:

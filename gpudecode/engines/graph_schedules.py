@@ -23,6 +23,7 @@ _LEAST_DEPTH_DB = 20  # Gaps are found this far, even where predictions do not n
 _TRIAL_SHOTS = 1024
 _MOST_DOUBTFUL = 0.3  # A stage is skipped if it would pass on a larger share of its cases.
 _MOST_FAULTS_OF_DETECTOR = 256  # The exact search costs the square of this, or more.
+_MOST_TINY = 12  # With so few detectors every syndrome is remembered, so nothing need hurry.
 _CLOSE_CALL_DB = 12
 _LEAST_NOISY, _LEAST_BUSY = 0.02, 0.04  # Shares of doubtful cases, and of close calls.
 # Beliefs cost the edges and passes cost the events, so below this mean chance passes are cheaper.
@@ -126,7 +127,7 @@ def plan_cascade(
 
 
 def _choose_effort(effort: int, trial: _Trial, graph: DecodingGraph) -> _Effort:
-    if effort == 0 or not trial.is_noisy:
+    if effort == 0 or not trial.is_noisy or graph.decoded.sum() <= _MOST_TINY:
         return _QUIET[effort]
     is_busy = trial.close_calls >= _LEAST_BUSY
     mean_chance = _chances(graph).mean()

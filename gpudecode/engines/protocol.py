@@ -73,7 +73,7 @@ class Engine(ABC):
 
     def refuse_priors(self, priors: Any) -> None:
         if priors is not None:
-            raise ValueError(f"The method {self.options.method!r} takes no weights for a shot.")
+            raise ValueError(f"The method {self.options.method!r} takes no edge_weights.")
 
     def describe(self, plain: DecoderOptions) -> Iterator[str]:
         """For `gpudecode inspect`. `plain` are the user's options, without the cascade's."""

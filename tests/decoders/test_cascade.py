@@ -4,6 +4,7 @@ import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from gpudecode import CascadeDecoder, Decoder, SwitchingDecoder, WindowedDecoder
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import Request
 from gpudecode.cli.main import main
+from gpudecode.engines import graph_schedules
 from gpudecode.model.graph import tiles
 from tests import cases
 from tests.checks import assert_corrections_explain, assert_same_results
@@ -68,7 +70,8 @@ def assert_matches_reference(dem, shots, effort=1, step_db=0.1):
 def test_random_models_match_the_reference(case):
     seed, step_db = case["seed"], max(0.5, case["step_db"])
     dem = cases.reweighting_model(seed)
-    assert_matches_reference(dem, cases.random_shots(dem, 2, seed), int(seed % 5 > 0), step_db)
+    with mock.patch.object(graph_schedules, "_MOST_TINY", 0):  # So that they get beliefs too.
+        assert_matches_reference(dem, cases.random_shots(dem, 2, seed), int(seed % 5 > 0), step_db)
 
 
 @pytest.mark.parametrize("erasure", [0, 0.02])

@@ -75,7 +75,7 @@ def test_circuits_match_the_reference(circuit, effort):
     assert_matches_reference(decoder, some_of_each_stage(decoder, shots, 2))
 
 
-@pytest.mark.parametrize("effort", range(3))
+@pytest.mark.parametrize("effort", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "circuit",
     [bicycle_circuit(18, 14, 0.003), colour_circuit(3, 45, 0.004)],
@@ -265,10 +265,11 @@ def test_what_needs_a_graph_refuses_and_names_the_cascade():
             make(CIRCUIT)
     with pytest.raises(ValueError, match="CascadeDecoder"):
         Decoder(np.ones((3, 1)))
-    with pytest.raises(ValueError, match="graph-like models only"):
-        gpudecode.estimate_rates(CIRCUIT, cascade=True)
+    with pytest.raises(ValueError, match="CascadeDecoder"):
+        gpudecode.estimate_rates(CIRCUIT)
 
 
+@pytest.mark.slow
 @pytest.mark.calibrates
 def test_collect_sinter_and_the_command_line(tmp_path, capsys):
     shots, flips = cases.engine_shots(DEM, 3000)

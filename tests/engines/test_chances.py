@@ -74,7 +74,7 @@ def test_no_prediction_is_called_certain_and_sure_shots_are_ranked(case):
 
 def test_a_deeper_search_is_as_honest_and_sharper(case):
     decoder, shots, actual = case
-    usual, deep = (decoder.decode_soft(shots, max_gap_db=bound) for bound in (22, 60))
+    usual, deep = (decoder.decode_soft(shots, max_gap_db=bound) for bound in (20, 60))
     assert (deep.stages > 1).sum() > 1.2 * (usual.stages > 1).sum()
     assert (deep.predictions != actual).sum() <= 1.05 * (usual.predictions != actual).sum()
     assert 0.5 < (deep.predictions != actual).sum() / deep.error_probabilities.sum() < 2

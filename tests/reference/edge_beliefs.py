@@ -40,6 +40,7 @@ def shortened_lengths(cascade, edges, events, heralded):
     for key, length in heralded.items():
         if belief(length) < alone[key]:
             alone[key], prior[key] = belief(length), min(prior[key], belief(length))
+    given = dict(prior)
     for key in usual:
         for end in set(key[:2]) - {BOUNDARY}:
             touching[end].append(key)
@@ -75,6 +76,6 @@ def shortened_lengths(cascade, edges, events, heralded):
         unlikely = -either(0, -min(prior[key] + from_checks(key), 2000))
         mixed = 5 * unlikely + 9 * max(0, prior[key]) >> 4
         own_length = 2 + 2 * (mixed * schedule.steps_per_unit >> 9)
-        if mixed + 20 < belief(length) and own_length < length:
+        if mixed + 20 < given[key] and own_length < length:
             lengths[key] = own_length
     return lengths

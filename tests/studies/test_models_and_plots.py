@@ -49,7 +49,7 @@ def test_collect_plot_and_fpga_commands(tmp_path, monkeypatch, capsys):
     assert main(["collect", "--circuits", "d=3.stim", "d=5.stim", "--max_shots", "3000"]) == 0
     Path("stats.csv").write_text(capsys.readouterr().out)
     assert main(["plot", "--in", "stats.csv", "--out", "all.svg"]) == 0
-    assert Path("all.svg").read_text().count('<g id="axes_') == len(TYPES)
+    assert Path("all.svg").read_text().count('<g id="axes_') == len(TYPES) - 1  # No noise is named.
     assert main(["fpga", "--in", "stats.csv"]) == 0
     report = capsys.readouterr().out
     assert "a model, not a measurement" in report
