@@ -45,7 +45,8 @@ def report_hardware() -> None:
         given, own = (errors_of(one, shots[1::2], flips, effort=effort) for one in (dem, fitted))
         target = f" ({most:,}{' MISSED' * (own > most)})" if most else ""
         print(
-            f"| {name}, effort={effort} | {given:,} | {own:,}{target} | {(best != flips).sum():,} |",
+            f"| {name}, effort={effort} | {given:,} | {own:,}{target} | "
+            f"{(best != flips).sum():,} |",
             flush=True,
         )
 
@@ -87,7 +88,8 @@ def report_simulation() -> None:
             )
             won = against((wrong - own) / max(1, wrong - true), 0.8)
             print(
-                f"| {workload.name}, {name} | {wrong:,} | {own:,} | {true:,} | {won} | {seconds:.2g} |",
+                f"| {workload.name}, {name} | {wrong:,} | {own:,} | {true:,} | "
+                f"{won} | {seconds:.2g} |",
                 flush=True,
             )
 
@@ -119,7 +121,8 @@ def report_cost() -> None:
     fit_model(workload.dem, shots, True)
     megabytes = against(tracemalloc.get_traced_memory()[1] / 1e6, 1000, at_most=True)
     print(
-        f"Fitting takes {own:.2g} s, {against(own / peer, 1, at_most=True)} of correlated PyMatching's time, and {megabytes} MB."
+        f"Fitting takes {own:.2g} s, {against(own / peer, 1, at_most=True)} of correlated "
+        f"PyMatching's time, and {megabytes} MB."
     )
 
 

@@ -13,7 +13,10 @@ from bench.size import sized
 from bench.timing import against, timed
 from gpudecode import CascadeDecoder
 
-ROUNDS_HEADER = "| Circuit | Rounds | µs a round | With ten times the rounds | Ratio | Errors, in as many rounds |"
+ROUNDS_HEADER = (
+    "| Circuit | Rounds | µs a round | With ten times the rounds | Ratio | "
+    "Errors, in as many rounds |"
+)
 _LONG_SHOTS = 256
 
 

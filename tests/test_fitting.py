@@ -35,7 +35,10 @@ SHOTS = sample(DEM, 50_000)
 
 def test_it_finds_the_chances_of_errors_of_any_size():
     wide = " ".join(f"D{k}" for k in range(40))
-    text = f"error({{}}) D0 L0\nerror({{}}) D0 D1\nerror({{}}) D1 D2 D3\nerror[tag]({{}}) {wide}\nerror({{}}) D3 D4"
+    text = (
+        f"error({{}}) D0 L0\nerror({{}}) D0 D1\nerror({{}}) D1 D2 D3\n"
+        f"error[tag]({{}}) {wide}\nerror({{}}) D3 D4"
+    )
     true = [0.02, 0.05, 0.01, 0.03, 0.9]
     shots = sample(stim.DetectorErrorModel(text.format(*true)), 200_000)
     given = stim.DetectorErrorModel(text.format(0.04, 0.03, 0.02, 0.02, 0.95))

@@ -140,7 +140,8 @@ def report_code_capacity() -> None:
                 peer_found = np.array(corrections) @ logicals.T % 2
             wrong = " | ".join(str((one != flips).any(axis=1).sum()) for one in (found, peer_found))
             print(
-                f"| {name}, p={100 * p:g}% | {1e3 * built:.0f} | {wrong} | {against(peer / seconds, 1)} | {peer / alone:.2g} |",
+                f"| {name}, p={100 * p:g}% | {1e3 * built:.0f} | {wrong} | "
+                f"{against(peer / seconds, 1)} | {peer / alone:.2g} |",
                 flush=True,
             )
 

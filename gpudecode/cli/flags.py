@@ -73,7 +73,7 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
     chosen.add_argument(
         "--postselected_detectors_predicate",
         metavar="EXPRESSION",
-        help='or one for which this holds: Python, of index, metadata and coords, as "coords[2] == 0"',
+        help="or one for which this holds: a Python expression of index, metadata and coords",
     )
     add_gap_flags(parser)
     add_decoder_flags(parser)

@@ -72,8 +72,9 @@ def _load(source: Any, place: int) -> Task:
         )
         if any(extra is not None for extra in extras):
             raise ValueError(
-                f"{name}: collect takes a task's circuit, metadata and detector mask. For post-selected "
-                "observables or a separate model, use sinter with the gpudecode-gap sampler."
+                f"{name}: collect takes a task's circuit, metadata and detector mask. "
+                "For post-selected observables or a separate model, use sinter with the "
+                "gpudecode-gap sampler."
             )
         metadata = source.json_metadata
         name = name if metadata is None else json.dumps(metadata)

@@ -30,7 +30,7 @@ from gpudecode.model.rates import rates_of
 from gpudecode.shots.arrays import packed_width
 
 NAMES = "flagged", "errors"
-_MOST_LISTED = 3_000_000  # If a number of faults can happen in so few ways, all are decoded.
+_MOST_LISTED = 3_000_000  # If there are so few pairs of faults, all may be decoded.
 _MOST_SHOTS, _FIRST_SHOTS = 50_000_000, 64
 _LEAST_CHANCE = 1e-30  # Of a number of faults that is tried.
 _MOST_TABLE_BYTES = 1 << 28

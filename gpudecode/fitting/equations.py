@@ -66,7 +66,7 @@ class Equations:
             parities = np.exp((cumulants[subsets] @ shares).clip(-30, 0))
             patterns = (parities @ walsh / len(signs)).clip(0)
             found.append((patterns * ((signs / parities) @ walsh) ** 2).sum(axis=1))
-        return np.concatenate(found) + 1e-12
+        return np.asarray(np.concatenate(found) + 1e-12)
 
     def _errors_containing(self, of_detector: Any) -> Any:
         """An error flips a set if it flips the set without its first, and that without its last."""
@@ -94,7 +94,9 @@ def _sets_of(errors: Any) -> Any:
     sizes, width = np.diff(errors.indptr), errors.shape[1]
     narrow = errors[sizes <= _MOST_PAIRED].astype(np.float64)
     pairs = np.column_stack(triu(narrow.T @ narrow, 1).nonzero())
-    pair_sets = Lists(2 * np.arange(len(pairs) + 1), pairs.reshape(-1, 1)).matrix(width)
+    pair_sets = Lists(np.arange(0, 2 * len(pairs) + 1, 2, np.int32), pairs.reshape(-1, 1)).matrix(
+        width
+    )
     kept = np.minimum(sizes, _MOST_DETECTORS)
     starts = np.append(0, np.cumsum(kept))
     error = np.repeat(np.arange(len(sizes)), kept)

@@ -26,7 +26,8 @@ def discarding_mask(given: Any, model: Model, metadata: Any = None) -> NDArray[n
         mask = array
     elif array.size and not _are_indices(array, count):
         raise ValueError(
-            f"postselected_detectors must be distinct indices below {count}, or an array of {count} "
+            f"postselected_detectors must be distinct indices below {count}, "
+            f"or an array of {count} "
             f"booleans. It has shape {array.shape} and type {array.dtype}. For a mask of 0s and 1s "
             'use astype(bool), and for sinter\'s packed one np.unpackbits(bitorder="little") first.'
         )

@@ -119,7 +119,7 @@ def test_each_cell_works_or_refuses(kind, feature, way, tmp_path, capsys):
 
 
 def check_counting(circuit, path, is_rare, way, capsys):
-    """Both features are ways of counting, and `collect` is what `estimate_rates` must agree with."""
+    """Both features are ways of counting, and `estimate_rates` must agree with `collect`."""
     chosen = {} if is_rare else {"postselected_detectors": POSTSELECTED}
 
     def count(source, **more):
@@ -238,7 +238,8 @@ def test_soft_readout(kind, make):
 @pytest.mark.parametrize("make", [CascadeDecoder, Decoder])
 def test_bad_readout_errors(make, source, errors, more, message):
     circuit = stim.Circuit(
-        "M(0.1) 0 1\nM 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-3]"
+        "M(0.1) 0 1\nM 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\n"
+        "OBSERVABLE_INCLUDE(0) rec[-3]"
     )
     decoder = make(circuit if source == "circuit" else circuit.detector_error_model())
     with pytest.raises(ValueError, match=message):

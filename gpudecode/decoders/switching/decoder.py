@@ -47,9 +47,8 @@ class SwitchingDecoder(BaseDecoder):
     It has `Decoder`'s constructors, with three more options:
         gap: As in `Decoder.decode_soft`.
         max_gap_db: A shot switches if any observable's gap is at most this. 20 by default.
-        strong_decoder: "gpudecode-cascade", "gpudecode-correlated", a `CascadeDecoder`,
-            a `sinter.Decoder`, or the
-            name of one that sinter has built in.
+        strong_decoder: "gpudecode-cascade", "gpudecode-correlated", a `CascadeDecoder`, a
+            `sinter.Decoder`, or the name of one that sinter has built in.
             By default correlated PyMatching, or plain PyMatching for a check matrix.
             With `correlated=True`, correlated PyMatching must confirm a change on the model as
             Stim split it. Where there are heralds, matching runs on each shot's own lengths.
@@ -183,6 +182,7 @@ def _packed_decoding(strong: CascadeDecoder, model: Model) -> PackedDecode:
     if sizes != (model.num_detectors, model.num_observables):
         raise ValueError(
             f"The strong decoder has {sizes[0]} detectors and {sizes[1]} observables, and this "
-            f"model has {model.num_detectors} and {model.num_observables}. Build both from one model."
+            f"model has {model.num_detectors} and {model.num_observables}. "
+            "Build both from one model."
         )
     return partial(strong.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)

@@ -37,7 +37,7 @@ _DOUBTFUL_PRESSURE = 1.5  # The shots that pass a sieve are the busier ones.
 def plan_graph_cascade(
     tables: DeviceTables, cascade: GraphCascade, request: Request, pressure: float
 ) -> list[Step]:
-    """The device has no beliefs on a graph and no tiles, so the CPU takes the shots that need them."""
+    """The device has no beliefs on a graph and no tiles, so the CPU takes shots that need them."""
     schedule, is_tiled = cascade.schedule, len(cascade.tiling.tiles) > 1
     is_correlated = "correction_words" in tables.common
     bounds = {1: schedule.plain_bound} if schedule.sifts_whole_shots else {}
