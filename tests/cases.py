@@ -255,6 +255,7 @@ def with_made_up_calibration(decoder):
     ceiling = usual.fields["easy_ceiling"]
     fields = {"rival_slope": 70_000, "floor": ceiling // 20, "ceiling": 2 * ceiling}
     fields |= {"per_doubt": 3000 * ceiling, "per_size": 70_000, "easy_per_size": 20_000}
+    fields |= {"near_gap": ceiling // 2, "for_near_rival": ceiling // 5}
     offsets = np.arange(len(usual.offsets), dtype=np.int32) // 7
     engine.calibration = Calibration(usual.fields | fields, usual.most_gaps, offsets)
     return decoder

@@ -18,6 +18,7 @@ _UNSEEN_FAILURES = 1  # Each class of shots is taken to have had this many more.
 _EASY_SHARE = 0.02  # Of the failures, if none of them were easy shots.
 _BINS = 48
 _KNOT_DB = 4  # The rule is corrected at knots this far apart.
+_NEAR_DB = 30  # A rival this near to one observable casts doubt on the shot's others.
 _TRUSTED_FAILURES = 4  # The rule counts for as much as this many failures near a knot.
 
 
@@ -29,6 +30,7 @@ class Rule(NamedTuple):
     ceiling: float = 35
     per_doubt: float = 0
     per_size: float = 0
+    for_near_rival: float = 0
 
 
 def calibration_of(
@@ -41,6 +43,7 @@ def calibration_of(
         hard, easy = _fit_both(outcomes, most_db)
         corrected_db = _correct(knots_db, outcomes, _gaps_db(hard, easy, outcomes, most_db))
     in_steps = {"floor": hard.floor, "ceiling": hard.ceiling, "easy_ceiling": easy.ceiling}
+    in_steps |= {"near_gap": _NEAR_DB, "for_near_rival": hard.for_near_rival}
     slopes = {
         "per_doubt": hard.per_doubt,
         "per_size": hard.per_size,
@@ -64,9 +67,15 @@ def _gaps_db(
 ) -> NDArray[np.float64]:
     doubt, size = outcomes.evidence.T
     of_hard = hard.ceiling - hard.per_doubt * (np.sqrt(doubt.clip(0)) // 1) - hard.per_size * size
+    of_hard -= hard.for_near_rival * _has_near_rival(outcomes.found_db)
     missed = np.where(doubt < 0, easy.ceiling - easy.per_size * size, of_hard).clip(hard.floor)
     gaps_db = np.minimum(hard.rival_slope * outcomes.found_db, missed[:, None])
     return np.where(gaps_db < np.where(most_db < np.inf, most_db, 0), gaps_db, np.inf)
+
+
+def _has_near_rival(found_db: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """With one observable, its own rival says all that this would."""
+    return np.asarray((found_db < _NEAR_DB - 1e-6).any(axis=1) & (found_db.shape[1] > 1))
 
 
 def _correct(
@@ -138,13 +147,15 @@ class _Cells:
         features = np.column_stack([np.sqrt(evidence[:, 0].clip(0)) // 1, evidence[:, 1]])
         least, widths = features.min(axis=0), np.ptp(features, axis=0) / (_BINS - 1) + 1e-9
         doubt, size = ((features - least) / widths).round().astype(np.int64).T[:, :, None]
+        is_near = (_has_near_rival(found_db) & (evidence[:, 0] >= 0)).astype(np.int64)[:, None]
         rival = np.minimum(found_db, most_db).round().astype(np.int64)
-        shape = MOST_GAP_DB + 1, 2, _BINS, _BINS
+        shape = MOST_GAP_DB + 1, 2, 2, _BINS, _BINS
         has_rival = (found_db < most_db - 1e-6).astype(np.int64)
-        places = np.ravel_multi_index((rival, has_rival, doubt, size), shape)
+        places = np.ravel_multi_index((rival, has_rival, is_near, doubt, size), shape)
         used = np.bincount(places.ravel()) > 0
         self._cell, self._is_wrong = (np.cumsum(used) - 1)[places], is_wrong
-        self._rival_db, self._has_rival, *bins = np.unravel_index(np.flatnonzero(used), shape)
+        cells = np.unravel_index(np.flatnonzero(used), shape)
+        self._rival_db, self._has_rival, self._is_near, *bins = cells
         self._features = least + widths * np.column_stack(bins)
 
     def expected(self, rule: Rule, weights: NDArray[np.float64]) -> float:
@@ -165,8 +176,15 @@ class _Cells:
         )
 
         def rule_of(values: NDArray[np.float64]) -> Rule:
-            slopes = values[3:] * per_spread
-            return Rule(values[0] / 20, values[1], values[2] + slopes @ mean, *slopes)
+            slopes = values[3:5] * per_spread
+            return Rule(
+                values[0] / 20,
+                values[1],
+                values[2] + slopes @ mean,
+                slopes[0],
+                slopes[1],
+                values[5],
+            )
 
         def loss(values: NDArray[np.float64]) -> float:
             chances, of_missed = self._chances(rule_of(values))
@@ -175,11 +193,12 @@ class _Cells:
             return float(prior - fitted - _UNSEEN_FAILURES * np.log(total @ of_missed + 1e-300))
 
         start_db = DB_PER_NAT * np.log(total.sum() / (wrong.sum() + _UNSEEN_FAILURES) + 1)
-        # The slope in twentieths, the floor, the gap of a usual shot, and its fall for each spread.
-        usual, deviations = np.array([20, 0, start_db, 3, 3]), np.array([3.0, 3, 100, 5, 5])
+        # The slope in twentieths, the floor, the gap of a usual shot, its fall for each spread, and
+        # its fall for a near rival.
+        usual, deviations = np.array([20, 0, start_db, 3, 3, 0]), np.array([3.0, 3, 100, 5, 5, 10])
         if per_spread[0]:  # Size also grows with the raised noise, so doubt is believed first.
             usual[4], deviations[4] = 0, 1.5
-        bounds = [(5, 40), (0, 30), (0, 300), (0, 60), (0, 60)]
+        bounds = [(5, 40), (0, 30), (0, 300), (0, 60), (0, 60), (0, 30)]
         # Rounded, so that the last bits of a platform's arithmetic seldom show.
         return rule_of(np.round(4 * minimize(loss, usual, bounds=bounds, tol=1e-7).x) / 4)
 
@@ -191,7 +210,7 @@ class _Cells:
         """Of error, and of a missed rival alone. The engine's minimum is smoothed, for the fit."""
         rival_db = self._rival_db * np.where(self._has_rival, rule.rival_slope, 1)
         missed_db = rule.ceiling - self._features @ (rule.per_doubt, rule.per_size)
-        missed_db = np.logaddexp(missed_db, rule.floor)
+        missed_db = np.logaddexp(missed_db - rule.for_near_rival * self._is_near, rule.floor)
         gaps_db = -np.logaddexp(-rival_db, -missed_db)
         return 1 / (1 + np.exp(gaps_db / DB_PER_NAT)), 1 / (
             1 + np.exp(missed_db.clip(0, 999) / DB_PER_NAT)

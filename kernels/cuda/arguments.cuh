@@ -207,6 +207,8 @@ struct FinishArguments {
   long long per_size;
   long long easy_ceiling;
   long long easy_per_size;
+  long long near_gap;
+  long long for_near_rival;
   long long offset_shift;
   const int* offsets;
   const int* most_gaps;

@@ -13,6 +13,8 @@ def calibrated(calibration, found, evidence):
     else:
         fall = rule["per_doubt"] * math.isqrt(doubt) + rule["per_size"] * size
         missed = rule["ceiling"] - fall // 2**16
+        if min(found, default=math.inf) < rule["near_gap"]:
+            missed -= rule["for_near_rival"]
     gaps = []
     for gap, most in zip(found, calibration.most_gaps.tolist(), strict=True):
         of_rival = rule["rival_slope"] * gap // 2**16 if gap < most else most

@@ -39,7 +39,8 @@ Calibration to_calibration(const nb::dict& given, Numbers most_gaps, Numbers off
   using Fields = rules::Calibration;
   return {{GPUDECODE_FIELD(rival_slope), GPUDECODE_FIELD(floor), GPUDECODE_FIELD(ceiling),
            GPUDECODE_FIELD(per_doubt), GPUDECODE_FIELD(per_size), GPUDECODE_FIELD(easy_ceiling),
-           GPUDECODE_FIELD(easy_per_size), GPUDECODE_FIELD(offset_shift)},
+           GPUDECODE_FIELD(easy_per_size), GPUDECODE_FIELD(near_gap),
+           GPUDECODE_FIELD(for_near_rival), GPUDECODE_FIELD(offset_shift)},
           to_vector<Steps>(most_gaps),
           to_vector<Steps>(offsets)};
 }

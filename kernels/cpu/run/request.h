@@ -74,7 +74,10 @@ void write_gaps(const Request& request, const Results& results, size_t row, size
   if (results.evidence) results.evidence[row] = evidence;
   if (!results.gaps_db) return;
   const Calibration* rule = request.guides_splitting ? nullptr : request.calibration;
-  const Steps of_evidence = rule ? rules::gap_of_evidence(*rule, evidence) : kFar;
+  Steps nearest = kFar;
+  for (size_t k = 0; k < width && rule && rule->for_near_rival; k++)
+    nearest = std::min<Steps>(nearest, found(k));
+  const Steps of_evidence = rule ? rules::gap_of_evidence(*rule, evidence, nearest) : kFar;
   for (size_t k = 0; k < width; k++) {
     const Steps gap = rule ? rules::calibrated(*rule, rule->offsets.data(), found(k), of_evidence,
                                                rule->most_gaps[k])

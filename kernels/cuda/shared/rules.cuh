@@ -140,11 +140,13 @@ constexpr int kEasy = -1, kMostEvidence = 1 << 24;
 // The slopes have 16 bits after their point.
 struct Calibration {
   long long rival_slope, floor, ceiling, per_doubt, per_size, easy_ceiling, easy_per_size;
+  long long near_gap, for_near_rival;
   long long offset_shift;  // A gap, shifted right by this, is its place in a table of offsets.
 };
 
-// The gap that allows for a rival which was not found.
-GPUDECODE_RULE int gap_of_evidence(const Calibration& rule, Evidence evidence) {
+// The gap that allows for a rival which was not found. `nearest` is the shot's least found gap.
+GPUDECODE_RULE int gap_of_evidence(const Calibration& rule, Evidence evidence, int nearest) {
+  const long long ceiling = rule.ceiling - (nearest < rule.near_gap ? rule.for_near_rival : 0);
   int root = 0;
   for (int bit = evidence.doubt > 0 ? 1 << 12 : 0; bit; bit /= 2) {
     if ((root + bit) * (root + bit) <= evidence.doubt) root += bit;
@@ -152,7 +154,7 @@ GPUDECODE_RULE int gap_of_evidence(const Calibration& rule, Evidence evidence) {
   const long long gap =
       evidence.doubt == kEasy
           ? rule.easy_ceiling - (rule.easy_per_size * evidence.size >> 16)
-          : rule.ceiling - ((rule.per_doubt * root + rule.per_size * evidence.size) >> 16);
+          : ceiling - ((rule.per_doubt * root + rule.per_size * evidence.size) >> 16);
   return int(gap < rule.floor ? rule.floor : gap < kFar ? gap : kFar);
 }
 
