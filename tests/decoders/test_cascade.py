@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from numpy.testing import assert_array_equal
 
 import gpudecode
@@ -67,6 +67,7 @@ def assert_matches_reference(dem, shots, effort=1, step_db=0.1):
 
 @settings(max_examples=50)
 @given(case=cases.random_cases)
+@example(case={"seed": 558, "step_db": 0.5})  # It has certain errors with two edges.
 def test_random_models_match_the_reference(case):
     seed, step_db = case["seed"], max(0.5, case["step_db"])
     dem = cases.reweighting_model(seed)

@@ -135,8 +135,10 @@ def test_every_way_in_passes_its_bound_on(tmp_path, monkeypatch):
     found = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed)
     assert_array_equal(found[:, -1], deep <= 30)
     sampler = gpudecode.SinterGapSampler(cascade=True, max_gap_db=30)
-    stats = sampler.compiled_sampler_for_task(sinter.Task(circuit=circuit)).sample(256)
-    assert any(23 < int(key[1:]) <= 30 for key in stats.custom_counts)
+    sampling = sampler.compiled_sampler_for_task(sinter.Task(circuit=circuit))
+    # One shot in a few hundred has such a gap, and sinter's samplers take no seed.
+    keys = (key for _ in range(100) for key in sampling.sample(256).custom_counts)
+    assert any(23 < int(key[1:]) <= 30 for key in keys)
 
     monkeypatch.chdir(tmp_path)
     dem.to_file("m.dem")

@@ -112,7 +112,7 @@ def test_discarded_shots_are_counted_and_not_decoded(name):
 def test_priors_are_used_or_refused(name):
     engine = on_cpu(name)
     own = np.tile(engine.columns.weights, (len(SHOTS), 1))
-    if name == "elimination":
+    if name in ("correlated", "elimination"):
         with pytest.raises(ValueError, match="edge_weights"):
             engine.decode(SHOTS, SOFT, own)
         return

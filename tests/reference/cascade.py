@@ -125,7 +125,8 @@ class Cascade:
         for fault, (ends, _) in enumerate(self.faults):
             for end in ends:
                 self.faults_of[end].append(fault)
-        odds = [(1 - min(chance, 0.5)) / min(chance, 0.5) for chance in chances.values()]
+        # A certain error is never absent, so the fault of its absence has no chance.
+        odds = [1 / min(max(chance, 1e-300), 0.5) - 1 for chance in chances.values()]
         self.weights = [
             max(1, math.floor(10 * math.log10(x) / self.model.step_db + 0.5)) for x in odds
         ]
