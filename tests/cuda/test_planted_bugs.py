@@ -26,7 +26,7 @@ pytestmark = pytest.mark.slow
 SYNC, NO_SYNC = "__syncwarp()", "void()"
 # The file, what comes before the expression, the expression, and what replaces it.
 BUGS = [
-    ("cascade/sift.cu", "is_in_doubt |= ", "gaps[at] <= args.bound", "gaps[at] < args.bound / 2"),
+    ("cascade/sift.cu", "is_in_doubt |= ", "gaps[at] <= args.doubt", "gaps[at] < args.doubt / 2"),
     ("cascade/ensemble.cu", "rules::gap_of_ensemble(", "margin", "margin * 3 / 4"),
     ("cascade/disturbed_shot.cuh", "noise_of(edge, pass, ", "args.noise", "0"),
     ("cascade/disturbed_shot.cuh", "is_heralded()[word] = 0;\n    ", SYNC, NO_SYNC),
