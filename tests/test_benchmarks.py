@@ -17,12 +17,13 @@ ENTRY_POINTS = sorted(
 )
 NUMBER = r"-?[\d,]*\.?\d+(?:e[-+]?\d+)?"
 # For each call: a line of its report, with # for a number, and how many such lines it must have.
+# The peers for hyperedges are optional, so their lines do not count.
 REPORTS = {
     "accuracy": (r"\| .+( \| #){5} \| #.* \| # \|", 15),
     "accuracy .": None,  # It draws a figure.
     "boundaries": (r"(\| # ){7}\|", 4),
     "cascade peer": (r"\| .+ \| # \| # \| # \| .+", 8),
-    "cascade effort": (r"\| .+ \| # of # \| # µs \|", 4),
+    "cascade effort": (r"\| .+ \| effort=# \| # of # \| # µs \|", 3),
     "cascade rare": (r"\| .+ \| # \(# to #\) \|", 6),
     "cascade corpus": (r"\| .+( \| #){6} \|", 14),
     "cascade noisy": (r"\| d=.+ \| # \| # \| #.* \| #.* \|", 6),
@@ -46,8 +47,8 @@ REPORTS = {
     "gpu_model.end_to_end": (r"\| d = 5( \| #){3} \| #, \w+( \| #){4} \|", 1),
     "gpu_model.host": (r"\| d = #, \w+( \| #.*){3}", 6),
     "gpu_model.launches": (r"\| .+( \| #.*){3} \| #% \|", 1),
-    "hyperedges peers --folder .": (r"\| .+ \| # of # \| #.* \| # \| .+", 35),
-    "hyperedges effort": (r"\| .+ \| # of # \| # µs \|", 4),
+    "hyperedges peers --folder .": (r"\| .+ \| effort=# \| # of # \| #.* \| # \| .+", 21),
+    "hyperedges effort": (r"\| .+ \| effort=2 \| # of # \| # µs \|", 2),
     "hyperedges rounds": (r"\| .+( \| #){4} .+", 3),
     "hyperedges.features windows": (r"\| .+( \| #){3} .+ \| #; # \| #; # \|", 2),
     "hyperedges.features rare": (r"\| .+ \| # \| # \(# to #\) \| \w+ \|", 4),
@@ -60,7 +61,7 @@ REPORTS = {
     "sampling": (r"(\| # ){6}\|", 2),
     "scaling": (r"d=#: two threads # times one .+ PyMatching's #", 2),
     "shortcuts": (r"\| \w+ \| # \| .+", len(_native.SHORTCUTS)),
-    "spellings": (r"\| .+( \| #){4} \| # to #, in # \|.+", 4),
+    "spellings": (r"\| .+( \| #){4} \| (# to #, in #)? \|.+", 4),
     "switching": (r"\| .+( \| # at #x){4} \|", 3),
     "targets": (r"\| .+ \| # \| bounded #.+", 22),
     "weights": (r"d=#, #% erasure: use_heralds #.+ # without heralds\.", 3),

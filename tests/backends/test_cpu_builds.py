@@ -54,7 +54,7 @@ def flattened(argument):
     if isinstance(argument, tuple | list):
         return [array for item in argument for array in flattened(item)]
     if isinstance(argument, dict):  # A schedule, which the driver reads in this order.
-        order = [name for name in ("units_per_step", "reach") if name in argument]
+        order = ["units_per_step", "reach"] if "reach" in argument else []
         return [np.int32([argument[name] for name in dict.fromkeys([*order, *argument])])]
     if argument is None:
         return [np.int32([])]
