@@ -13,6 +13,7 @@ from tests.cuda.test_cascade import (
     BICYCLE,
     COLOUR,
     ERASURES,
+    MEMORY,
     NOISY_MEMORY,
     TORUS,
     assert_cascade_matches,
@@ -52,7 +53,7 @@ BUGS = [
     ("gaps/loop_search.cuh", "const bool improves = through < ", "(reach + 1) / 2", "reach / 4"),
     ("gaps/loop_search.cuh", "through) > through;\n    ", SYNC, NO_SYNC),
 ]
-CIRCUITS = {"cascade": [NOISY_MEMORY, ERASURES], "hypergraph": [BICYCLE, COLOUR]}
+CIRCUITS = {"cascade": [MEMORY, NOISY_MEMORY, ERASURES], "hypergraph": [BICYCLE, COLOUR]}
 
 
 @pytest.fixture(scope="module")
