@@ -33,6 +33,7 @@ def test_throughput_on_a_users_circuit(tmp_path):
     assert 0 < errors["cascade"] < errors["pymatching_correlated"]
 
 
+@pytest.mark.slow
 def test_throughput_on_a_model_with_hyperedges(tmp_path):
     bicycle_circuit(18, 2, 0.004).to_file(tmp_path / "mine.stim")
     run = run_script("throughput.py", "--circuit", tmp_path / "mine.stim", "--shots", 300)

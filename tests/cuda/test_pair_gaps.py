@@ -55,6 +55,7 @@ def test_eight_boundaries_under_sanitizers(emulator, build):
     assert_pair_gaps_match(EmulatedRuntime(build), EIGHT, cases.sample(EIGHT, 2))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(case=cases.random_cases)
 def test_random_graphs(runtime, case):

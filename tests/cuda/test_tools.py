@@ -17,6 +17,7 @@ from tests import cases
 from tests.cuda.test_cascade import without_beliefs_on_graphs
 
 
+@pytest.mark.slow
 def test_selftest_passes_and_reports(cupy, capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "TIMED", [(3, 2000, True)])
     assert main(["selftest", "--scale", "1", "--report", str(tmp_path / "report.json")]) == 0

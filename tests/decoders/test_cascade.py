@@ -275,6 +275,7 @@ def test_as_a_strong_decoder():
     assert ours < 0.92 * correlated
 
 
+@pytest.mark.slow
 @pytest.mark.calibrates
 def test_collect_and_estimate(tmp_path):
     shots, flips = cases.engine_shots(DEM, 3000)

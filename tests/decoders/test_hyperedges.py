@@ -159,6 +159,7 @@ def test_it_knows_its_chances_and_effort_helps():
     assert thorough.any(axis=1).sum() < wrong.any(axis=1).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.calibrates
 def test_a_shots_result_depends_on_nothing_else():
     order = np.random.default_rng(0).permutation(len(SHOTS))

@@ -72,6 +72,7 @@ def test_no_prediction_is_called_certain_and_sure_shots_are_ranked(case):
     assert wrong[kept].sum() < wrong.sum() / 20
 
 
+@pytest.mark.slow
 def test_a_deeper_search_is_as_honest_and_sharper(case):
     decoder, shots, actual = case
     usual, deep = (decoder.decode_soft(shots, max_gap_db=bound) for bound in (20, 60))
@@ -83,6 +84,7 @@ def test_a_deeper_search_is_as_honest_and_sharper(case):
         decoder.decode_soft(shots, max_gap_db=-1)
 
 
+@pytest.mark.slow
 def test_two_faults_are_never_wrong_and_all_but_certain():
     decoder = CascadeDecoder(COLOUR)
     checks, flips = decoder.check_matrix.T.tocsr(), decoder.faults_matrix.T.tocsr()
@@ -118,6 +120,7 @@ def test_a_model_that_cannot_be_sampled_has_finite_gaps():
     assert np.isfinite(decoder.decode_soft(np.zeros((1, 25), bool)).gaps_db).all()
 
 
+@pytest.mark.slow
 def test_every_way_in_passes_its_bound_on(tmp_path, monkeypatch):
     circuit = cases.surface_circuit(3, 0.006)
     dem, shots = cases.model_of(circuit), cases.sample(cases.model_of(circuit), 2000)

@@ -29,6 +29,7 @@ def test_rates_are_near_the_exact_ones(name):
     assert found.tail[asked.get("max_gap_db", 20)] == pytest.approx(found.flagged.value)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth(monkeypatch):
     monkeypatch.setattr(runs, "CHAINS", 16)
     assert min(times_covered("chain of 9", range(20)).values()) >= 17
@@ -134,6 +135,7 @@ def test_the_command_keeps_what_it_has_finished(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "rates.png").stat().st_size > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("distance", "p"), [(5, 1e-6), (7, 0.001)])
 def test_no_interval_lies_below_a_fault_that_always_fools_the_decoder(distance, p):
     floor = 1e-11 if p < 1e-5 else 3e-4
