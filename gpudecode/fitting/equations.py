@@ -94,9 +94,9 @@ def _sets_of(errors: Any) -> Any:
     sizes, width = np.diff(errors.indptr), errors.shape[1]
     narrow = errors[sizes <= _MOST_PAIRED].astype(np.float64)
     pairs = np.column_stack(triu(narrow.T @ narrow, 1).nonzero())
-    pair_sets = Lists(np.arange(0, 2 * len(pairs) + 1, 2, np.int32), pairs.reshape(-1, 1)).matrix(
-        width
-    )
+    pair_sets = Lists(
+        np.arange(0, 2 * len(pairs) + 1, 2, dtype=np.int32), pairs.reshape(-1, 1)
+    ).matrix(width)
     kept = np.minimum(sizes, _MOST_DETECTORS)
     starts = np.append(0, np.cumsum(kept))
     error = np.repeat(np.arange(len(sizes)), kept)
