@@ -72,6 +72,23 @@ class EngineDecoder(BaseDecoder):
         self._engine, self._shots, self._circuit = engine, engine.shots, circuit
         self._num_observables = engine.num_observables
 
+    def decode_to_correction(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        edge_weights: Any = None,
+        readout_errors: Any = None,
+    ) -> Any:
+        """The columns that explain each shot, as a sparse matrix of shape (shots, columns).
+
+        On a graph a column is an edge. Found on the CPU. The arguments are as in `decode_batch`.
+        """
+        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
+        return self._engine.correct(
+            array, packed, self._priors(len(array), edge_weights, readout_errors)
+        )
+
     def _priors(
         self, num_shots: int, edge_weights: Any, readout_errors: Any, *, in_pieces: bool = False
     ) -> Any:

@@ -144,20 +144,6 @@ class CascadeDecoder(EngineDecoder):
             found.predictions, found.gaps_db, beside(found.gaps_db, chances), found.stages
         )
 
-    def decode_to_correction(
-        self,
-        shots: ArrayLike,
-        *,
-        bit_packed_shots: bool = False,
-        edge_weights: Any = None,
-        readout_errors: Any = None,
-    ) -> Any:
-        """The columns that explain each shot, as a sparse matrix of shape (shots, columns)."""
-        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
-        return self._engine.correct(
-            array, packed, self._priors(len(array), edge_weights, readout_errors)
-        )
-
     def __repr__(self) -> str:
         return (
             f"<gpudecode.CascadeDecoder: {self.num_detectors} detectors, "

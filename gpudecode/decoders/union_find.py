@@ -120,23 +120,6 @@ class Decoder(EngineDecoder):
         corrections = engine.correct(array, packed, edge_weights)
         return predictions, beside(array, total_weights(engine.columns, corrections, edge_weights))
 
-    def decode_to_correction(
-        self,
-        shots: ArrayLike,
-        *,
-        bit_packed_shots: bool = False,
-        edge_weights: Any = None,
-        readout_errors: Any = None,
-    ) -> Any:
-        """The edges that explain each shot, as a sparse matrix of shape (shots, edges).
-
-        Found on the CPU. The arguments are as in `decode_batch`.
-        """
-        array, packed = self._shots.batch(shots, packed=bit_packed_shots)
-        return self._engine.correct(
-            array, packed, self._priors(len(array), edge_weights, readout_errors)
-        )
-
     def decode_to_edges_array(
         self, syndrome: ArrayLike, *, enable_correlations: bool | None = None
     ) -> NDArray[np.int64]:
