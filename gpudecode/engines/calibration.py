@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
+from gpudecode.engines.calibration_curve import corrected
 from gpudecode.engines.calibration_shots import Outcomes
 from gpudecode.model.layout import Calibration
 from gpudecode.model.weights import DB_PER_NAT
@@ -17,9 +18,7 @@ _ENOUGH_FAILURES = 50  # Weights are evened out until the failures are worth thi
 _UNSEEN_FAILURES = 1  # Each class of shots is taken to have had this many more.
 _EASY_SHARE = 0.02  # Of the failures, if none of them were easy shots.
 _BINS = 48
-_KNOT_DB = 4  # The rule is corrected at knots this far apart.
 _NEAR_DB = 30  # A rival this near to one observable casts doubt on the shot's others.
-_TRUSTED_FAILURES = 4  # The rule counts for as much as this many failures near a knot.
 
 
 class Rule(NamedTuple):
@@ -38,10 +37,10 @@ def calibration_of(
 ) -> Calibration:
     """`most_db` is by observable: what no gap exceeds, or inf if nothing can flip it unseen."""
     hard, easy = Rule(), Rule(ceiling=50)
-    knots_db = corrected_db = np.arange(0.0, MOST_GAP_DB + _KNOT_DB, _KNOT_DB)
+    knots_db = corrected_db = np.arange(MOST_GAP_DB + 1.0)
     if outcomes is not None:
         hard, easy = _fit_both(outcomes, most_db)
-        corrected_db = _correct(knots_db, outcomes, _gaps_db(hard, easy, outcomes, most_db))
+        corrected_db = corrected(knots_db, outcomes, _gaps_db(hard, easy, outcomes, most_db))
     in_steps = {"floor": hard.floor, "ceiling": hard.ceiling, "easy_ceiling": easy.ceiling}
     in_steps |= {"near_gap": _NEAR_DB, "for_near_rival": hard.for_near_rival}
     slopes = {
@@ -51,6 +50,9 @@ def calibration_of(
     }
     fields = {name: round(value / step_db) for name, value in in_steps.items()}
     fields |= {name: round(2**16 * value / step_db) for name, value in slopes.items()}
+    fields["widest"] = (
+        min(round(MOST_GAP_DB / step_db), _native.FAR - 1) - 1
+    )  # So that it is moved.
     most = np.where(
         most_db < np.inf, (most_db / step_db).round().clip(1, _native.FAR - 1), _native.FAR
     )
@@ -68,7 +70,8 @@ def _gaps_db(
     doubt, size = outcomes.evidence.T
     of_hard = hard.ceiling - hard.per_doubt * (np.sqrt(doubt.clip(0)) // 1) - hard.per_size * size
     of_hard -= hard.for_near_rival * _has_near_rival(outcomes.found_db)
-    missed = np.where(doubt < 0, easy.ceiling - easy.per_size * size, of_hard).clip(hard.floor)
+    missed = np.where(doubt < 0, easy.ceiling - easy.per_size * size, of_hard)
+    missed = missed.clip(hard.floor, MOST_GAP_DB - 0.1)
     gaps_db = np.minimum(hard.rival_slope * outcomes.found_db, missed[:, None])
     return np.where(gaps_db < np.where(most_db < np.inf, most_db, 0), gaps_db, np.inf)
 
@@ -76,26 +79,6 @@ def _gaps_db(
 def _has_near_rival(found_db: NDArray[np.float64]) -> NDArray[np.bool_]:
     """With one observable, its own rival says all that this would."""
     return np.asarray((found_db < _NEAR_DB - 1e-6).any(axis=1) & (found_db.shape[1] > 1))
-
-
-def _correct(
-    knots_db: NDArray[np.float64], outcomes: Outcomes, gaps_db: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Moves each knot toward the odds seen near it. A small code's are too lumpy for any rule."""
-    weights, is_wrong = np.exp(outcomes.log_weight.clip(-300)), outcomes.is_wrong
-    chances, moved_db = 1 / (1 + 10 ** (gaps_db / 10)), knots_db.copy()
-    for at, knot_db in list(enumerate(knots_db))[1:]:
-        nearness = (1 - np.abs(gaps_db - knot_db) / _KNOT_DB).clip(0)
-        wrong, expected = (nearness * is_wrong).sum(axis=1), (nearness * chances).sum(axis=1)
-        if not (total := weights @ expected):
-            continue
-        together = wrong @ wrong / wrong.sum() if wrong.any() else 1  # Observables fail in groups.
-        worth = total**2 / (weights**2 @ expected * together + 1e-300)
-        ratio = (worth * (weights @ wrong) / total + _TRUSTED_FAILURES) / (
-            worth + _TRUSTED_FAILURES
-        )
-        moved_db[at] -= round(4 * DB_PER_NAT * np.log(ratio)) / 4
-    return np.maximum.accumulate(moved_db)
 
 
 def _fit_both(outcomes: Outcomes, most_db: NDArray[np.float64]) -> tuple[Rule, Rule]:

@@ -16,6 +16,7 @@ from gpudecode.backends.cpu import CpuBackend
 from gpudecode.engines.trial_shots import draw_counts, most_shots, packed_shots
 from gpudecode.model.faults import Faults
 from gpudecode.model.lists import odd_entries
+from gpudecode.model.rates import rates_of_chances
 from gpudecode.model.weights import chances_of
 
 _BATCHES, _FAILURES_IN_BATCH = 16, 100
@@ -45,10 +46,10 @@ def run_trials(cpu: CpuBackend, faults: Faults, costs: Costs) -> Outcomes:
     count, width = faults.num_detectors, faults.num_observables
     layout = replace(cpu.layout, flipped_detectors=faults.flipped[:count])
     # A fault happens if it is drawn an odd number of times.
-    rates = -np.log1p(-2 * chances_of(faults.weight_db).clip(0, 0.499)) / 2
+    rates = rates_of_chances(chances_of(faults.weight_db).clip(0, 0.499)) / 2
     mean = float(rates.sum())
     most = min(most_shots(count, width), max(1, _MOST_PREDICTIONS_IN_BATCH // (4 + width)))
-    most_scale = max(1, mean / (2 * rates @ rates + 1e-300))  # Past it, errors only cancel.
+    most_scale = max(1, mean / float(2 * rates @ rates + 1e-300))  # Past it, errors only cancel.
     scale, size, work, failures = 1.0, min(most, 8), 0.0, 0
     levels: list[tuple[float, int]] = []
     batches: list[tuple[Any, ...]] = []
@@ -78,10 +79,12 @@ def run_trials(cpu: CpuBackend, faults: Faults, costs: Costs) -> Outcomes:
 
 
 def _is_enough(batches: int, work: float, failures: int) -> bool:
-    """The budget is doubled for a model whose failures are dear to find."""
+    """The budget is larger for a model whose failures are dear to find."""
     wanted = _BATCHES * _FAILURES_IN_BATCH
-    budget = _BATCHES * _BATCH_WORK * (1 + (failures < wanted / 8))
-    return failures >= wanted or work >= budget or batches >= 3 * _BATCHES
+    if failures >= wanted and batches >= _BATCHES:  # Sure shots fail seldom, even where many do.
+        return True
+    budgets = 1 + (failures < wanted / 2) + 2 * (failures < wanted / 4)
+    return work >= budgets * _BATCHES * _BATCH_WORK or batches >= 4 * _BATCHES
 
 
 def log_weights(

@@ -22,7 +22,7 @@ from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import Bases, Basis
 from gpudecode.model.hypergraph.erasures import Erasures
-from gpudecode.model.hypergraph.part_tables import NO_UPDATES, PartTables
+from gpudecode.model.hypergraph.part_tables import NO_UPDATES, PartTables, WindowEnd
 from gpudecode.model.hypergraph.plan import HypergraphPlan, Part, Schedule
 from gpudecode.model.lists import Lists, odd_entries, one_in_each_row
 from gpudecode.model.model import Model
@@ -45,10 +45,10 @@ class Planner:
         bases: Bases | None,
         options: DecoderOptions,
         heralds: NDArray[np.bool_] | None = None,
-        first_of_buffer: int | None = None,
+        end: WindowEnd | None = None,
     ) -> None:
         self.faults, self.bases, self._options = faults, bases, options
-        self._heralds, self._first_of_buffer = heralds, first_of_buffer
+        self._heralds, self._end = heralds, end
         self.erasures: Erasures | None = None
         self.main = self.tables_of(bases.main) if bases else self._whole
         self.first, self._updates = None, NO_UPDATES
@@ -64,7 +64,7 @@ class Planner:
     def tables_of(self, basis: Basis) -> PartTables:
         if self._heralds is not None:
             basis = basis._replace(detectors=basis.detectors & ~self._heralds)
-        return self._heard(PartTables(basis, float(self._options.step_db), self._first_of_buffer))
+        return self._heard(PartTables(basis, float(self._options.step_db), self._end))
 
     def hearing(self, erasures: Erasures) -> Planner:
         """Trials are of shots without heralds, so this comes once they have made every choice."""

@@ -16,6 +16,7 @@ from gpudecode.engines.hypergraph import HypergraphEngine, Planner
 from gpudecode.engines.schedules import FIRST_PASS
 from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import split_bases
+from gpudecode.model.hypergraph.part_tables import WindowEnd
 from gpudecode.model.model import Model
 
 
@@ -49,11 +50,11 @@ class HypergraphWindow:
     """It takes the shortcuts that `usual` does. Its detectors are in the order of time."""
 
     def __init__(
-        self, faults: Faults, first_of_buffer: int, usual: HypergraphEngine, threads: int | None
+        self, faults: Faults, end: WindowEnd, usual: HypergraphEngine, threads: int | None
     ) -> None:
         bases = split_bases(faults) if usual.bases else None
         options = replace(usual.options, threads=threads)
-        self._planner = Planner(faults, bases, options, first_of_buffer=first_of_buffer)
+        self._planner = Planner(faults, bases, options, end=end)
         self._cpu = self._planner.on_cpu(options.effort or 0, usual.care)
 
     def decode(self, events: NDArray[np.uint8]) -> tuple[Any, NDArray[np.uint8]]:

@@ -209,6 +209,7 @@ struct FinishArguments {
   long long easy_per_size;
   long long near_gap;
   long long for_near_rival;
+  long long widest;
   long long offset_shift;
   const int* offsets;
   const int* most_gaps;

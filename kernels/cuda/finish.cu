@@ -34,9 +34,10 @@ DEVICE void go_through_third_boundaries(const FinishArguments& args, int* gaps) 
 }
 
 DEVICE void write_calibrated_gaps(const FinishArguments& args, long long shot) {
-  const rules::Calibration rule{
-      args.rival_slope,  args.floor,         args.ceiling,  args.per_doubt,      args.per_size,
-      args.easy_ceiling, args.easy_per_size, args.near_gap, args.for_near_rival, args.offset_shift};
+  const rules::Calibration rule{args.rival_slope,   args.floor,       args.ceiling,
+                                args.per_doubt,     args.per_size,    args.easy_ceiling,
+                                args.easy_per_size, args.near_gap,    args.for_near_rival,
+                                args.widest,        args.offset_shift};
   int nearest = kFar;
   for (int at = 0; at < args.num_gaps; at++) {
     const int found = args.gap_steps[shot * args.num_gaps + at];

@@ -18,7 +18,7 @@ def calibrated(calibration, found, evidence):
     gaps = []
     for gap, most in zip(found, calibration.most_gaps.tolist(), strict=True):
         of_rival = rule["rival_slope"] * gap // 2**16 if gap < most else most
-        own = min(of_rival, max(rule["floor"], missed))
+        own = min(of_rival, max(rule["floor"], min(missed, rule["widest"])))
         if own < most < _native.FAR:
             own += int(calibration.offsets[own >> rule["offset_shift"]])
         gaps.append(math.inf if most == _native.FAR else min(own, most))

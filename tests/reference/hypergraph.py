@@ -26,9 +26,9 @@ class Part:
         self.rows = [sorted(row) for row in tables.checks.T.tolil().rows]
         self.weights, self.width = tables.weights.tolist(), tables.faults.flips.shape[1]
         self.check_of_detector = tables.check_of_detector.tolist()
-        self.tiles, self.buffer = tables.tiles.tolist(), INF
+        self.tiles, self.buffer, self.cut = tables.tiles.tolist(), INF, INF
 
-    def tile(self, low, buffer, high):
+    def tile(self, low, buffer, cut, high):
         """The columns that start in these checks, cut off at their end. Also the first of them."""
         own = copy.copy(self)
         columns = [at for at, checks in enumerate(self.checks) if low <= checks[0] < high]
@@ -36,15 +36,15 @@ class Part:
         own.flips, own.weights = ([one[at] for at in columns] for one in (self.flips, self.weights))
         first = sum(checks[0] < low for checks in self.checks)
         own.rows = [[at - first for at in row if at >= first] for row in self.rows[low:high]]
-        own.buffer = buffer - low
+        own.buffer, own.cut = buffer - low, cut - low
         return own, first
 
     def solve(self, fired, updates=()):
         """The chosen columns or None, the gaps, the number of searches, and the most disbelief."""
         events = {self.check_of_detector[detector] for detector in fired} - {-1}
         chosen, gaps, searches, disbeliefs = set(), [INF] * self.width, 0, []
-        for low, buffer, high in self.tiles:
-            tile, first = self.tile(low, buffer, high)
+        for low, buffer, cut, high in self.tiles:
+            tile, first = self.tile(low, buffer, cut, high)
             left = {check - low for check in events ^ self.syndrome(chosen) if low <= check < high}
             own = [(at - first, new) for at, new in updates if 0 <= at - first < len(tile.checks)]
             found, own_gaps, own_searches = (shot := Shot(tile, left, own)).solve()
@@ -260,10 +260,11 @@ class Descent:
             cycle, quiet = self.cycle(at), quiet + 1
             cost = self.shot.weight(self.chosen ^ cycle) - self.shot.weight(self.chosen)
             flips = self.part.flipped(cycle)
-            if cost < 0 < self.takes and (may_change_class or not flips):
+            is_cut = self.part.checks[max(cycle)][0] >= self.part.cut
+            if cost < 0 < self.takes and (may_change_class or not (flips or is_cut)):
                 self.take(at)
                 rivals, quiet, self.takes = [], 0, self.takes - 1
-            elif flips:
+            elif flips and not is_cut:
                 rivals.append((max(0, cost), at, flips))
             at = (at + 1) % len(self.others)
         return rivals

@@ -17,6 +17,7 @@ from gpudecode.decoders.windows.timeline import Timeline
 from gpudecode.engines.hypergraph import HypergraphEngine
 from gpudecode.engines.hypergraph_windows import HypergraphWindow
 from gpudecode.model.faults import Faults
+from gpudecode.model.hypergraph.part_tables import WindowEnd
 from gpudecode.model.lists import mixed
 from gpudecode.shots.arrays import NoCorrection
 
@@ -47,7 +48,8 @@ class HyperedgeScheduler(Scheduler):
         detectors = self._faults.detectors
         rounds, starts = self._rounds[detectors.indices], detectors.indptr[:-1]
         self._earliest = np.minimum.reduceat(rounds, starts)
-        return int((np.maximum.reduceat(rounds, starts) - self._earliest).max())
+        self._latest = np.maximum.reduceat(rounds, starts)
+        return int((self._latest - self._earliest).max())
 
     def _row(self, at: int, is_last: bool, total: int) -> list[int]:
         start, rounds, faults = at * self._commit, self._rounds, self._faults
@@ -62,18 +64,19 @@ class HyperedgeScheduler(Scheduler):
         # So that alike windows are equal, whatever the order in which the model names their errors.
         hashes = np.bitwise_xor.reduceat(mixed(own.symptoms.indices + 1), own.symptoms.indptr[:-1])
         order, first = np.argsort(hashes), int(detectors.min())
-        buffer = int(np.searchsorted(rounds[detectors], line))
+        cut = self._earliest[rows[self._latest[rows] >= end]].min(initial=end)
+        own_end = WindowEnd(*np.searchsorted(rounds[detectors], [line, cut]).tolist())
         arrays = (
             hashes[order],
             own.weight_db[order].astype(np.float32),
             detectors - first,
-            np.int64(buffer),
+            np.array(own_end),
         )
         key = hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest(), True
         if key not in self._place_of:
             self._place_of[key] = len(self._windows)
             window = HypergraphWindow(
-                own.of_rows(order), buffer, self._usual, self._options.threads
+                own.of_rows(order), own_end, self._usual, self._options.threads
             )
             self._windows.append(_Shape(window, detectors - first))
         return [self._place_of[key], first, -1, first, first, int(detectors.max()) + 1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,14 +23,20 @@ _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 _TILE_REACHES, _BUFFER_REACHES = 12, 3
 
 
+class WindowEnd(NamedTuple):
+    """Of a window, whose detectors are in the order of time."""
+
+    first_of_buffer: int
+    first_cut: int  # An error that starts here or later may reach past the window.
+
+
 class PartTables:
     """A *check* is one of the decoded detectors, by its place here."""
 
-    def __init__(self, basis: Basis, step_db: float, first_of_buffer: int | None = None) -> None:
-        """A window gives the first detector of its buffer, and has them in the order of time."""
+    def __init__(self, basis: Basis, step_db: float, end: WindowEnd | None = None) -> None:
         (faults, decoded, self._members), self.step_db = basis, step_db
         detectors = np.flatnonzero(decoded)
-        if first_of_buffer is None:
+        if end is None:
             detectors = _neighbors_together(faults.symptoms, detectors)
         self.check_of_detector = np.full(len(decoded), -1, np.int32)
         self.check_of_detector[detectors] = np.arange(len(detectors))
@@ -43,12 +49,9 @@ class PartTables:
         self.units_per_step = max(1, round(2**16 * _TYPICAL_BELIEF / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
         self.tiles, self.herald_updates = _tiles(self.checks, self.reach), NO_UPDATES
-        if first_of_buffer is not None:
-            buffer, total = int(np.searchsorted(detectors, first_of_buffer)), len(detectors)
-            self.tiles = np.array([[0, buffer, total]], np.int32)
-            if buffer < total:
-                self.reach = max(1, min(self.reach, (total - buffer) // _BUFFER_REACHES))
-        self.checks_at_once = int(self.tiles[0, 2]) if len(self.tiles) else len(detectors)
+        if end is not None:
+            self.tiles = np.array([[0, *np.searchsorted(detectors, end), len(detectors)]], np.int32)
+        self.checks_at_once = int(self.tiles[0, -1]) if len(self.tiles) else len(detectors)
 
     def changed_weights(self, changes: Any, usual_rates: NDArray[np.float64], most: int) -> Any:
         """Sparse, in steps, for rows of changes to the rates of the model's faults.
@@ -82,13 +85,16 @@ class PartTables:
 
 
 def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:
-    """Rows of a first check, the first of a buffer, and the one past it. None for a short model."""
+    """Rows of a first check, the two of a WindowEnd, and the end. None for a short model."""
     total, buffer = checks.shape[1], _BUFFER_REACHES * reach
     count = round((total - buffer) / (_TILE_REACHES * reach))
     if count < 2 or _spans(checks).max() > 2 * reach:
-        return np.zeros((0, 3), np.int32)
+        return np.zeros((0, 4), np.int32)
     lows = np.arange(count + 1) * (total - buffer) // count
-    return np.column_stack([lows[:-1], [*lows[1:-1], total], lows[1:] + buffer]).astype(np.int32)
+    firsts, highs = checks.indices[checks.indptr[:-1]], lows[1:] + buffer
+    cut_columns = np.searchsorted(np.maximum.accumulate(firsts + _spans(checks)), highs)
+    cuts = np.append(firsts, total)[cut_columns]
+    return np.column_stack([lows[:-1], [*lows[1:-1], total], cuts, highs]).astype(np.int32)
 
 
 def _spans(checks: Any) -> NDArray[np.int32]:

@@ -40,7 +40,7 @@ Calibration to_calibration(const nb::dict& given, Numbers most_gaps, Numbers off
   return {{GPUDECODE_FIELD(rival_slope), GPUDECODE_FIELD(floor), GPUDECODE_FIELD(ceiling),
            GPUDECODE_FIELD(per_doubt), GPUDECODE_FIELD(per_size), GPUDECODE_FIELD(easy_ceiling),
            GPUDECODE_FIELD(easy_per_size), GPUDECODE_FIELD(near_gap),
-           GPUDECODE_FIELD(for_near_rival), GPUDECODE_FIELD(offset_shift)},
+           GPUDECODE_FIELD(for_near_rival), GPUDECODE_FIELD(widest), GPUDECODE_FIELD(offset_shift)},
           to_vector<Steps>(most_gaps),
           to_vector<Steps>(offsets)};
 }
@@ -84,8 +84,8 @@ Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Nu
                    to_vector<int32_t>(checks),
                    to_lists<Update>(herald_updates),
                    {}};
-  for (const auto [low, buffer, high] : to_vector<std::array<Check, 3>>(tiles))
-    graph.add_tile(low, buffer, high);
+  for (const auto [low, buffer, cut, high] : to_vector<std::array<Check, 4>>(tiles))
+    graph.add_tile(low, buffer, cut, high);
   return graph;
 }
 

@@ -13,7 +13,10 @@ class CycleDescent {
   std::vector<Steps> margins;  // By observable.
 
   CycleDescent(const Hypergraph& graph, const Steps* weights)
-      : columns_(graph.columns), weights_(weights), rival_margin_(graph.schedule.rival_margin) {}
+      : columns_(graph.columns),
+        weights_(weights),
+        rival_margin_(graph.schedule.rival_margin),
+        first_cut_column_(graph.first_cut_column) {}
 
   // The matrix explains its target.
   template <class Matrix>
@@ -60,6 +63,13 @@ class CycleDescent {
     return cost;
   }
 
+  template <class Matrix>
+  bool is_cut(const Matrix& matrix, Fault column, const typename Matrix::Sum& cycle) const {
+    if (first_cut_column_ == UINT32_MAX) return false;
+    cycle.for_each([&](uint32_t slot) { column = std::max(column, matrix.pivots[slot]); });
+    return column >= first_cut_column_;
+  }
+
   // The cycle's column becomes a pivot, in place of the first one that the explanation loses.
   template <class Matrix>
   void take(Matrix& matrix, Fault& column, typename Matrix::Sum& cycle) {
@@ -86,11 +96,12 @@ class CycleDescent {
       matrix.reduce(dependent[at], cycle);
       if (cycle.logical_class ? !may_change_class : !cycle.meets(matrix.target)) continue;
       const int64_t cost = cost_of<Matrix>(dependent[at], cycle);
-      if (cost < 0 && takes_left_ > 0) {
+      if (cost < 0 && takes_left_ > 0 &&
+          (may_change_class || !is_cut(matrix, dependent[at], cycle))) {
         take(matrix, dependent[at], cycle);
         takes_left_--, change += cost, left = count + 1;
         rivals_.clear();
-      } else if (cycle.logical_class) {
+      } else if (cycle.logical_class && !is_cut(matrix, dependent[at], cycle)) {
         rivals_.push_back({Steps(std::clamp<int64_t>(cost, 0, kFar)), at, cycle.logical_class});
       }
     }
@@ -135,6 +146,7 @@ class CycleDescent {
   const FaultTable& columns_;
   const Steps* const weights_;
   const Steps rival_margin_;
+  const Fault first_cut_column_;
   std::vector<Steps> changes_;  // By slot: in weight, if its pivot is toggled.
   std::vector<Rival> rivals_;
   std::vector<uint32_t> flips_, listed_, is_odd_;

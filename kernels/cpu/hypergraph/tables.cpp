@@ -2,7 +2,7 @@
 
 namespace gpudecode::hypergraph {
 
-void Hypergraph::add_tile(Check low, Check buffer, Check high) {
+void Hypergraph::add_tile(Check low, Check buffer, Check cut, Check high) {
   Fault first = tiles.empty() ? 0 : tiles.back().first_column;
   while (first < num_columns() && columns.detectors[first][0] < low) first++;
   std::vector<std::vector<Check>> checks;
@@ -12,6 +12,8 @@ void Hypergraph::add_tile(Check low, Check buffer, Check high) {
   for (Fault column = first; column < num_columns() && columns.detectors[column][0] < high;
        column++) {
     checks.emplace_back();
+    if (columns.detectors[column][0] >= cut)
+      own->first_cut_column = std::min(own->first_cut_column, column - first);
     for (const Check check : columns.detectors[column]) {
       if (check >= high) break;
       checks.back().push_back(check - low);

@@ -41,10 +41,12 @@ struct Hypergraph {
   std::vector<Tile> tiles;  // Empty unless the model is long.
   // In a tile's own hypergraph, the checks from this one on are only there to be looked ahead at.
   Check first_of_buffer = UINT32_MAX;
+  // A cycle with this column or a later one may leave the tile, and so has no logical class.
+  Fault first_cut_column = UINT32_MAX;
 
   size_t num_checks() const { return rows.size(); }
   size_t num_columns() const { return columns.weights.size(); }
-  void add_tile(Check low, Check first_of_buffer, Check high);
+  void add_tile(Check low, Check first_of_buffer, Check first_cut, Check high);
 };
 
 // The cascade for a model with hyperedges. docs/hyperedges.md has the method.

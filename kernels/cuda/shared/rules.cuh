@@ -140,7 +140,7 @@ constexpr int kEasy = -1, kMostEvidence = 1 << 24;
 // The slopes have 16 bits after their point.
 struct Calibration {
   long long rival_slope, floor, ceiling, per_doubt, per_size, easy_ceiling, easy_per_size;
-  long long near_gap, for_near_rival;
+  long long near_gap, for_near_rival, widest;
   long long offset_shift;  // A gap, shifted right by this, is its place in a table of offsets.
 };
 
@@ -155,7 +155,7 @@ GPUDECODE_RULE int gap_of_evidence(const Calibration& rule, Evidence evidence, i
       evidence.doubt == kEasy
           ? rule.easy_ceiling - (rule.easy_per_size * evidence.size >> 16)
           : ceiling - ((rule.per_doubt * root + rule.per_size * evidence.size) >> 16);
-  return int(gap < rule.floor ? rule.floor : gap < kFar ? gap : kFar);
+  return int(gap < rule.floor ? rule.floor : gap < rule.widest ? gap : rule.widest);
 }
 
 // `most_gap` is the observable's own. It is kFar if nothing can flip that unseen.
