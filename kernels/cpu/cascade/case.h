@@ -48,12 +48,8 @@ struct Errand {
     return bounded(wants_gaps ? schedule.correlated_bound : schedule.doubt_bound);
   }
 
-  // Union-Find on a case's own lengths, if it has any.
-  bool run(Worker& worker, Request asked, const Case& one, std::span<const Node> events,
-           const Results& results) const {
-    const OwnLengths own{one.decoded_lengths, one.first_lengths, request.priors.barred};
-    if (one.has_priors()) asked.own_lengths = &own;
-    return worker.decode_events(asked, events, results, checkpoint);
+  OwnLengths lengths_of(const Case& one) const {
+    return {one.decoded_lengths, one.first_lengths, request.priors.barred};
   }
 
   Steps gap_within(size_t k, double gap, Steps bound) const {

@@ -1,43 +1,26 @@
 #include "cascade/edge_beliefs.h"
 
-#include <cstring>
-
 #include "cascade/graph_cascade.h"
 
 namespace gpudecode {
 namespace {
 
-int32_t twice_over(int value) { return int32_t(uint16_t(value) * 0x10001u); }
-
-#define GPUDECODE_FILLED(value) GPUDECODE_BROADCAST(twice_over(value))
-
 // The weight of either of two errors: -log(exp(-a) + exp(-b)).
-GPUDECODE_INLINE ShortVector either(const ShortVector& a, const ShortVector& b) {
-  const ShortVector least = GPUDECODE_MIN(a, b), most = GPUDECODE_MAX(a, b);
-  const ShortVector reach = least + GPUDECODE_FILLED(rules::kSoftReach);
-  const ShortVector near = reach - GPUDECODE_MIN(reach, most);
-  return least - ((near * near + GPUDECODE_FILLED(256)) >> 9);
+GPUDECODE_INLINE ShortLanes either(const ShortLanes& a, const ShortLanes& b) {
+  const ShortLanes least = lesser(a, b), most = greater(a, b);
+  const ShortLanes reach = least + ShortLanes::filled(rules::kSoftReach);
+  const ShortLanes near = reach - lesser(reach, most);
+  return least - ((near * near + ShortLanes::filled(256)) >> 9);
 }
 
-GPUDECODE_INLINE ShortVector chosen(const ShortVector& mask, const ShortVector& if_set,
-                                    const ShortVector& otherwise) {
+GPUDECODE_INLINE ShortLanes chosen(const ShortLanes& mask, const ShortLanes& if_set,
+                                   const ShortLanes& otherwise) {
   return otherwise ^ (mask & (if_set ^ otherwise));
 }
 
-GPUDECODE_INLINE ShortVector not_negative(const ShortVector& a) {
-  const ShortVector zero{};
-  return GPUDECODE_MAX(a, zero);
-}
+GPUDECODE_INLINE ShortLanes not_negative(const ShortLanes& a) { return greater(a, ShortLanes{}); }
 
-GPUDECODE_INLINE ShortVector magnitude(const ShortVector& a) {
-  const ShortVector negated = ShortVector{} - a;
-  return GPUDECODE_MAX(a, negated);
-}
-
-void set_lane(ShortVector& vector, int lane, int value) {
-  const int16_t narrow = int16_t(value);
-  std::memcpy(reinterpret_cast<char*>(&vector) + 2 * lane, &narrow, 2);
-}
+GPUDECODE_INLINE ShortLanes magnitude(const ShortLanes& a) { return greater(a, ShortLanes{} - a); }
 
 // The place of an item among one side's, or `last` if it is not there.
 uint32_t place_among(const std::vector<uint32_t>& items, const uint32_t* first, int side,
@@ -65,8 +48,14 @@ BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
     std::sort(detectors.begin() + first_check[side], detectors.end());
     std::sort(edges.begin() + first_edge[side], edges.end());
   }
+  if (!detectors.empty()) {
+    least_detector = std::ranges::min(detectors);
+    check_of_detector.resize(std::ranges::max(detectors) + 1 - least_detector);
+  }
+  for (uint32_t at = 0; at < detectors.size(); at++)
+    check_of_detector[detectors[at] - least_detector] = at;
   const auto belief = [&](Steps weight) {
-    return twice_over(rules::edge_belief_of(weight, cascade.schedule.units_per_step));
+    return ShortLanes::twice_over(rules::edge_belief_of(weight, cascade.schedule.units_per_step));
   };
   std::vector<std::vector<uint32_t>> ends_of(detectors.size());
   std::vector<std::vector<Partner>> partners_of(edges.size());
@@ -76,20 +65,18 @@ BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
   weights.resize(edges.size());
   for (const uint32_t at : order) {
     const Edge& edge = graph.edges[edges[at]];
-    const int side = at >= first_edge[1];
     weights[at] = {belief(cascade.faults.weights[cascade.fault_of_edge[edges[at]]]),
                    belief(edge.length)};
-    if (edge.low >= 0)
-      ends_of[place_among(detectors, first_check, side, edge.low)].push_back(2 * at);
-    ends_of[place_among(detectors, first_check, side, edge.high)].push_back(2 * at + 1);
+    if (edge.low >= 0) ends_of[check_of_detector[edge.low - least_detector]].push_back(2 * at);
+    ends_of[check_of_detector[edge.high - least_detector]].push_back(2 * at + 1);
     for (const auto [partner, fault] : cascade.pairs[edges[at]]) {
       const uint32_t other = place_among(
           edges, first_edge, cascade.side_of_detector[graph.edges[partner].high], partner);
       if (other == edges.size()) continue;
       const int32_t weight = belief(cascade.faults.weights[fault]);
       const int here = int(partners_of[at].size()), there = int(partners_of[other].size());
-      partners_of[at].push_back({other, weight, twice_over(there)});
-      partners_of[other].push_back({at, weight, twice_over(here)});
+      partners_of[at].push_back({other, weight, ShortLanes::twice_over(there)});
+      partners_of[other].push_back({at, weight, ShortLanes::twice_over(here)});
     }
   }
   ends = flattened(ends_of);
@@ -98,22 +85,20 @@ BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
 
 void EdgeBeliefs::start(const BeliefGraph& graph) {
   graph_ = &graph;
-  fired_.assign(graph.detectors.size(), Lanes{});
+  fired_.assign(graph.detectors.size(), ShortLanes{});
   heard_.resize(std::max(heard_.size(), graph.edges.size()));
   told_.resize(heard_.size());
   own_.clear();
 }
 
 void EdgeBeliefs::fire(int lane, Node detector) {
-  const uint32_t check = place_among(graph_->detectors, graph_->first_check,
-                                     cascade_.side_of_detector[detector], detector);
-  set_lane(fired_[check].value, lane, -1);
+  fired_[graph_->check_of_detector[detector - graph_->least_detector]].set(lane, -1);
 }
 
 EdgeBeliefs::Own& EdgeBeliefs::own_of(EdgeId edge) {
   for (size_t at = own_.size(); at < graph_->edges.size(); at++) {
-    own_.emplace_back().alone = GPUDECODE_BROADCAST(graph_->weights[at].alone);
-    own_.back().total = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    own_.emplace_back().alone = ShortLanes::of_pair(graph_->weights[at].alone);
+    own_.back().total = ShortLanes::of_pair(graph_->weights[at].total);
   }
   const int side = cascade_.side_of_detector[cascade_.graph.edges[edge].high];
   return own_[place_among(graph_->edges, graph_->first_edge, side, edge)];
@@ -125,16 +110,16 @@ int EdgeBeliefs::belief_of(Steps weight) const {
 
 void EdgeBeliefs::weigh(int lane, Update update) {
   Own& own = own_of(update.edge);
-  set_lane(own.total, lane, belief_of(update.length));
-  set_lane(own.alone, lane, belief_of(cascade_.weight_alone(update)));
+  own.total.set(lane, belief_of(update.length));
+  own.alone.set(lane, belief_of(cascade_.weight_alone(update)));
 }
 
 void EdgeBeliefs::lighten(int lane, Update update) {
   Own& own = own_of(update.edge);
   const int belief = belief_of(update.length);
   if (belief >= own.alone[lane]) return;
-  set_lane(own.alone, lane, belief);
-  set_lane(own.total, lane, std::min<int>(own.total[lane], belief));
+  own.alone.set(lane, belief);
+  own.total.set(lane, std::min<int>(own.total[lane], belief));
 }
 
 void EdgeBeliefs::run(int num_lanes, bool uses_avx2) {
@@ -147,23 +132,23 @@ GPUDECODE_INLINE void EdgeBeliefs::sweep_checks(int side) {
   Heard* const heard = heard_.data();
   for (uint32_t check = graph_->first_check[side]; check < graph_->first_check[side + 1]; check++) {
     const std::span<const uint32_t> ends = graph_->ends[check];
-    ShortVector sign = fired_[check].value, least = GPUDECODE_FILLED(rules::kMostMessage);
-    ShortVector others = GPUDECODE_FILLED(rules::kMostMessage + rules::kSoftReach);
+    ShortLanes sign = fired_[check], least = ShortLanes::filled(rules::kMostMessage);
+    ShortLanes others = ShortLanes::filled(rules::kMostMessage + rules::kSoftReach);
     for (const uint32_t end : ends) {
       Heard& edge = heard[end / 2];
-      const ShortVector belief = edge.from_end[end % 2] = edge.prior + edge.from_end[1 - end % 2];
-      const ShortVector size = magnitude(belief);
+      const ShortLanes belief = edge.from_end[end % 2] = edge.prior + edge.from_end[1 - end % 2];
+      const ShortLanes size = magnitude(belief);
       sign = sign ^ belief;
-      others = either(others, GPUDECODE_MAX(least, size));
-      least = GPUDECODE_MIN(least, size);
+      others = either(others, greater(least, size));
+      least = lesser(least, size);
     }
     others = not_negative(others);
-    const ShortVector zero{}, all = either(others, least) - either(zero, others + least);
-    const ShortVector usual = not_negative(all);
+    const ShortLanes zero{}, all = either(others, least) - either(zero, others + least);
+    const ShortLanes usual = not_negative(all);
     for (const uint32_t end : ends) {
-      ShortVector& message = heard[end / 2].from_end[end % 2];
-      const ShortVector size = chosen(magnitude(message) == least, others, usual);
-      const ShortVector is_negative = (sign ^ message) >> 15;
+      ShortLanes& message = heard[end / 2].from_end[end % 2];
+      const ShortLanes size = chosen(magnitude(message) == least, others, usual);
+      const ShortLanes is_negative = (sign ^ message) >> 15;
       message = (size ^ is_negative) - is_negative;
     }
   }
@@ -174,7 +159,7 @@ GPUDECODE_INLINE void EdgeBeliefs::tell_partners(int side) {
   for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
     const Heard& heard = heard_[at];
     Told& told = told_[at];
-    const ShortVector zero{}, said = heard.from_end[0] + heard.from_end[1];
+    const ShortLanes zero{}, said = heard.from_end[0] + heard.from_end[1];
     told.to_all = said - either(zero, said + heard.prior);
     told.to_it = said - either(zero, said + told.without_it);
   }
@@ -183,19 +168,19 @@ GPUDECODE_INLINE void EdgeBeliefs::tell_partners(int side) {
 GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
   Told* const told = told_.data();
   for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
-    ShortVector least = GPUDECODE_BROADCAST(graph_->weights[at].alone);
+    ShortLanes least = ShortLanes::of_pair(graph_->weights[at].alone);
     if (!own_.empty()) least = own_[at].alone;
-    ShortVector others = GPUDECODE_FILLED(2 * rules::kMostEdgeBelief);
-    ShortVector likeliest = GPUDECODE_FILLED(-1), place{};
+    ShortLanes others = ShortLanes::filled(2 * rules::kMostEdgeBelief);
+    ShortLanes likeliest = ShortLanes::filled(-1), place{};
     for (const BeliefGraph::Partner& partner : graph_->partners[at]) {
       const Told& from = told[partner.edge];
-      const ShortVector is_it = from.likeliest == GPUDECODE_BROADCAST(partner.back);
-      const ShortVector weight =
-          chosen(is_it, from.to_it, from.to_all) + GPUDECODE_BROADCAST(partner.weight);
+      const ShortLanes is_it = from.likeliest == ShortLanes::of_pair(partner.back);
+      const ShortLanes weight =
+          chosen(is_it, from.to_it, from.to_all) + ShortLanes::of_pair(partner.weight);
       likeliest = chosen((weight - least) >> 15, place, likeliest);
-      others = either(others, GPUDECODE_MAX(least, weight));
-      least = GPUDECODE_MIN(least, weight);
-      place = place + GPUDECODE_FILLED(1);
+      others = either(others, greater(least, weight));
+      least = lesser(least, weight);
+      place = place + ShortLanes::filled(1);
     }
     told[at].likeliest = likeliest;
     told[at].without_it = others;
@@ -204,25 +189,26 @@ GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
 }
 
 GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
-  ShortVector is_live{};
-  for (int lane = 0; lane < num_lanes; lane++)
-    shortened_[lane].clear(), set_lane(is_live, lane, -1);
+  ShortLanes is_live{};
+  for (int lane = 0; lane < num_lanes; lane++) shortened_[lane].clear(), is_live.set(lane, -1);
   const int steps_per_unit = cascade_.schedule.steps_per_unit;
-  const ShortVector zero{}, most = GPUDECODE_FILLED(rules::kMostEdgeBelief);
+  const ShortLanes zero{}, most = ShortLanes::filled(rules::kMostEdgeBelief);
   for (uint32_t at = 0; at < graph_->edges.size(); at++) {
     const Heard& heard = heard_[at];
-    const ShortVector posterior = heard.prior + heard.from_end[0] + heard.from_end[1];
-    const ShortVector unlikely = zero - either(zero, zero - GPUDECODE_MIN(posterior, most));
-    const ShortVector belief = (unlikely * GPUDECODE_FILLED(rules::kPosteriorShare) +
-                                not_negative(heard.prior) * GPUDECODE_FILLED(rules::kPriorShare)) >>
-                               4;
-    ShortVector usual = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    const ShortLanes posterior = heard.prior + heard.from_end[0] + heard.from_end[1];
+    const ShortLanes unlikely = zero - either(zero, zero - lesser(posterior, most));
+    const ShortLanes belief =
+        (unlikely * ShortLanes::filled(rules::kPosteriorShare) +
+         not_negative(heard.prior) * ShortLanes::filled(rules::kPriorShare)) >>
+        4;
+    ShortLanes usual = ShortLanes::of_pair(graph_->weights[at].total);
     if (!own_.empty()) usual = own_[at].total;
-    const ShortVector is_shorter =
-        ((belief + GPUDECODE_FILLED(rules::kLeastShortening) - usual) >> 15) & is_live;
-    uint64_t words[4], lanes = 0;
-    std::memcpy(words, &is_shorter, sizeof words);
-    for (int word = 0; word < 4; word++) lanes |= words[word] & 0x0001000100010001u << word;
+    const ShortLanes is_shorter =
+        ((belief + ShortLanes::filled(rules::kLeastShortening) - usual) >> 15) & is_live;
+    uint64_t words[kShots / 4], lanes = 0;
+    std::memcpy(words, static_cast<const void*>(&is_shorter), sizeof words);
+    for (int word = 0; word < kShots / 4; word++)
+      lanes |= words[word] & 0x0001000100010001u << word;
     for (; lanes; lanes &= lanes - 1) {
       const int bit = lowest_bit(lanes), lane = bit % 16 * 4 + bit / 16;
       const Steps length = rules::length_of_belief(belief[lane], steps_per_unit);
@@ -237,11 +223,12 @@ GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
 // The sides take turns, and the observed one has the first and the last.
 GPUDECODE_INLINE void EdgeBeliefs::take_turns(int num_lanes) {
   for (uint32_t at = 0; at < graph_->edges.size(); at++) {
-    ShortVector prior = GPUDECODE_BROADCAST(graph_->weights[at].total);
+    ShortLanes prior = ShortLanes::of_pair(graph_->weights[at].total);
     if (!own_.empty()) prior = own_[at].total;
-    heard_[at] = {prior, {}};
-    told_[at].likeliest = GPUDECODE_FILLED(-1), told_[at].without_it = prior;
-    told_[at].to_all = told_[at].to_it = ShortVector{};
+    heard_[at].prior = prior;
+    heard_[at].from_end[0] = heard_[at].from_end[1] = ShortLanes{};
+    told_[at].likeliest = ShortLanes::filled(-1), told_[at].without_it = prior;
+    told_[at].to_all = told_[at].to_it = ShortLanes{};
   }
   const int turns = cascade_.schedule.belief_turns;
   for (int turn = 0; turn < turns; turn++) {

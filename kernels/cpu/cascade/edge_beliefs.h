@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cascade/short_lanes.h"
 #include "graph/shot_lengths.h"
 #include "lists.h"
 
@@ -26,6 +27,8 @@ struct BeliefGraph {
   Lists<uint32_t> ends;                    // By check: twice an edge, and 1 at its high end.
   std::vector<Weights> weights;
   Lists<Partner> partners;
+  Node least_detector = 0;
+  std::vector<uint32_t> check_of_detector;  // From the least.
 
   BeliefGraph(const GraphCascade& cascade, const Tile& range);
 };
@@ -34,19 +37,15 @@ struct BeliefGraph {
 // lengths for the edges that it believes in, which is belief-find (arXiv:2203.04948).
 class EdgeBeliefs {
  public:
-  static constexpr int kShots = 16;
+  static constexpr int kShots = ShortLanes::kCount;
 
-  // Aligned by hand, since a vector type's alignment is lost in a template argument.
-  struct alignas(32) Lanes {
-    ShortVector value;
+  struct Heard {
+    ShortLanes prior, from_end[2];
   };
-  struct alignas(32) Heard {
-    ShortVector prior, from_end[2];
-  };
-  struct alignas(32) Told {
-    ShortVector likeliest;      // The partner that does most for the prior.
-    ShortVector without_it;     // The prior without that one.
-    ShortVector to_all, to_it;  // What the partners are told.
+  struct Told {
+    ShortLanes likeliest;      // The partner that does most for the prior.
+    ShortLanes without_it;     // The prior without that one.
+    ShortLanes to_all, to_it;  // What the partners are told.
   };
 
   explicit EdgeBeliefs(const GraphCascade& cascade) : cascade_(cascade) {}
@@ -59,8 +58,8 @@ class EdgeBeliefs {
   std::span<const Update> shortened(int lane) const { return shortened_[lane]; }
 
  private:
-  struct alignas(32) Own {
-    ShortVector alone, total;
+  struct Own {
+    ShortLanes alone, total;
   };
 
   Own& own_of(EdgeId edge);
@@ -75,8 +74,8 @@ class EdgeBeliefs {
 
   const GraphCascade& cascade_;
   const BeliefGraph* graph_ = nullptr;
-  std::vector<Lanes> fired_;  // By check.
-  std::vector<Own> own_;      // By edge. Empty unless a shot has weights of its own, or heralds.
+  std::vector<ShortLanes> fired_;  // By check.
+  std::vector<Own> own_;  // By edge. Empty unless a shot has weights of its own, or heralds.
   std::vector<Heard> heard_;
   std::vector<Told> told_;
   std::vector<Update> shortened_[kShots];

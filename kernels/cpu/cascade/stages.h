@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cascade/third_stage.h"
+#include "gaps/sweeps/lane_sweeps.h"
 
 namespace gpudecode {
 
@@ -16,8 +17,7 @@ class Stages {
         has_heralds_(engine.reweighting() && !engine.reweighting()->heralds.empty()),
         is_correlated_(engine.reweighting() && !engine.reweighting()->first.edges.empty()),
         first_gaps_(width_),
-        second_gaps_(width_),
-        second_prediction_(width_) {}
+        waiting_(LaneSweeps::kShots, width_) {}
 
   Worker& plain() {
     if (has_heralds_) return changing();
@@ -40,8 +40,11 @@ class Stages {
     }
     const Results results{one.prediction.data(), first_gaps_.data(), nullptr,
                           wants_correction ? &one.correction : nullptr};
-    const bool is_explained = errand.run(one.has_priors() ? changing() : plain(),
-                                         first_request(errand), one, decoded_, results);
+    Request request = first_request(errand);
+    const OwnLengths own = errand.lengths_of(one);
+    if (one.has_priors()) request.own_lengths = &own;
+    Worker& worker = one.has_priors() ? changing() : plain();
+    const bool is_explained = worker.decode_events(request, decoded_, results, errand.checkpoint);
     return is_explained ? first_gaps_.data() : nullptr;
   }
 
@@ -60,20 +63,58 @@ class Stages {
     const auto is_decoded = [&](Node event) { return graph_.decodes(event); };
     one.evidence = {std::clamp(shortfall, 0, rules::kMostEvidence),
                     int(std::ranges::count_if(one.events, is_decoded))};
-    if (schedule_.skips_second_stage) return pass_on(errand, one);
-    const double* gaps = second_gaps_.data();
-    bool is_doubtful = false;
-    if (is_correlated_ && run_second(errand, one)) {
-      one.stage = 2;
-      is_doubtful = first_gaps && one.prediction != second_prediction_;
-      std::swap(one.prediction, second_prediction_);
-    } else {  // With no correlations, or with other events that nothing explains.
-      one.stage = 1;
-      gaps = first_gaps && !errand.wants_corrections
-                 ? first_gaps
-                 : run_first(errand, one, errand.wants_corrections);
-      if (!gaps) return false;
+    if (schedule_.skips_second_stage) return pass_on(errand, one), true;
+    const size_t place = waiting_.cases().size();
+    if (is_correlated_ && waiting_.run(errand, changing(), second_request(errand), one, place)) {
+      had_first_stage_[place] = first_gaps;
+      waiting_.add(one);
+      if (waiting_.is_full()) finish_second(errand);
+      return true;
     }
+    // With no correlations, or with other events that nothing explains.
+    const double* gaps = first_gaps && !errand.wants_corrections
+                             ? first_gaps
+                             : run_first(errand, one, errand.wants_corrections);
+    one.stage = 1;
+    if (gaps) sift(errand, one, gaps, false);
+    return gaps;
+  }
+
+  void finish(const Errand& errand) {
+    if (!waiting_.cases().empty()) finish_second(errand);
+    if (third_) third_->finish(errand);
+  }
+
+ private:
+  UnionFindWorker& changing() {
+    if (!changing_) changing_ = engine_.make_worker(true);
+    return *changing_;
+  }
+
+  void pass_on(const Errand& errand, Case& one) {
+    if (!third_) third_.emplace(tables_, engine_, changing());
+    third_->take(errand, one);
+  }
+
+  Request second_request(const Errand& errand) const {
+    Request second = errand.later(schedule_);
+    if (!errand.wants_gaps && schedule_.most_passes == 0) second.gap = kNoGap;
+    return second;
+  }
+
+  void finish_second(const Errand& errand) {
+    waiting_.finish(
+        errand, changing(), second_request(errand),
+        [&](Case& one, size_t place, std::span<const uint8_t> prediction, const double* gaps) {
+          const bool has_changed =
+              had_first_stage_[place] && !std::ranges::equal(prediction, one.prediction);
+          std::ranges::copy(prediction, one.prediction.begin());
+          one.stage = 2;
+          sift(errand, one, gaps, has_changed);
+        });
+  }
+
+  void sift(const Errand& errand, Case& one, const double* gaps, bool is_doubtful) {
     for (size_t k = 0; k < width_; k++) {
       one.gaps[k] = errand.gap_within(k, gaps[k], schedule_.correlated_bound);
       is_doubtful |= one.gaps[k] <= schedule_.doubt_bound;
@@ -82,31 +123,6 @@ class Stages {
       return pass_on(errand, one);
     for (Steps& gap : one.gaps) gap = rules::gap_of_cluster_gap(gap);
     errand.done(one);
-    return true;
-  }
-
-  void finish(const Errand& errand) {
-    if (third_) third_->finish(errand);
-  }
-
- private:
-  Worker& changing() {
-    if (!changing_) changing_ = engine_.make_worker(true);
-    return *changing_;
-  }
-
-  bool pass_on(const Errand& errand, Case& one) {
-    if (!third_) third_.emplace(tables_, engine_, changing());
-    third_->take(errand, one);
-    return true;
-  }
-
-  bool run_second(const Errand& errand, Case& one) {
-    Request second = errand.later(schedule_);
-    if (!errand.wants_gaps && schedule_.most_passes == 0) second.gap = kNoGap;
-    const Results results{second_prediction_.data(), second_gaps_.data(), nullptr,
-                          errand.wants_corrections ? &one.correction : nullptr};
-    return errand.run(changing(), second, one, one.events, results);
   }
 
   const GraphCascade& tables_;
@@ -115,10 +131,12 @@ class Stages {
   const Graph& graph_;
   const size_t width_;
   const bool has_heralds_, is_correlated_;
-  std::unique_ptr<Worker> fixed_, changing_;  // These and the third stage are made on first use.
+  std::unique_ptr<UnionFindWorker> fixed_,
+      changing_;  // These and the third stage are made on first use.
   std::optional<ThirdStage> third_;
-  std::vector<double> first_gaps_, second_gaps_;  // In steps.
-  std::vector<uint8_t> second_prediction_;
+  std::vector<double> first_gaps_;  // In steps.
+  WaitingCases waiting_;            // For the second stage's gaps.
+  bool had_first_stage_[LaneSweeps::kShots];
   std::vector<Node> decoded_;
 };
 

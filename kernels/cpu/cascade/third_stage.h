@@ -1,7 +1,7 @@
 #pragma once
 
-#include "cascade/case.h"
 #include "cascade/ensemble.h"
+#include "cascade/waiting_cases.h"
 
 namespace gpudecode {
 
@@ -9,7 +9,7 @@ namespace gpudecode {
 class ThirdStage {
  public:
   // `changing` is Union-Find on the engine's graph, with lengths that can change.
-  ThirdStage(const GraphCascade& tables, const GraphEngine& engine, Worker& changing)
+  ThirdStage(const GraphCascade& tables, const GraphEngine& engine, UnionFindWorker& changing)
       : tables_(tables),
         schedule_(tables.schedule),
         graph_(engine.graph()),
@@ -18,9 +18,8 @@ class ThirdStage {
         changing_(changing),
         beliefs_(tables),
         ensemble_(tables, reweighting_),
-        waiting_(EdgeBeliefs::kShots, Case(width_)),
+        waiting_(EdgeBeliefs::kShots, width_),
         earlier_(width_),
-        cluster_gaps_(width_),
         margins_(width_),
         gaps_(width_),
         flips_(rules::kMostClasses * width_) {}
@@ -36,55 +35,61 @@ class ThirdStage {
       run_ensemble(errand, one, {});
       return errand.done(one);
     }
-    std::swap(waiting_[num_waiting_++], one);
-    if (num_waiting_ == EdgeBeliefs::kShots) finish(errand);
+    waiting_.add(one);
+    if (waiting_.is_full()) finish(errand);
   }
 
   void finish(const Errand& errand) {
-    const int count = std::exchange(num_waiting_, 0);
+    const int count = int(waiting_.cases().size());
     if (count == 0) return;
     errand.checkpoint();
     beliefs_.start(tables_.belief_graph(errand.tile));
     for (int lane = 0; lane < count; lane++) load(lane);
     beliefs_.run(count, errand.request.uses.vectors);
+    Request request = errand.later(schedule_);
+    request.skips_first_pass = true;
     for (int lane = 0; lane < count; lane++) {
-      Case& one = waiting_[lane];
-      if (!is_settled_by_beliefs(errand, one, beliefs_.shortened(lane)))
-        run_ensemble(errand, one, beliefs_.shortened(lane));
-      errand.done(one);
+      request.shortened = on_decoded_graph(beliefs_.shortened(lane));
+      waiting_.run(errand, changing_, request, waiting_.cases()[lane], lane);
     }
+    waiting_.finish(
+        errand, changing_, request,
+        [&](Case& one, size_t lane, std::span<const uint8_t> prediction, const double* gaps) {
+          earlier_.prediction = one.prediction;
+          std::ranges::copy(prediction, one.prediction.begin());
+          if (!is_settled_by_beliefs(errand, one, gaps))
+            run_ensemble(errand, one, beliefs_.shortened(int(lane)));
+          errand.done(one);
+        });
   }
 
  private:
   void load(int lane) {
-    const std::span<const Node> scanned = waiting_[lane].events;
+    const std::span<const Node> scanned = waiting_.cases()[lane].events;
     for (const Node event : reweighting_ ? fired_.hear(*reweighting_, scanned) : scanned) {
       if (tables_.graph.decodes(event)) beliefs_.fire(lane, event);
     }
-    for (const Update update : waiting_[lane].own_lengths) beliefs_.weigh(lane, update);
+    for (const Update update : waiting_.cases()[lane].own_lengths) beliefs_.weigh(lane, update);
     for (const uint32_t herald : fired_.heralds) {
       for (const Update update : tables_.herald_updates[herald]) beliefs_.lighten(lane, update);
     }
   }
 
-  // Otherwise it leaves in `earlier_` how far the ensemble is to lean toward the beliefs.
-  bool is_settled_by_beliefs(const Errand& errand, Case& one, std::span<const Update> believed) {
+  std::span<const Update> on_decoded_graph(std::span<const Update> believed) {
     shortened_.clear();
     for (const auto [edge, length] : believed) {
       if (const int32_t own = tables_.decoded_edge[edge]; own >= 0)
         shortened_.push_back({EdgeId(own), length});
     }
-    Request request = errand.later(schedule_);
-    request.skips_first_pass = true;
-    request.shortened = shortened_;
-    earlier_.prediction = one.prediction;
-    const Results results{one.prediction.data(), cluster_gaps_.data(), nullptr,
-                          errand.wants_corrections ? &one.correction : nullptr};
-    errand.run(changing_, request, one, one.events, results);
+    return shortened_;
+  }
+
+  // Otherwise it leaves in `earlier_` how far the ensemble is to lean toward the beliefs.
+  bool is_settled_by_beliefs(const Errand& errand, Case& one, const double* cluster_gaps) {
     const Steps bound = schedule_.correlated_bound, doubt = schedule_.doubt_bound;
     bool is_settled = true;
     for (size_t k = 0; k < width_; k++) {
-      const Steps own = errand.gap_within(k, cluster_gaps_[k], bound);
+      const Steps own = errand.gap_within(k, cluster_gaps[k], bound);
       const Steps second = schedule_.skips_second_stage ? own : one.gaps[k];
       const bool agrees =
           schedule_.skips_second_stage || one.prediction[k] == earlier_.prediction[k];
@@ -180,15 +185,13 @@ class ThirdStage {
   const Graph& graph_;
   const Reweighting* const reweighting_;
   const size_t width_;
-  Worker& changing_;
+  UnionFindWorker& changing_;
   EdgeBeliefs beliefs_;
   Ensemble ensemble_;
   FiredHeralds fired_;
-  std::vector<Case> waiting_;
-  int num_waiting_ = 0;
+  WaitingCases waiting_;
   Case earlier_;
   std::vector<Update> shortened_;
-  std::vector<double> cluster_gaps_;
   std::vector<Steps> margins_, gaps_;
   std::vector<uint8_t> flips_;  // By kept explanation and observable.
   size_t chosen_ = 0;

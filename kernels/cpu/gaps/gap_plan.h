@@ -49,7 +49,9 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
                      (!counts_visited || survey.has_bulk_loops) && survey.fits_joint_table &&
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
-  const bool can_sweep = uses.sweeps && fixed && survey.fits_sweeps && work.num_shots >= 4;
+  const bool only_shortens = !work.lengthens && request.asks_distance() && !work.has_stats;
+  const bool can_sweep =
+      uses.sweeps && (fixed || only_shortens) && survey.fits_sweeps && work.num_shots >= 4;
   const size_t sweeps = can_sweep && known ? events_to_sweep(graph, request) : SIZE_MAX;
   const bool splits = may_split && known && gap != kCluster && survey.is_of_observables;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&

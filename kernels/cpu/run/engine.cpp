@@ -39,7 +39,7 @@ size_t GraphEngine::shots_per_piece(size_t count, unsigned threads) const {
   return LaneSweeps::kShots * std::clamp(share, groups, 8 * groups);
 }
 
-std::unique_ptr<Worker> GraphEngine::make_worker(bool changes_lengths) {
+std::unique_ptr<UnionFindWorker> GraphEngine::make_worker(bool changes_lengths) {
   if (!changes_lengths) {
     return std::visit([&](const auto& blocks) { return make_fixed_worker(graph_, blocks); },
                       blocks_);

@@ -67,12 +67,13 @@ class GraphEngine final : public Engine {
     return reweighting_ ? reweighting_->scanned_mask : graph_.decoded_mask;
   }
   bool has_stages() const { return bool(cascade_); }
-  const ChangeableTable& changeable();                        // Made on first use.
-  std::unique_ptr<Worker> make_worker(bool changes_lengths);  // For Union-Find alone.
+  const ChangeableTable& changeable();                                 // Made on first use.
+  std::unique_ptr<UnionFindWorker> make_worker(bool changes_lengths);  // For Union-Find alone.
 
  private:
   std::unique_ptr<Worker> new_worker(bool has_weights) override {
-    return cascade_ ? cascade_->make_worker(*this) : make_worker(reweighting_ || has_weights);
+    if (cascade_) return cascade_->make_worker(*this);
+    return make_worker(reweighting_ || has_weights);
   }
 
   Graph graph_;

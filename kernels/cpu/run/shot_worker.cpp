@@ -12,7 +12,7 @@ namespace gpudecode {
 namespace {
 
 template <class Block>
-class ShotWorker final : public Worker {
+class ShotWorker final : public UnionFindWorker {
  public:
   static constexpr bool kChanges = !Block::kSorted;
 
@@ -43,6 +43,18 @@ class ShotWorker final : public Worker {
     const Job job = start(request, results, checkpoint, 1);
     std::fill_n(results.gaps_db, bounds_.size(), INFINITY);
     return decode_shot(job, events, 0);
+  }
+
+  bool decode_row(const Request& request, std::span<const Node> events, const Results& results,
+                  size_t row, const Checkpoint& checkpoint) override {
+    const Job job = start(request, results, checkpoint, LaneSweeps::kShots);
+    std::fill_n(results.gaps_db + row * bounds_.size(), bounds_.size(), INFINITY);
+    return decode_shot(job, events, row);
+  }
+
+  void finish_rows(const Request& request, const Results& results,
+                   const Checkpoint& checkpoint) override {
+    swept_.finish(start(request, results, checkpoint, LaneSweeps::kShots));
   }
 
  private:
@@ -227,7 +239,8 @@ class ShotWorker final : public Worker {
   }
 
   GPUDECODE_NOINLINE void find_gaps(const Job& job, size_t shot, size_t first_doubtful) {
-    if (growth_.clusters.num_events >= job.plan.sweeps_from) return swept_.add(job, shot);
+    if (growth_.clusters.num_events >= job.plan.sweeps_from)
+      return swept_.add(job, lengths_.get(), shot);
     gaps_.resize(job.request.survey->num_gaps());
     ShotStats* stats = job.results.stats ? job.results.stats + shot : nullptr;
     finder_.find(job.request, job.plan, first_doubtful, gaps_,
@@ -254,15 +267,19 @@ class ShotWorker final : public Worker {
 }  // namespace
 
 template <class Block>
-std::unique_ptr<Worker> make_fixed_worker(const Graph& graph, const NeighborTable<Block>& blocks) {
+std::unique_ptr<UnionFindWorker> make_fixed_worker(const Graph& graph,
+                                                   const NeighborTable<Block>& blocks) {
   return std::make_unique<ShotWorker<Block>>(graph, blocks.view());
 }
 
-template std::unique_ptr<Worker> make_fixed_worker(const Graph&, const NeighborTable<NarrowBlock>&);
-template std::unique_ptr<Worker> make_fixed_worker(const Graph&, const NeighborTable<WideBlock>&);
+template std::unique_ptr<UnionFindWorker> make_fixed_worker(const Graph&,
+                                                            const NeighborTable<NarrowBlock>&);
+template std::unique_ptr<UnionFindWorker> make_fixed_worker(const Graph&,
+                                                            const NeighborTable<WideBlock>&);
 
-std::unique_ptr<Worker> make_changing_worker(const Graph& graph, const ChangeableTable& table,
-                                             const Reweighting* reweighting) {
+std::unique_ptr<UnionFindWorker> make_changing_worker(const Graph& graph,
+                                                      const ChangeableTable& table,
+                                                      const Reweighting* reweighting) {
   auto lengths = std::make_unique<ShotLengths>(graph, table);
   const auto blocks = lengths->view();
   return std::make_unique<ShotWorker<ChangeableBlock>>(graph, blocks, std::move(lengths),

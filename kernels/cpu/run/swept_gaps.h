@@ -17,8 +17,8 @@ class SweptGaps {
   SweptGaps(const Graph& graph, Clusters& clusters, GapFinder<Block>& finder)
       : graph_(graph), clusters_(clusters), finder_(finder) {}
 
-  void add(const Job& job, size_t shot) {
-    waiting_.add(clusters_, shot);
+  void add(const Job& job, const ShotLengths* lengths, size_t shot) {
+    waiting_.add(clusters_, lengths, shot);
     if (waiting_.is_full()) sweep_waiting(job);
   }
 
@@ -36,6 +36,7 @@ class SweptGaps {
     const size_t width = request.survey->num_gaps();
     ShotStats* const stats = job.results.stats;
     if (request.gap == kExtraGraph) joined_.resize(std::max(joined_.size(), width));
+    sweeps_.shorten(graph_, waiting_);
     for (size_t column = 0; column < width; column++) {
       const auto gaps = sweep(job, column, waiting_,
                               request.asks_distance() ? Swept::kDistance
@@ -55,6 +56,7 @@ class SweptGaps {
     }
     for (size_t lane = 0; stats && lane < waiting_.size(); lane++)
       job.write_extra_rounds(waiting_.shot(lane));
+    sweeps_.restore(graph_, waiting_);
     waiting_.clear();
   }
 

@@ -23,13 +23,24 @@ class Worker {
                              const Results& results, const Checkpoint& checkpoint) = 0;
 };
 
+class UnionFindWorker : public Worker {
+ public:
+  // As `decode_events`, for one of many shots, whose gaps may wait for `finish_rows`.
+  virtual bool decode_row(const Request& request, std::span<const Node> events,
+                          const Results& results, size_t row, const Checkpoint& checkpoint) = 0;
+  virtual void finish_rows(const Request& request, const Results& results,
+                           const Checkpoint& checkpoint) = 0;
+};
+
 // For the graph's own lengths.
 template <class Block>
-std::unique_ptr<Worker> make_fixed_worker(const Graph& graph, const NeighborTable<Block>& blocks);
+std::unique_ptr<UnionFindWorker> make_fixed_worker(const Graph& graph,
+                                                   const NeighborTable<Block>& blocks);
 
 // For lengths that change with the shot. `reweighting` may be null.
-std::unique_ptr<Worker> make_changing_worker(const Graph& graph, const ChangeableTable& table,
-                                             const Reweighting* reweighting);
+std::unique_ptr<UnionFindWorker> make_changing_worker(const Graph& graph,
+                                                      const ChangeableTable& table,
+                                                      const Reweighting* reweighting);
 
 // Rows of a shot, an edge, and the length that heralds and a first pass give it in that shot.
 std::vector<int32_t> list_changed_lengths(const Graph& graph, const ChangeableTable& table,

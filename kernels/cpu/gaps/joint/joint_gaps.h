@@ -66,17 +66,41 @@ class JointGaps {
     search_.start_shot(table, word, shortest_);
     search_.through_boundary(wanted);
     if (!(wanted &= word.with_bulk_loops)) return;
+    const std::span<const EdgeId> changed =
+        lengths_ ? lengths_->changed() : std::span<const EdgeId>();
+    const size_t most = (clusters_.num_events + changed.size()) / 2;
+    if (table.seam.size() <= most || graph_.edges[table.seam[most]].length >= longest)
+      return search_from_seam(table, word, wanted, changed, longest);
     for (SlotId id = 1; id < clusters_.num_slots; id++) {
       const Slot& slot = clusters_.slots[id];
       if (slot.root == id || (slot.root == kBoundarySlot && graph_.open_label >= 0)) {
         search_.through(slot.node, wanted);
       }
     }
-    for (const EdgeId id : lengths_ ? lengths_->changed() : std::span<const EdgeId>()) {
+    for (const EdgeId id : changed) {
       const Edge& edge = graph_.edges[id];
       if (edge.low >= 0 && !clusters_.touched[edge.low] && !clusters_.touched[edge.high] &&
-          lengths_->of(id) < longest)
+          !search_.is_spent(edge.high) && lengths_->of(id) < longest)
         search_.through(edge.low, wanted);
+    }
+  }
+
+  // A loop also has an edge that flips, and few of those are short enough to be in one.
+  void search_from_seam(const JointTable& table, const JointTable::Word& word, FlipMask wanted,
+                        std::span<const EdgeId> changed, Steps longest) {
+    for (const Slot& source : clusters_.sources()) {
+      if (word.inner_masks[source.node] & wanted) search_.through(source.node, wanted);
+    }
+    const auto search_through = [&](const Edge& edge) {
+      if (word.label_masks[edge.label] & wanted && edge.low >= 0 && !search_.is_spent(edge.high))
+        search_.through(edge.low, wanted);
+    };
+    for (const EdgeId id : changed) {
+      if (lengths_->of(id) < longest) search_through(graph_.edges[id]);
+    }
+    for (const EdgeId id : table.seam) {
+      if (graph_.edges[id].length >= longest) break;
+      search_through(graph_.edges[id]);
     }
   }
 

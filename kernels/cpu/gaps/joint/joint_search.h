@@ -20,6 +20,10 @@ class JointSearch {
   void start_shot(const JointTable& table, const JointTable::Word& word, WordGaps& gaps) {
     table_ = &table, word_ = &word, gaps_ = &gaps;
     masks_.resize(table.boundary_distance.size());
+    is_spent_.resize(masks_.size());
+    for (const Node node : spent_) is_spent_[node] = false;
+    spent_.assign(1, graph_.boundary());
+    is_spent_[graph_.boundary()] = true;
   }
 
   // A node keeps its bare path until one through a cluster beats it. An arc between two that keep
@@ -36,12 +40,19 @@ class JointSearch {
     run<true, false>();
   }
 
-  // Leaves out the loops through the boundary.
+  // Leaves out the loops through the boundary, and through the nodes that are spent: those at no
+  // distance from an earlier start.
   void through(Node start, FlipMask wanted) {
+    if (is_spent_[start]) return;
     ask(wanted);
     propose(start, 0, 0);
     lengths_ ? run<false, true>() : run<false, false>();
+    for (const Node node : search_.reached()) {
+      if (search_.distance(node) == 0) is_spent_[spent_.emplace_back(node)] = true;
+    }
   }
+
+  bool is_spent(Node node) const { return is_spent_[node]; }
 
  private:
   void propose(Node node, Steps distance, FlipMask flips) {
@@ -88,10 +99,9 @@ class JointSearch {
       const FlipMask own_flips = masks_[node];
       for (auto* arc = table_->arcs_of(node); arc->length < kFar; arc++) {
         const Node to = arc->to;
-        if (!kFromBoundary && to == graph_.boundary()) continue;
         const Steps length = kChanges ? lengths_->of(table_->edge_of(arc)) : arc->length;
         const Steps through = std::max(distance, center + length - clusters_.radius(to));
-        if (through >= gaps_->limit()) continue;
+        if ((through >= gaps_->limit()) | (!kFromBoundary && is_spent_[to])) continue;
         const bool has_bare = kFromBoundary && (!kChanges || to == graph_.boundary());
         const Steps bare = has_bare ? table_->boundary_distance[to] : kFar;
         const Steps known = std::min(bare, search_.distance(to));
@@ -112,6 +122,8 @@ class JointSearch {
   WordGaps* gaps_ = nullptr;
   Dijkstra search_;
   std::vector<FlipMask> masks_;  // By node: what the search's path to it flips.
+  std::vector<Node> spent_;
+  std::vector<uint8_t> is_spent_;
 };
 
 }  // namespace gpudecode

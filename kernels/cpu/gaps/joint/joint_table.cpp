@@ -48,6 +48,7 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
   for (Word& word : words) {
     word.label_masks.resize(graph.labels.size());
     word.boundary_masks.resize(size_t{graph.num_detectors} + 1);
+    word.inner_masks.resize(graph.num_detectors);
   }
   const auto bit_of = [](uint32_t observable) { return FlipMask{1} << observable % kMaskBits; };
   for (size_t label = 0; label < graph.labels.size(); label++) {
@@ -74,12 +75,16 @@ JointTable::JointTable(const Graph& graph, const Survey& survey)
       arcs.push_back({arc.to, arc.length, uint32_t(label)});
       edges.push_back(arc.edge);
       if (arc.to == graph.boundary()) propose(arc.to, node, arc.length, label);
+      if (arc.to == graph.boundary() || graph.labels[label].empty()) continue;
+      if (node < arc.to) seam.push_back(arc.edge);
+      for (Word& word : words) word.inner_masks[node] |= word.label_masks[label];
     }
     arcs.push_back({graph.boundary(), kFar, 0});
     edges.emplace_back();
     most_arcs = std::max(most_arcs, arcs.size() - first_arc.back());
   }
   first_arc.push_back(uint32_t(arcs.size()));
+  std::ranges::sort(seam, {}, [&](EdgeId id) { return std::pair(graph.edges[id].length, id); });
   search.run(kFar, [&](Node node, Steps distance) {
     for (const LabelledArc* arc = arcs_of(node); arc->length < kFar; arc++) {
       if (arc->to != graph.boundary()) propose(node, arc->to, distance + arc->length, arc->label);

@@ -19,6 +19,7 @@ struct JointTable {
     std::vector<FlipMask>
         boundary_masks;  // By node: what its shortest bare path from the boundary flips.
     FlipMask with_bulk_loops = 0;
+    std::vector<FlipMask> inner_masks;  // By node: what any of its inner edges flips.
   };
 
   // Sorted by length, and ending with one of length kFar. Components that flip nothing have no
@@ -33,6 +34,7 @@ struct JointTable {
   std::vector<LabelledArc> exits;
   std::vector<uint32_t> first_exit;
   std::vector<Word> words;
+  std::vector<EdgeId> seam;    // The inner edges that flip anything, the shortest first.
   Steps shortest_arc;          // Between detectors.
   Steps shortest_exit = kFar;  // Of the edges to the boundary.
   size_t most_arcs = 0;        // Of one detector.

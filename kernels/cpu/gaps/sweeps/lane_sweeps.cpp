@@ -19,6 +19,7 @@ struct SweepTable {
   // By direction. A sweep relaxes only the arcs that lead its way, and leaves none of them slack.
   std::array<std::vector<uint32_t>, 2> first_arc;
   std::array<std::vector<SweepArc>, 2> arcs;
+  std::array<std::vector<EdgeId>, 2> edges;  // Beside the arcs.
 };
 
 namespace {
@@ -76,6 +77,7 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLo
           continue;
         arcs.push_back(
             {uint32_t(table->place_of[arc.to] * sizeof(State)), in_both_halves(arc.length)});
+        table->edges[outward].push_back(arc.edge);
       }
       table->first_arc[outward].push_back(uint32_t(arcs.size()));
     }
@@ -93,8 +95,10 @@ GPUDECODE_INLINE bool is_any(const Vector& lanes) {
 //
 // What is left of an edge is its length less two radii, and the growth that covers it is its length
 // plus two centers. So one loop serves for sums and for maxima.
-template <Swept kSwept>
-GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reach, bool outward) {
+template <Swept kSwept, bool kShortens = false>
+GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reach, bool outward,
+                            const Lanes* lengths = nullptr) {
+  const EdgeId* edges = table.edges[outward].data();
   const size_t count = table.potentials.size();
   const SweepTable::SweepArc* arcs = table.arcs[outward].data();
   const uint32_t* first_arc = table.first_arc[outward].data();
@@ -110,7 +114,12 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
     for (auto *arc = arcs + first_arc[place], *end = arcs + first_arc[place + 1]; arc < end;
          arc++) {
       const State& other = *reinterpret_cast<const State*>(bytes + arc->to);
-      Vector through = other.center + GPUDECODE_BROADCAST(arc->length);
+      Vector through = other.center;
+      if constexpr (kShortens) {
+        through = through + *reinterpret_cast<const Vector*>(lengths + edges[arc - arcs]);
+      } else {
+        through = through + GPUDECODE_BROADCAST(arc->length);
+      }
       if constexpr (kSwept != Swept::kNearness) {
         const Vector sum = through + own, least = other.value;
         through = GPUDECODE_MAX(sum, least);
@@ -142,7 +151,23 @@ struct Group {
   std::span<const ShotLanes::Grown> grown;
   Lanes* states;
   Steps most;  // Of any shot's reach.
+  const LogicalLoops& loops;
+  const Lanes* lengths;  // By edge, or null if no shot has shortened any.
+  std::span<const ShotLanes::Shortened> exits;
 };
+
+// Potentials know nothing of a shortened edge to a boundary.
+template <class Visit>
+GPUDECODE_INLINE void for_each_exit(const Group& group, int32_t boundary, Visit visit) {
+  for (const auto [edge, length, lane] : group.exits) {
+    const int32_t detector = group.graph.edges[edge].high;
+    if (detector < 0 || group.loops.boundary_of_edge[edge] != boundary) continue;
+    const size_t place = group.table.place_of[detector];
+    if (place < group.table.potentials.size())
+      visit(group.states[2 * place].shot[lane], group.states[2 * place + 1].shot[lane], length,
+            lane);
+  }
+}
 
 // Each source's value becomes minus its radius, and the others' large.
 GPUDECODE_INLINE void place_radii(const Group& group) {
@@ -183,6 +208,18 @@ GPUDECODE_INLINE void find_gaps(const Group& group, Swept swept, Lanes& lanes) {
     state.value = GPUDECODE_MIN(value, reach);
     state.center = is_extra ? own : state.value + own;
   }
+  if (group.lengths) {
+    for_each_exit(group, 0, [](int16_t& value, int16_t& center, int length, int) {
+      const int fall = std::max(0, value - std::max(0, length + center - value));
+      value = int16_t(value - fall), center = int16_t(center - fall);
+    });
+    for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++)
+      changed = sweep<Swept::kDistance, true>(table, states, reach, sweeps % 2 == 0, group.lengths);
+    for_each_exit(group, 1, [&](int value, int center, int length, int lane) {
+      lanes.shot[lane] = int16_t(std::min<int>(lanes.shot[lane], std::max(value, center + length)));
+    });
+    return;
+  }
   const Lanes start = lanes;
   for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
     const bool outward = sweeps % 2 == 0;
@@ -204,6 +241,25 @@ void find_gaps_portable(const Group& group, Swept swept, Lanes& reach) {
 
 }  // namespace
 
+void LaneSweeps::shorten(const Graph& graph, const ShotLanes& shots) {
+  if (shots.shortened().empty()) return;
+  for (size_t edge = lengths_.size(); edge < graph.edges.size(); edge++)
+    std::ranges::fill(lengths_.emplace_back().shot, int16_t(graph.edges[edge].length));
+  exits_.resize(shots.shortened().size() + 1);
+  size_t count = 0;
+  for (const ShotLanes::Shortened one : shots.shortened()) {
+    lengths_[one.edge].shot[one.lane] = one.length;
+    exits_[count] = one, count += one.edge < graph.num_boundary_edges;
+  }
+  exits_.resize(count);
+}
+
+void LaneSweeps::restore(const Graph& graph, const ShotLanes& shots) {
+  for (const ShotLanes::Shortened one : shots.shortened())
+    lengths_[one.edge].shot[one.lane] = int16_t(graph.edges[one.edge].length);
+  exits_.clear();
+}
+
 std::array<Steps, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
                                                        const LogicalLoops& loops,
                                                        const GapRequest& request,
@@ -214,7 +270,13 @@ std::array<Steps, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
   const Steps limit = request.limit(), most = std::min(limit, loops.bare[0]);
   reach_ = {};
   std::fill_n(reach_.shot, shots.size(), most);
-  const Group group{graph, *loops.sweep_table, shots.grown(), states_.data(), most};
+  for (const auto [edge, length, lane] : exits_) {
+    if (graph.edges[edge].high < 0 && loops.boundary_of_edge[edge] == 0)
+      reach_.shot[lane] = std::min(reach_.shot[lane], length);
+  }
+  const Lanes* lengths = shots.shortened().empty() ? nullptr : lengths_.data();
+  const Group group{graph, *loops.sweep_table, shots.grown(), states_.data(), most, loops, lengths,
+                    exits_};
   (request.uses.vectors ? find_gaps_avx2 : find_gaps_portable)(group, swept, reach_);
   std::array<Steps, kShots> gaps;
   for (size_t lane = 0; lane < kShots; lane++)

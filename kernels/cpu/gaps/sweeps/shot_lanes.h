@@ -3,12 +3,13 @@
 #include <array>
 #include <vector>
 
+#include "graph/shot_lengths.h"
 #include "growth/clusters.h"
 
 namespace gpudecode {
 
-// Grown shots that wait for a sweep, one for each vector lane. Only their sources and radii are
-// kept, which is all that a gap between boundaries needs.
+// Grown shots that wait for a sweep, one for each vector lane. Only their sources, radii and
+// shortened edges are kept, which is all that a gap between boundaries needs.
 class ShotLanes {
  public:
   static constexpr size_t kShots = 16;
@@ -18,15 +19,30 @@ class ShotLanes {
     uint32_t lane;
   };
 
+  struct Shortened {
+    EdgeId edge;
+    int16_t length;
+    uint16_t lane;
+  };
+
   size_t size() const { return size_; }
   bool is_full() const { return size_ == kShots; }
   size_t shot(size_t lane) const { return shots_[lane]; }
   std::span<const Grown> grown() const { return {grown_.data(), first_[size_]}; }
 
-  void clear() { size_ = 0; }
+  std::span<const Shortened> shortened() const { return shortened_; }
 
-  void add(const Clusters& clusters, size_t shot) {
+  void clear() { size_ = 0, shortened_.clear(); }
+
+  // `lengths` is null where they are the graph's own.
+  void add(const Clusters& clusters, const ShotLengths* lengths, size_t shot) {
     const uint32_t lane = size_;
+    if (lengths) {
+      shortened_.resize(shortened_.size() + lengths->changed().size());
+      auto next = shortened_.end() - lengths->changed().size();
+      for (const EdgeId edge : lengths->changed())
+        *next++ = {edge, int16_t(lengths->of(edge)), uint16_t(lane)};
+    }
     Grown* added = take_lane(shot, clusters.num_slots - 1, clusters.num_events);
     for (const Slot& source : clusters.sources()) *added++ = {source.node, source.base, lane};
   }
@@ -70,6 +86,7 @@ class ShotLanes {
   std::array<uint32_t, kShots> num_events_{};
   std::array<size_t, kShots + 1> first_{};
   std::vector<Grown> grown_;
+  std::vector<Shortened> shortened_;
 };
 
 }  // namespace gpudecode
