@@ -114,7 +114,7 @@ def time_more_rounds(_: argparse.Namespace) -> None:
         cells = compare_lengths(partial(colour_circuit, 5, p=p), 5)
         print(f"| Colour code, d=5 p={100 * p:g}% {cells}", flush=True)
     gross = partial(bicycle_circuit, sized(144, 72), p=0.004, depth_7=True)
-    print(f"| Gross code, p=0.4% {compare_lengths(gross, sized(12, 2), runs=1)}")
+    print(f"| Gross code, p=0.4% {compare_lengths(gross, sized(12, 2), runs=1, shots=256)}")
 
 
 def count_errors_of_long_memories(args: argparse.Namespace) -> None:

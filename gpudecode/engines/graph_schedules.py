@@ -51,7 +51,7 @@ _NOISY = _Effort(18, sure_db=12, belief_turns=5, belief_db=13)
 # The more close calls a model has, the more of its errors they hold.
 _BUSY = _Effort(11.5, sure_db=6.4, belief_turns=5, belief_db=6, passes_per_event=3)
 _DENSE = _BUSY._replace(doubt_db=14, sure_db=8, belief_db=8, passes_per_event=6)
-_BUSIEST = _BUSY._replace(doubt_db=10, sure_db=6, belief_turns=7, belief_db=4)
+_BUSIEST = _BUSY._replace(doubt_db=10, most_passes=20, sure_db=6, belief_turns=9, belief_db=4)
 _THOROUGH = _QUIET[2]._replace(sure_db=14, belief_turns=7, belief_db=24)
 
 

@@ -21,6 +21,7 @@ _LEAST_SILENT_SHARE = 1e-6  # Of a column's chance, in case a herald fails to fi
 _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 # The buffer keeps every region that matters clear of the columns that a tile's end cuts off.
 _TILE_REACHES, _BUFFER_REACHES = 12, 3
+_SMALL_TILE_ENTRIES = 1 << 14  # Such a tile is made twice as long, since the cache has room.
 
 
 class WindowEnd(NamedTuple):
@@ -87,7 +88,10 @@ class PartTables:
 def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:
     """Rows of a first check, the two of a WindowEnd, and the end. None for a short model."""
     total, buffer = checks.shape[1], _BUFFER_REACHES * reach
-    count = round((total - buffer) / (_TILE_REACHES * reach))
+    length = _TILE_REACHES * reach
+    count = round(
+        (total - buffer) / (length << (length * checks.nnz < _SMALL_TILE_ENTRIES * total))
+    )
     if count < 2 or _spans(checks).max() > 2 * reach:
         return np.zeros((0, 4), np.int32)
     lows = np.arange(count + 1) * (total - buffer) // count

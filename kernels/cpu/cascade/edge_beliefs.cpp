@@ -6,21 +6,28 @@ namespace gpudecode {
 namespace {
 
 // The weight of either of two errors: -log(exp(-a) + exp(-b)).
-GPUDECODE_INLINE ShortLanes either(const ShortLanes& a, const ShortLanes& b) {
-  const ShortLanes least = lesser(a, b), most = greater(a, b);
-  const ShortLanes reach = least + ShortLanes::filled(rules::kSoftReach);
-  const ShortLanes near = reach - lesser(reach, most);
-  return least - ((near * near + ShortLanes::filled(256)) >> 9);
+template <class Lanes>
+GPUDECODE_INLINE Lanes either(const Lanes& a, const Lanes& b) {
+  const Lanes least = lesser(a, b), most = greater(a, b);
+  const Lanes reach = least + Lanes::filled(rules::kSoftReach);
+  const Lanes near = reach - lesser(reach, most);
+  return least - ((near * near + Lanes::filled(256)) >> 9);
 }
 
-GPUDECODE_INLINE ShortLanes chosen(const ShortLanes& mask, const ShortLanes& if_set,
-                                   const ShortLanes& otherwise) {
+template <class Lanes>
+GPUDECODE_INLINE Lanes chosen(const Lanes& mask, const Lanes& if_set, const Lanes& otherwise) {
   return otherwise ^ (mask & (if_set ^ otherwise));
 }
 
-GPUDECODE_INLINE ShortLanes not_negative(const ShortLanes& a) { return greater(a, ShortLanes{}); }
+template <class Lanes>
+GPUDECODE_INLINE Lanes not_negative(const Lanes& a) {
+  return greater(a, Lanes{});
+}
 
-GPUDECODE_INLINE ShortLanes magnitude(const ShortLanes& a) { return greater(a, ShortLanes{} - a); }
+template <class Lanes>
+GPUDECODE_INLINE Lanes magnitude(const Lanes& a) {
+  return greater(a, Lanes{} - a);
+}
 
 // The place of an item among one side's, or `last` if it is not there.
 uint32_t place_among(const std::vector<uint32_t>& items, const uint32_t* first, int side,
@@ -55,7 +62,7 @@ BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
   for (uint32_t at = 0; at < detectors.size(); at++)
     check_of_detector[detectors[at] - least_detector] = at;
   const auto belief = [&](Steps weight) {
-    return ShortLanes::twice_over(rules::edge_belief_of(weight, cascade.schedule.units_per_step));
+    return twice_over(rules::edge_belief_of(weight, cascade.schedule.units_per_step));
   };
   std::vector<std::vector<uint32_t>> ends_of(detectors.size());
   std::vector<std::vector<Partner>> partners_of(edges.size());
@@ -75,46 +82,52 @@ BeliefGraph::BeliefGraph(const GraphCascade& cascade, const Tile& range) {
       if (other == edges.size()) continue;
       const int32_t weight = belief(cascade.faults.weights[fault]);
       const int here = int(partners_of[at].size()), there = int(partners_of[other].size());
-      partners_of[at].push_back({other, weight, ShortLanes::twice_over(there)});
-      partners_of[other].push_back({at, weight, ShortLanes::twice_over(here)});
+      partners_of[at].push_back({other, weight, twice_over(there)});
+      partners_of[other].push_back({at, weight, twice_over(here)});
     }
   }
   ends = flattened(ends_of);
   partners = flattened(partners_of);
 }
 
-void EdgeBeliefs::start(const BeliefGraph& graph) {
+template <int kVectors>
+void EdgeBeliefs<kVectors>::start(const BeliefGraph& graph) {
   graph_ = &graph;
-  fired_.assign(graph.detectors.size(), ShortLanes{});
+  fired_.assign(graph.detectors.size(), Lanes{});
   heard_.resize(std::max(heard_.size(), graph.edges.size()));
   told_.resize(heard_.size());
   own_.clear();
 }
 
-void EdgeBeliefs::fire(int lane, Node detector) {
+template <int kVectors>
+void EdgeBeliefs<kVectors>::fire(int lane, Node detector) {
   fired_[graph_->check_of_detector[detector - graph_->least_detector]].set(lane, -1);
 }
 
-EdgeBeliefs::Own& EdgeBeliefs::own_of(EdgeId edge) {
+template <int kVectors>
+auto EdgeBeliefs<kVectors>::own_of(EdgeId edge) -> Own& {
   for (size_t at = own_.size(); at < graph_->edges.size(); at++) {
-    own_.emplace_back().alone = ShortLanes::of_pair(graph_->weights[at].alone);
-    own_.back().total = ShortLanes::of_pair(graph_->weights[at].total);
+    own_.emplace_back().alone = Lanes::of_pair(graph_->weights[at].alone);
+    own_.back().total = Lanes::of_pair(graph_->weights[at].total);
   }
   const int side = cascade_.side_of_detector[cascade_.graph.edges[edge].high];
   return own_[place_among(graph_->edges, graph_->first_edge, side, edge)];
 }
 
-int EdgeBeliefs::belief_of(Steps weight) const {
+template <int kVectors>
+int EdgeBeliefs<kVectors>::belief_of(Steps weight) const {
   return rules::edge_belief_of(weight, cascade_.schedule.units_per_step);
 }
 
-void EdgeBeliefs::weigh(int lane, Update update) {
+template <int kVectors>
+void EdgeBeliefs<kVectors>::weigh(int lane, Update update) {
   Own& own = own_of(update.edge);
   own.total.set(lane, belief_of(update.length));
   own.alone.set(lane, belief_of(cascade_.weight_alone(update)));
 }
 
-void EdgeBeliefs::lighten(int lane, Update update) {
+template <int kVectors>
+void EdgeBeliefs<kVectors>::lighten(int lane, Update update) {
   Own& own = own_of(update.edge);
   const int belief = belief_of(update.length);
   if (belief >= own.alone[lane]) return;
@@ -122,65 +135,68 @@ void EdgeBeliefs::lighten(int lane, Update update) {
   own.total.set(lane, std::min<int>(own.total[lane], belief));
 }
 
-void EdgeBeliefs::run(int num_lanes, bool uses_avx2) {
+template <int kVectors>
+void EdgeBeliefs<kVectors>::run(int num_lanes, bool uses_avx2) {
   uses_avx2 ? run_with_avx2(num_lanes) : run_portably(num_lanes);
 }
 
 // One check after another. The edge that is least sure hears from all the others. The rest hear
 // from every edge, themselves included, which changes little and needs no second pass.
-GPUDECODE_INLINE void EdgeBeliefs::sweep_checks(int side) {
+template <int kVectors>
+GPUDECODE_INLINE void EdgeBeliefs<kVectors>::sweep_checks(int side) {
   Heard* const heard = heard_.data();
   for (uint32_t check = graph_->first_check[side]; check < graph_->first_check[side + 1]; check++) {
     const std::span<const uint32_t> ends = graph_->ends[check];
-    ShortLanes sign = fired_[check], least = ShortLanes::filled(rules::kMostMessage);
-    ShortLanes others = ShortLanes::filled(rules::kMostMessage + rules::kSoftReach);
+    Lanes sign = fired_[check], least = Lanes::filled(rules::kMostMessage);
+    Lanes others = Lanes::filled(rules::kMostMessage + rules::kSoftReach);
     for (const uint32_t end : ends) {
       Heard& edge = heard[end / 2];
-      const ShortLanes belief = edge.from_end[end % 2] = edge.prior + edge.from_end[1 - end % 2];
-      const ShortLanes size = magnitude(belief);
+      const Lanes belief = edge.from_end[end % 2] = edge.prior + edge.from_end[1 - end % 2];
+      const Lanes size = magnitude(belief);
       sign = sign ^ belief;
       others = either(others, greater(least, size));
       least = lesser(least, size);
     }
     others = not_negative(others);
-    const ShortLanes zero{}, all = either(others, least) - either(zero, others + least);
-    const ShortLanes usual = not_negative(all);
+    const Lanes zero{}, all = either(others, least) - either(zero, others + least);
+    const Lanes usual = not_negative(all);
     for (const uint32_t end : ends) {
-      ShortLanes& message = heard[end / 2].from_end[end % 2];
-      const ShortLanes size = chosen(magnitude(message) == least, others, usual);
-      const ShortLanes is_negative = (sign ^ message) >> 15;
+      Lanes& message = heard[end / 2].from_end[end % 2];
+      const Lanes size = chosen(equal(magnitude(message), least), others, usual);
+      const Lanes is_negative = (sign ^ message) >> 15;
       message = (size ^ is_negative) - is_negative;
     }
   }
 }
 
 // An edge's partners hear what its checks have said, as far as its other errors do not explain it.
-GPUDECODE_INLINE void EdgeBeliefs::tell_partners(int side) {
+template <int kVectors>
+GPUDECODE_INLINE void EdgeBeliefs<kVectors>::tell_partners(int side) {
   for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
     const Heard& heard = heard_[at];
     Told& told = told_[at];
-    const ShortLanes zero{}, said = heard.from_end[0] + heard.from_end[1];
+    const Lanes zero{}, said = heard.from_end[0] + heard.from_end[1];
     told.to_all = said - either(zero, said + heard.prior);
     told.to_it = said - either(zero, said + told.without_it);
   }
 }
 
-GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
+template <int kVectors>
+GPUDECODE_INLINE void EdgeBeliefs<kVectors>::hear_partners(int side) {
   Told* const told = told_.data();
   for (uint32_t at = graph_->first_edge[side]; at < graph_->first_edge[side + 1]; at++) {
-    ShortLanes least = ShortLanes::of_pair(graph_->weights[at].alone);
+    Lanes least = Lanes::of_pair(graph_->weights[at].alone);
     if (!own_.empty()) least = own_[at].alone;
-    ShortLanes others = ShortLanes::filled(2 * rules::kMostEdgeBelief);
-    ShortLanes likeliest = ShortLanes::filled(-1), place{};
+    Lanes others = Lanes::filled(2 * rules::kMostEdgeBelief);
+    Lanes likeliest = Lanes::filled(-1), place{};
     for (const BeliefGraph::Partner& partner : graph_->partners[at]) {
       const Told& from = told[partner.edge];
-      const ShortLanes is_it = from.likeliest == ShortLanes::of_pair(partner.back);
-      const ShortLanes weight =
-          chosen(is_it, from.to_it, from.to_all) + ShortLanes::of_pair(partner.weight);
+      const Lanes is_it = equal(from.likeliest, Lanes::of_pair(partner.back));
+      const Lanes weight = chosen(is_it, from.to_it, from.to_all) + Lanes::of_pair(partner.weight);
       likeliest = chosen((weight - least) >> 15, place, likeliest);
       others = either(others, greater(least, weight));
       least = lesser(least, weight);
-      place = place + ShortLanes::filled(1);
+      place = place + Lanes::filled(1);
     }
     told[at].likeliest = likeliest;
     told[at].without_it = others;
@@ -188,23 +204,23 @@ GPUDECODE_INLINE void EdgeBeliefs::hear_partners(int side) {
   }
 }
 
-GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
-  ShortLanes is_live{};
+template <int kVectors>
+GPUDECODE_INLINE void EdgeBeliefs<kVectors>::list_shortened(int num_lanes) {
+  Lanes is_live{};
   for (int lane = 0; lane < num_lanes; lane++) shortened_[lane].clear(), is_live.set(lane, -1);
   const int steps_per_unit = cascade_.schedule.steps_per_unit;
-  const ShortLanes zero{}, most = ShortLanes::filled(rules::kMostEdgeBelief);
+  const Lanes zero{}, most = Lanes::filled(rules::kMostEdgeBelief);
   for (uint32_t at = 0; at < graph_->edges.size(); at++) {
     const Heard& heard = heard_[at];
-    const ShortLanes posterior = heard.prior + heard.from_end[0] + heard.from_end[1];
-    const ShortLanes unlikely = zero - either(zero, zero - lesser(posterior, most));
-    const ShortLanes belief =
-        (unlikely * ShortLanes::filled(rules::kPosteriorShare) +
-         not_negative(heard.prior) * ShortLanes::filled(rules::kPriorShare)) >>
-        4;
-    ShortLanes usual = ShortLanes::of_pair(graph_->weights[at].total);
+    const Lanes posterior = heard.prior + heard.from_end[0] + heard.from_end[1];
+    const Lanes unlikely = zero - either(zero, zero - lesser(posterior, most));
+    const Lanes belief = (unlikely * Lanes::filled(rules::kPosteriorShare) +
+                          not_negative(heard.prior) * Lanes::filled(rules::kPriorShare)) >>
+                         4;
+    Lanes usual = Lanes::of_pair(graph_->weights[at].total);
     if (!own_.empty()) usual = own_[at].total;
-    const ShortLanes is_shorter =
-        ((belief + ShortLanes::filled(rules::kLeastShortening) - usual) >> 15) & is_live;
+    const Lanes is_shorter =
+        ((belief + Lanes::filled(rules::kLeastShortening) - usual) >> 15) & is_live;
     uint64_t words[kShots / 4], lanes = 0;
     std::memcpy(words, static_cast<const void*>(&is_shorter), sizeof words);
     for (int word = 0; word < kShots / 4; word++)
@@ -221,14 +237,15 @@ GPUDECODE_INLINE void EdgeBeliefs::list_shortened(int num_lanes) {
 }
 
 // The sides take turns, and the observed one has the first and the last.
-GPUDECODE_INLINE void EdgeBeliefs::take_turns(int num_lanes) {
+template <int kVectors>
+GPUDECODE_INLINE void EdgeBeliefs<kVectors>::take_turns(int num_lanes) {
   for (uint32_t at = 0; at < graph_->edges.size(); at++) {
-    ShortLanes prior = ShortLanes::of_pair(graph_->weights[at].total);
+    Lanes prior = Lanes::of_pair(graph_->weights[at].total);
     if (!own_.empty()) prior = own_[at].total;
     heard_[at].prior = prior;
-    heard_[at].from_end[0] = heard_[at].from_end[1] = ShortLanes{};
-    told_[at].likeliest = ShortLanes::filled(-1), told_[at].without_it = prior;
-    told_[at].to_all = told_[at].to_it = ShortLanes{};
+    heard_[at].from_end[0] = heard_[at].from_end[1] = Lanes{};
+    told_[at].likeliest = Lanes::filled(-1), told_[at].without_it = prior;
+    told_[at].to_all = told_[at].to_it = Lanes{};
   }
   const int turns = cascade_.schedule.belief_turns;
   for (int turn = 0; turn < turns; turn++) {
@@ -240,8 +257,17 @@ GPUDECODE_INLINE void EdgeBeliefs::take_turns(int num_lanes) {
   list_shortened(num_lanes);
 }
 
-void EdgeBeliefs::run_portably(int num_lanes) { take_turns(num_lanes); }
+template <int kVectors>
+void EdgeBeliefs<kVectors>::run_portably(int num_lanes) {
+  take_turns(num_lanes);
+}
 
-GPUDECODE_AVX2 void EdgeBeliefs::run_with_avx2(int num_lanes) { take_turns(num_lanes); }
+template <int kVectors>
+GPUDECODE_AVX2 void EdgeBeliefs<kVectors>::run_with_avx2(int num_lanes) {
+  take_turns(num_lanes);
+}
+
+template class EdgeBeliefs<1>;
+template class EdgeBeliefs<2>;
 
 }  // namespace gpudecode

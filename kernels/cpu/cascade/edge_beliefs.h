@@ -35,17 +35,19 @@ struct BeliefGraph {
 
 // Sum-product belief propagation on a matching graph, with a shot in each lane. It ends in shorter
 // lengths for the edges that it believes in, which is belief-find (arXiv:2203.04948).
+template <int kVectors>
 class EdgeBeliefs {
  public:
-  static constexpr int kShots = ShortLanes::kCount;
+  using Lanes = ShortLanes<kVectors>;
+  static constexpr int kShots = Lanes::kCount;
 
   struct Heard {
-    ShortLanes prior, from_end[2];
+    Lanes prior, from_end[2];
   };
   struct Told {
-    ShortLanes likeliest;      // The partner that does most for the prior.
-    ShortLanes without_it;     // The prior without that one.
-    ShortLanes to_all, to_it;  // What the partners are told.
+    Lanes likeliest;      // The partner that does most for the prior.
+    Lanes without_it;     // The prior without that one.
+    Lanes to_all, to_it;  // What the partners are told.
   };
 
   explicit EdgeBeliefs(const GraphCascade& cascade) : cascade_(cascade) {}
@@ -59,23 +61,23 @@ class EdgeBeliefs {
 
  private:
   struct Own {
-    ShortLanes alone, total;
+    Lanes alone, total;
   };
 
   Own& own_of(EdgeId edge);
   int belief_of(Steps weight) const;
   void run_portably(int num_lanes);
-  void run_with_avx2(int num_lanes);
-  void take_turns(int num_lanes);
-  void sweep_checks(int side);
-  void tell_partners(int side);
-  void hear_partners(int side);
-  void list_shortened(int num_lanes);
+  GPUDECODE_AVX2 void run_with_avx2(int num_lanes);
+  GPUDECODE_INLINE void take_turns(int num_lanes);
+  GPUDECODE_INLINE void sweep_checks(int side);
+  GPUDECODE_INLINE void tell_partners(int side);
+  GPUDECODE_INLINE void hear_partners(int side);
+  GPUDECODE_INLINE void list_shortened(int num_lanes);
 
   const GraphCascade& cascade_;
   const BeliefGraph* graph_ = nullptr;
-  std::vector<ShortLanes> fired_;  // By check.
-  std::vector<Own> own_;  // By edge. Empty unless a shot has weights of its own, or heralds.
+  std::vector<Lanes> fired_;  // By check.
+  std::vector<Own> own_;      // By edge. Empty unless a shot has weights of its own, or heralds.
   std::vector<Heard> heard_;
   std::vector<Told> told_;
   std::vector<Update> shortened_[kShots];

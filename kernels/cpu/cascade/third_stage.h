@@ -16,9 +16,10 @@ class ThirdStage {
         reweighting_(engine.reweighting()),
         width_(graph_.num_observables),
         changing_(changing),
-        beliefs_(tables),
+        narrow_beliefs_(tables),
+        wide_beliefs_(tables),
         ensemble_(tables, reweighting_),
-        waiting_(EdgeBeliefs::kShots, width_),
+        waiting_(EdgeBeliefs<2>::kShots, width_),
         earlier_(width_),
         margins_(width_),
         gaps_(width_),
@@ -42,14 +43,21 @@ class ThirdStage {
   void finish(const Errand& errand) {
     const int count = int(waiting_.cases().size());
     if (count == 0) return;
+    count > narrow_beliefs_.kShots ? believe(errand, wide_beliefs_, count)
+                                   : believe(errand, narrow_beliefs_, count);
+  }
+
+ private:
+  template <class Beliefs>
+  void believe(const Errand& errand, Beliefs& beliefs, int count) {
     errand.checkpoint();
-    beliefs_.start(tables_.belief_graph(errand.tile));
-    for (int lane = 0; lane < count; lane++) load(lane);
-    beliefs_.run(count, errand.request.uses.vectors);
+    beliefs.start(tables_.belief_graph(errand.tile));
+    for (int lane = 0; lane < count; lane++) load(beliefs, lane);
+    beliefs.run(count, errand.request.uses.vectors);
     Request request = errand.later(schedule_);
     request.skips_first_pass = true;
     for (int lane = 0; lane < count; lane++) {
-      request.shortened = on_decoded_graph(beliefs_.shortened(lane));
+      request.shortened = on_decoded_graph(beliefs.shortened(lane));
       waiting_.run(errand, changing_, request, waiting_.cases()[lane], lane);
     }
     waiting_.finish(
@@ -58,20 +66,20 @@ class ThirdStage {
           earlier_.prediction = one.prediction;
           std::ranges::copy(prediction, one.prediction.begin());
           if (!is_settled_by_beliefs(errand, one, gaps))
-            run_ensemble(errand, one, beliefs_.shortened(int(lane)));
+            run_ensemble(errand, one, beliefs.shortened(int(lane)));
           errand.done(one);
         });
   }
 
- private:
-  void load(int lane) {
+  template <class Beliefs>
+  void load(Beliefs& beliefs, int lane) {
     const std::span<const Node> scanned = waiting_.cases()[lane].events;
     for (const Node event : reweighting_ ? fired_.hear(*reweighting_, scanned) : scanned) {
-      if (tables_.graph.decodes(event)) beliefs_.fire(lane, event);
+      if (tables_.graph.decodes(event)) beliefs.fire(lane, event);
     }
-    for (const Update update : waiting_.cases()[lane].own_lengths) beliefs_.weigh(lane, update);
+    for (const Update update : waiting_.cases()[lane].own_lengths) beliefs.weigh(lane, update);
     for (const uint32_t herald : fired_.heralds) {
-      for (const Update update : tables_.herald_updates[herald]) beliefs_.lighten(lane, update);
+      for (const Update update : tables_.herald_updates[herald]) beliefs.lighten(lane, update);
     }
   }
 
@@ -186,7 +194,8 @@ class ThirdStage {
   const Reweighting* const reweighting_;
   const size_t width_;
   UnionFindWorker& changing_;
-  EdgeBeliefs beliefs_;
+  EdgeBeliefs<1> narrow_beliefs_;
+  EdgeBeliefs<2> wide_beliefs_;
   Ensemble ensemble_;
   FiredHeralds fired_;
   WaitingCases waiting_;

@@ -32,7 +32,7 @@ size_t GraphEngine::shots_per_piece(size_t count, unsigned threads) const {
   const size_t share = count / (8 * LaneSweeps::kShots * threads);
   // The few shots that a cascade doubts must fill its lanes.
   if (cascade_ && cascade_->fills_lanes()) {
-    const size_t most = std::clamp<size_t>(30'000'000 / (graph_.num_detectors + 1), 64, 4096);
+    const size_t most = std::clamp<size_t>(100'000'000 / (graph_.num_detectors + 1), 64, 4096);
     return std::clamp<size_t>(count / (threads == 1 ? 1 : 4 * threads), 16, most);
   }
   if (graph_.num_detectors > 200'000) return 1;
