@@ -16,7 +16,7 @@ TARGETS: dict[tuple[float, int], dict[str, float]] = {
     (0.001, 5): {"bounded": 10},
     (0.001, 11): {"bounded": 16, "extra": 14, "extra_graph": 14, "cluster": 2.5},
     (0.001, 17): {"bounded": 16},
-    (0.001, 25): {"bounded": 20, "extra": 16, "extra_graph": 16, "cluster": 2.5},
+    (0.001, 25): {"bounded": 22, "extra": 16, "extra_graph": 16, "cluster": 2.5},
     (0.005, 11): {"bounded": 6},
     (0.005, 25): {"bounded": 11},
 }

@@ -27,6 +27,16 @@ struct Case {
     }
   }
 
+  // Far cheaper than std::swap, which would move each vector three times.
+  void swap(Case& other) {
+    std::swap(row, other.row), std::swap(evidence, other.evidence), std::swap(stage, other.stage);
+    events.swap(other.events), prediction.swap(other.prediction);
+    gaps.swap(other.gaps), correction.swap(other.correction);
+    if (!has_priors() && !other.has_priors()) return;
+    decoded_lengths.swap(other.decoded_lengths), first_lengths.swap(other.first_lengths);
+    own_lengths.swap(other.own_lengths);
+  }
+
   bool has_priors() const { return !decoded_lengths.empty() || !first_lengths.empty(); }
 };
 

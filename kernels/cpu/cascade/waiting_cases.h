@@ -18,7 +18,7 @@ class WaitingCases {
   bool is_full() const { return count_ == cases_.size(); }
 
   // What is left in `one` means nothing.
-  void add(Case& one) { std::swap(cases_[count_++], one); }
+  void add(Case& one) { cases_[count_++].swap(one); }
 
   // For the case that has this place, or is about to. Returns false if it has no correction.
   bool run(const Errand& errand, UnionFindWorker& worker, Request asked, const Case& one,

@@ -52,7 +52,9 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
   const bool only_shortens = !work.lengthens && request.asks_distance() && !work.has_stats;
   const bool can_sweep =
       uses.sweeps && (fixed || only_shortens) && survey.fits_sweeps && work.num_shots >= 4;
-  const size_t sweeps = can_sweep && known ? events_to_sweep(graph, request) : SIZE_MAX;
+  // A search must also start from each shortened edge.
+  const size_t sweeps =
+      can_sweep && known ? events_to_sweep(graph, request) / (fixed ? 1 : 3) : SIZE_MAX;
   const bool splits = may_split && known && gap != kCluster && survey.is_of_observables;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&
                       survey.is_two_sided;
