@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
-from gpudecode.backends.protocol import PREDICTIONS, CountRequest, Decoded, Request
+from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.common.options import usable_cores
 from gpudecode.common.results import STAT_NAMES
 from gpudecode.model.boundaries import Boundary, find_boundaries
@@ -115,24 +115,18 @@ class CpuBackend:
 
     def decode(self, shots: Any, request: Request) -> Decoded:
         if not is_on_device(shots):
-            found = self._predict_one(shots) if request is PREDICTIONS and len(shots) == 1 else None
-            return found or self._decode_on_host(shots, request)
+            return self._decode_on_host(shots, request)
         arrays = vars(self._decode_on_host(shots.get(), request)).values()
         return Decoded(*(None if array is None else beside(shots, array) for array in arrays))
 
     @cached_property
     def _for_predictions(self) -> _native.Request:
-        return self.native_request(PREDICTIONS)
+        return self.native_request(Request())
 
-    def _predict_one(self, shots: NDArray[Any]) -> Decoded | None:
-        """A call's overhead is most of one shot's time. None leaves it to the general way."""
-        if shots.itemsize != 1 or not shots.flags.c_contiguous:
-            return None
-        row, flips = shots.view(np.uint8), np.empty((1, self.layout.num_observables), np.uint8)
-        cause, _, _ = self.engine.decode(
-            self._for_predictions, row, False, flips, None, None, None, 1, False, None
-        )
-        return None if cause else Decoded(flips, None, None)
+    def predict_one(self, shot: NDArray[Any]) -> NDArray[np.uint8] | None:
+        """For a row of bytes. None leaves any other, and a bad one, to `decode`."""
+        flips = np.empty(self.layout.num_observables, np.uint8)
+        return flips if self.engine.predict_one(self._for_predictions, shot, flips) else None
 
     def count(self, request: CountRequest) -> Counter[str]:
         span = self.counted_span

@@ -40,9 +40,6 @@ class Request:
         return 0 if self.gap is None else 1 + GAPS.index(self.gap)
 
 
-PREDICTIONS = Request()  # Of unpacked shots.
-
-
 @dataclass(frozen=True)
 class Decoded:
     """Arrays with a row for each shot, in the same memory space as the shots."""

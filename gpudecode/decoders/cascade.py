@@ -86,6 +86,8 @@ class CascadeDecoder(EngineDecoder):
 
     def decode(self, shot: ArrayLike | None = None, **keywords: Any) -> Any:
         """As `decode_batch`, for one shot."""
+        if not keywords and (flips := self._engine.predict_one(shot)) is not None:
+            return flips
         rows = {name: as_one_row(keywords.pop(name, None)) for name in _PRIORS}
         return super().decode(shot, **keywords, **rows)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpudecode.backends.protocol import PREDICTIONS, Decoded, Request
+from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import DecoderOptions
 from gpudecode.common.results import PairGaps, ShotStats, SoftResult
@@ -21,7 +21,7 @@ from gpudecode.engines.corrections import ends_of, total_weights
 from gpudecode.engines.union_find import UnionFindEngine
 from gpudecode.model.boundaries import Boundary
 from gpudecode.model.model import Model
-from gpudecode.shots.arrays import beside, check_layout
+from gpudecode.shots.arrays import beside
 from gpudecode.shots.weights import as_one_row
 
 
@@ -69,11 +69,13 @@ class Decoder(EngineDecoder):
         if keywords:
             shot = either("decode()", "shot", shot, keywords, "z")
             refuse_unknown("decode()", keywords, _keywords_of(Decoder.decode))
+        is_plain = not return_weight and edge_weights is None and readout_errors is None
+        if (
+            is_plain
+            and (flips := self._engine_for(enable_correlations).predict_one(shot)) is not None
+        ):
+            return flips
         batch = self._shots.batch_of_one(shot)
-        if not return_weight and edge_weights is None and readout_errors is None:
-            # A call's overhead is most of its time, so this goes the shortest way.
-            check_layout(batch, self.num_detectors, packed=False)
-            return self._engine_for(enable_correlations).decode(batch, PREDICTIONS).predictions[0]
         found = self.decode_batch(
             batch,
             return_weights=return_weight,

@@ -61,6 +61,9 @@ class GraphCascadeEngine(CascadeEngine, GraphEngine):
             self.union_find().decode(shots, Request(packed_shots=request.packed_shots))
         return super().decode(shots, request, priors)
 
+    def predict_one(self, shot: Any) -> Any:
+        return super().predict_one(shot) if self.options.skip_unobserved else None
+
     def correct(self, shots: Any, packed: bool, priors: Any = None) -> Any:
         engine, changes = self.taking(priors, len(shots))
         if changes is None:

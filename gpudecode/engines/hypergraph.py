@@ -22,7 +22,7 @@ from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import Bases, Basis
 from gpudecode.model.hypergraph.erasures import Erasures
-from gpudecode.model.hypergraph.part_tables import NO_UPDATES, PartTables, WindowEnd
+from gpudecode.model.hypergraph.part_tables import FEW_COLUMNS, NO_UPDATES, PartTables, WindowEnd
 from gpudecode.model.hypergraph.plan import HypergraphPlan, Part, Schedule
 from gpudecode.model.lists import Lists, odd_entries, one_in_each_row
 from gpudecode.model.model import Model
@@ -32,7 +32,7 @@ from gpudecode.shots.arrays import NoCorrection, ShotError, on_the_host, packed_
 from gpudecode.shots.priors import Changes, ShotPriors
 
 _USUAL_DEPTH_DB = 22
-_FEWEST_SETTLED = 128
+_FEWEST_SETTLED = 50
 _MOST_TRIAL_WORK = 1 << 27  # Over all the trial shots.
 
 
@@ -83,7 +83,7 @@ class Planner:
 
     def are_settled_beliefs_sure(self) -> bool:
         """Whether they settle on many trial shots, and a search doubts hardly any of those."""
-        if len(self.main.faults) <= schedules.FEW_COLUMNS:
+        if len(self.main.faults) <= FEW_COLUMNS:
             return False
         is_settled = np.isinf(self._least_trial_gaps_db(schedules.BELIEFS_ALONE))
         gaps_db = self._trial_gaps_db[is_settled]
@@ -95,6 +95,7 @@ class Planner:
         main = self.main
         most = min(256, _MOST_TRIAL_WORK // (main.faults.work_per_shot + 1))
         count = np.searchsorted(main.checks.indices[main.checks.indptr[:-1]], main.checks_at_once)
+        schedule = schedules.damped(schedule) if main.has_redundant_checks else schedule
         syndromes, chances = main.faults.detectors[:count], main.chances[:count]
         gaps_db = trial_gaps_db(self.alone(main, schedule), syndromes, chances, most)
         return np.asarray(gaps_db.min(axis=1, initial=np.inf))
@@ -105,6 +106,7 @@ class Planner:
         schedule = schedules.choose_schedule(effort, care, columns, self._trial_gaps_db, regions)
         if self.trusts_beliefs and effort == 1:
             schedule = schedules.trusting_beliefs(schedule)
+        schedule = schedules.damped(schedule) if self.main.has_redundant_checks else schedule
         schedule = schedules.deepened(schedule, depth_db, columns) if depth_db else schedule
         first = whole = None
         if self.first:

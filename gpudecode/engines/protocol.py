@@ -66,6 +66,10 @@ class Engine(ABC):
         flips = np.packbits(flips, 1, "little") if request.packed_predictions else flips
         return Decoded(flips, gaps_db, None, stages) if request.gap else Decoded(flips, None, None)
 
+    def predict_one(self, shot: Any) -> Any:
+        """A short way for one shot, which has not been checked. None leaves it to `decode`."""
+        return None
+
     def count(self, request: CountRequest) -> Counter[str]:
         """Samples, decodes and counts."""
         batch = sampled(request.sampler, request.seed, request.shots, self.num_observables)
@@ -115,6 +119,17 @@ class NativeEngine(Engine):
             return self.backend.decode(shots, request)
         except NoCorrection as error:
             raise self.explained(error) from None
+
+    def predict_one(self, shot: Any) -> Any:
+        if (
+            type(shot) is not np.ndarray
+            or shot.dtype.kind not in "biu"
+            or self.backend.name != "cpu"
+        ):
+            return None
+        if shot.itemsize > 1 and 0 <= shot.min(initial=0) <= shot.max(initial=0) <= 1:
+            shot = shot.astype(np.uint8)
+        return self.cpu.predict_one(shot)
 
     def count(self, request: CountRequest) -> Counter[str]:
         stats = request.details and self.has_statistics

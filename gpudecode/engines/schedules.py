@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudecode.model.hypergraph.part_tables import FEW_COLUMNS
 from gpudecode.model.hypergraph.plan import Schedule
 
 FIRST_PASS = Schedule(easy_iterations=4, first_iterations=4, most_searches=0)
@@ -21,7 +22,6 @@ CAREFUL_SCHEDULES = (
     Schedule(easy_iterations=0, patience=4, most_searches=12, candidates=100, sure_db=40),
     THOROUGH._replace(patience=32, most_searches=64, candidates=100, sure_db=60),
 )
-FEW_COLUMNS = 200
 DOUBT_DB = 25  # A trial shot with a gap within this is in doubt.
 _TRUSTED = {"easy_iterations": 30, "first_iterations": 30}
 BELIEFS_ALONE = Schedule(most_searches=1, **_TRUSTED)
@@ -49,8 +49,23 @@ def choose_schedule(
 
 
 def trusting_beliefs(schedule: Schedule) -> Schedule:
-    """A shot on which beliefs settle is not searched."""
-    return schedule._replace(**_TRUSTED)
+    """A shot on which beliefs settle is not searched, and only a suspect one is searched again."""
+    usual = Schedule()
+    return schedule._replace(
+        scaling=usual.scaling,
+        candidates=usual.candidates,
+        restart_iterations=12,
+        sure_db=35,
+        **_TRUSTED,
+    )
+
+
+def damped(schedule: Schedule) -> Schedule:
+    """For redundant checks, on which beliefs would soon settle on a heavy answer."""
+    easy = schedule.easy_iterations and 10
+    return schedule._replace(
+        scaling=62, easy_iterations=easy, first_iterations=60, restart_iterations=30
+    )
 
 
 def deepened(schedule: Schedule, depth_db: int, num_columns: int) -> Schedule:

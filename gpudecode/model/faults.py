@@ -83,11 +83,21 @@ class Faults:
 
         Where elimination would take too long, it is assumed of every one that a fault flips.
         """
-        is_flipped, width = np.asarray(self.flips.getnnz(axis=0) > 0), self.num_observables
+        if self._eliminated is None:
+            return np.asarray(self.flips.getnnz(axis=0) > 0)
+        return np.array([self._eliminated[1] >> k & 1 for k in range(self.num_observables)], bool)
+
+    @property
+    def rank(self) -> int | None:
+        """How many detectors are independent, unless that would take too long to find."""
+        return self._eliminated and self._eliminated[0]
+
+    @cached_property
+    def _eliminated(self) -> tuple[int, int] | None:
         if self.symptoms.shape[1] > _MOST_ELIMINATED or len(self) > _MOST_ELIMINATED:
-            return is_flipped
+            return None
         pivots: dict[int, int] = {}
-        unseen, steps_left = 0, 50 * _MOST_ELIMINATED
+        unseen, steps_left, width = 0, 50 * _MOST_ELIMINATED, self.num_observables
         for detectors, flips in zip(
             self.detectors.tolil().rows, self.flips.tolil().rows, strict=True
         ):
@@ -96,9 +106,9 @@ class Faults:
                 row ^= pivots.setdefault(row.bit_length(), row)
                 steps_left -= 1
             if steps_left < 0:
-                return is_flipped
+                return None
             unseen |= row
-        return np.array([unseen >> k & 1 for k in range(width)], bool)
+        return len(pivots), unseen
 
 
 def fault_table(detectors: Any, flips: Any, weights: NDArray[np.int32]) -> _native.FaultTable:

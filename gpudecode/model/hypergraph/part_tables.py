@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudecode import _native
+from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import Basis
 from gpudecode.model.hypergraph.erasures import Erasures
 from gpudecode.model.lists import Lists
@@ -17,6 +18,7 @@ from gpudecode.model.rates import changed, rates_of, sizes_db_of
 from gpudecode.model.weights import chances_of, weights_in_steps
 
 NO_UPDATES = Lists(np.zeros(1, np.int32), np.zeros((0, 2), np.int32))
+FEW_COLUMNS = 200
 _LEAST_SILENT_SHARE = 1e-6  # Of a column's chance, in case a herald fails to fire.
 _TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 # The buffer keeps every region that matters clear of the columns that a tile's end cuts off.
@@ -47,7 +49,9 @@ class PartTables:
         self.weights = weights_in_steps(self.faults.weight_db, step_db)
         self.chances = chances_of(self.weights * step_db)
         typical = np.average(self.weights, weights=self.chances) if len(self.weights) else 1
-        self.units_per_step = max(1, round(2**16 * _TYPICAL_BELIEF / typical))
+        self.has_redundant_checks = _has_redundant_checks(faults)
+        belief = _TYPICAL_BELIEF / (1 + self.has_redundant_checks)
+        self.units_per_step = max(1, round(2**16 * belief / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
         self.tiles, self.herald_updates = _tiles(self.checks, self.reach), NO_UPDATES
         if end is not None:
@@ -83,6 +87,14 @@ class PartTables:
     @cached_property
     def _rates(self) -> NDArray[np.float64]:
         return rates_of(self.faults.weight_db)
+
+
+def _has_redundant_checks(faults: Faults) -> bool:
+    """As in a 3D toric code. Beliefs then count the same evidence several times."""
+    used = np.count_nonzero(np.bincount(faults.symptoms.indices)[: faults.num_detectors])
+    return len(faults) > FEW_COLUMNS and bool(
+        used > 0.6 * len(faults) and (faults.rank or used) < 0.8 * used
+    )
 
 
 def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:

@@ -124,6 +124,28 @@ auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool
   return std::tuple(int(failure.cause), failure.shot, listed);
 }
 
+// Straight from Python's buffers, since a call's overhead is much of one shot's time. Returns false
+// unless the shot is a row of bits, a byte each, that has a correction.
+bool predict_one(Engine& engine, const Request& request, nb::handle shot, nb::handle prediction) {
+  struct Buffer : Py_buffer {
+    Buffer(nb::handle array, int flags) : Py_buffer{} {
+      if (PyObject_GetBuffer(array.ptr(), this, flags | PyBUF_C_CONTIGUOUS) != 0) PyErr_Clear();
+    }
+    ~Buffer() { PyBuffer_Release(this); }
+    bool is_row_of(size_t count) const {
+      return obj && ndim == 1 && itemsize == 1 && size_t(len) == count;
+    }
+  };
+  const Buffer events(shot, 0), flips(prediction, PyBUF_WRITABLE);
+  const ShotLayout& layout = engine.layout();
+  if (!events.is_row_of(layout.num_detectors) || !flips.is_row_of(layout.num_observables))
+    return false;
+  const nb::gil_scoped_release no_gil;
+  return !engine.decode(request,
+                        {static_cast<const uint8_t*>(events.buf), 1, layout.num_detectors, false},
+                        {static_cast<uint8_t*>(flips.buf), nullptr, nullptr}, 1, check_interrupt);
+}
+
 auto count(Engine& engine, const Sampler& sampler, const Request& request, uint64_t seed,
            uint64_t first_shot, size_t num_shots, bool with_stats, bool with_stages,
            double bound_db, size_t above_bound_place, unsigned threads) {
@@ -176,6 +198,7 @@ void bind_engine(nb::module_& module) {
   nb::class_<ShotLayout>(module, "ShotLayout").def(nb::new_(&to_layout));
   nb::class_<Engine>(module, "Engine")
       .def("count", count)
+      .def("predict_one", predict_one)
       .def("decode", decode, "request"_a, "shots"_a, "packed"_a, "predictions"_a.noconvert(),
            "gaps_db"_a.noconvert().none(), "stats"_a.noconvert().none(),
            "stages"_a.noconvert().none(), "threads"_a, "with_corrections"_a,

@@ -7,60 +7,78 @@ namespace gpudecode::hypergraph {
 constexpr int kLanes = 32;
 using LaneMask = uint32_t;
 
-// A signed byte for each lane. A belief is the log of the odds against an error.
-struct alignas(kLanes) Lanes {
-  int8_t lane[kLanes];
-};
-
 // A shot's priors replace columns' weights, and then its updates may lower them.
 struct OwnWeights {
   std::vector<Update> priors, updates;
 };
 
-struct BeliefState {
-  // An iteration takes a block at a time, so that a column comes into the cache only once.
-  // These count from the start of the model to the block's end.
-  struct Block {
-    Check checks;
-    Fault begun_columns, ended_columns;
-  };
-  struct Decided {
-    Fault column;
-    LaneMask lanes;
-  };
+// One shot's, by column. A belief is the log of the odds against an error.
+struct Posteriors {
+  const int8_t* first;
+  size_t stride;
 
-  Lanes is_old{}, has_messages{};     // -1 once the shot, or the restart, has had an iteration.
-  Lanes has_memory{}, restart_key{};  // The first run has none.
-  std::vector<Lanes> priors, biases, posteriors;    // By column.
-  std::vector<std::pair<int32_t, int32_t>> hashes;  // By column.
-  std::vector<Lanes> messages;                      // By entry of the rows.
-  std::vector<Lanes> events;                        // By check: -1 where it has fired.
-  std::vector<Decided> decided;
-  std::vector<Block> blocks;
+  int operator[](size_t column) const { return first[column * stride]; }
 };
 
-// Belief propagation on a shot in each lane. What one lane holds never affects another.
+struct Decided {
+  Fault column;
+  LaneMask lanes;
+};
+
+// Belief propagation on a shot in each of its lanes. What one lane holds never affects another.
 class Beliefs {
  public:
-  explicit Beliefs(const Hypergraph& graph);
+  explicit Beliefs(const Hypergraph& graph)
+      : graph_(graph), decided_(graph.num_columns() + 1), fired_(graph.num_checks()) {}
+  virtual ~Beliefs() = default;
 
-  void load(int lane, std::span<const Check> events, const OwnWeights& own);
-  void unload(int lane, std::span<const Check> events, const OwnWeights& own);
-  void restart(int lane, int restart);
+  virtual int num_lanes() const = 0;
+  virtual Posteriors posteriors(int lane) const = 0;
+  virtual void restart(int lane, int restart) = 0;
+
+  void load(int lane, std::span<const Check> events, const OwnWeights& own) {
+    for (const Check check : events) fired_[check] ^= 1u << lane;
+    start(lane, events, own);
+  }
+
+  void unload(int lane, std::span<const Check> events, const OwnWeights& own) {
+    for (const Check check : events) fired_[check] ^= 1u << lane;
+    end(lane, events, own);
+  }
 
   // Returns the lanes whose decision does not explain their shot.
-  LaneMask iterate(LaneMask live, bool uses_avx2);
+  LaneMask iterate(LaneMask live, bool uses_avx2) {
+    num_decided_ = decide(live, uses_avx2);
+    unsatisfied_ = fired_;
+    for (const auto [column, lanes] : decided()) {
+      for (const Check check : graph_.columns.detectors[column]) unsatisfied_[check] ^= lanes;
+    }
+    LaneMask any = 0;
+    for (const LaneMask lanes : unsatisfied_) any |= lanes;
+    return any;
+  }
 
   // The columns that some lane takes to have happened, in order.
-  std::span<const BeliefState::Decided> decided() const { return decided_; }
+  std::span<const Decided> decided() const { return {decided_.data(), num_decided_}; }
   std::span<const LaneMask> unsatisfied() const { return unsatisfied_; }  // By check.
-  std::span<const Lanes> posteriors() const { return state_.posteriors; }
+
+ protected:
+  virtual void start(int lane, std::span<const Check> events, const OwnWeights& own) = 0;
+  virtual void end(int lane, std::span<const Check> events, const OwnWeights& own) = 0;
+  // Runs an iteration, and returns how many columns it has listed in `decided_`.
+  virtual size_t decide(LaneMask live, bool uses_avx2) = 0;
+
+  const Hypergraph& graph_;
+  std::vector<Decided> decided_;
+  std::vector<LaneMask> fired_;
 
  private:
-  const Hypergraph& graph_;
-  BeliefState state_;
-  std::vector<LaneMask> fired_, unsatisfied_;
-  std::span<const BeliefState::Decided> decided_;
+  size_t num_decided_ = 0;
+  std::vector<LaneMask> unsatisfied_;
 };
+
+// These two give the same bits. The second has one lane, and needs AVX2.
+std::unique_ptr<Beliefs> make_lane_beliefs(const Hypergraph& graph);
+std::unique_ptr<Beliefs> make_lone_beliefs(const Hypergraph& graph);
 
 }  // namespace gpudecode::hypergraph

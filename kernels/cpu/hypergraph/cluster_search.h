@@ -20,8 +20,8 @@ class ClusterSearch {
   struct Shot {
     std::span<const Check> events, violated;  // Both sorted.
     const OwnWeights& own;
-    std::span<const Lanes> posteriors;
-    int lane, restart;
+    Posteriors posteriors;
+    int restart;
     std::span<const Fault> decided;
     std::vector<Fault>& chosen;
     std::span<Steps> margins;
@@ -48,7 +48,7 @@ class ClusterSearch {
   // in a tile's buffer.
   int64_t improve(const Shot& shot, std::span<Region> regions) {
     std::vector<Fault>& chosen = shot.chosen;
-    order_.start(shot.events, shot.own, shot.posteriors, shot.lane, shot.restart);
+    order_.start(shot.events, shot.own, shot.posteriors, shot.restart);
     for (const Check check : shot.events) is_unexplained_[check] = true;
     for (const Fault column : chosen) {
       is_chosen_[column] = true;
@@ -109,7 +109,7 @@ class ClusterSearch {
       region.disbelief = 0;
       for (const Fault column : descent_.lightest) {
         shot.chosen.push_back(column), is_chosen_[column] = true;
-        region.disbelief += std::max<int>(0, shot.posteriors[column].lane[shot.lane]);
+        region.disbelief += std::max(0, shot.posteriors[column]);
       }
       std::ranges::sort(shot.chosen);
     }

@@ -24,9 +24,9 @@ class ColumnOrder {
     }
   }
 
-  void start(std::span<const Check> events, const OwnWeights& own,
-             std::span<const Lanes> posteriors, int lane, int restart) {
-    posteriors_ = posteriors.data(), lane_ = lane, restart_ = restart;
+  void start(std::span<const Check> events, const OwnWeights& own, Posteriors posteriors,
+             int restart) {
+    posteriors_ = posteriors, restart_ = restart;
     shot_keys_ = usual_keys_;
     int16_t* keys = shot_keys_.data();
     const auto reweigh = [&](Fault column, Steps weight) {
@@ -60,7 +60,13 @@ class ColumnOrder {
   void list_soonest(Fault low, Fault high, size_t wanted, std::vector<Fault>& listed) {
     int16_t* keys = keys_.data();
     const uint32_t count = high - low;
-    for (size_t at = 0; at < count; at++) keys[at] = key_of(low + at);
+    if (restart_ == 0 && posteriors_.stride == 1) {  // The compiler gives this one vectors.
+      const int16_t* own = shot_keys_.data() + low;
+      const int8_t* posteriors = posteriors_.first + low;
+      for (size_t at = 0; at < count; at++) keys[at] = int16_t(own[at] + (posteriors[at] >> 1));
+    } else {
+      for (size_t at = 0; at < count; at++) keys[at] = key_of(low + at);
+    }
     int16_t last = kLeastKey;  // The least key that enough columns reach.
     for (int16_t step = kKeys / 2; step > 0; step /= 2) {
       const int16_t tried = last + step - 1;
@@ -93,7 +99,7 @@ class ColumnOrder {
 
   int16_t key_of(size_t column) const {
     const int noise = rules::key_noise(unsigned(column), restart_);
-    return int16_t(shot_keys_[column] + (posteriors_[column].lane[lane_] >> 1) + noise);
+    return int16_t(shot_keys_[column] + (posteriors_[column] >> 1) + noise);
   }
 
   const Hypergraph& graph_;
@@ -101,8 +107,8 @@ class ColumnOrder {
   std::vector<int16_t> usual_keys_, shot_keys_;  // Without the posteriors.
   std::vector<int16_t> keys_;
   std::vector<uint32_t> places_;
-  const Lanes* posteriors_ = nullptr;
-  int lane_ = 0, restart_ = 0;
+  Posteriors posteriors_{};
+  int restart_ = 0;
 };
 
 }  // namespace gpudecode::hypergraph

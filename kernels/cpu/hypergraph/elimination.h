@@ -52,6 +52,7 @@ class Elimination {
     target = free = shared_ = none_;
     pivots.resize(capacity());
     of_slot_.resize(capacity());
+    holders_.resize(capacity() + 1);
   }
 
   void finish() {
@@ -101,9 +102,11 @@ class Elimination {
     pivots[slot] = column;
     if (target.has(slot)) target ^= sum;
     if (is_private) return of_slot_[slot] ^= sum;
-    for (Sum& other : std::span(of_slot_).first(checks.size())) {
-      if (other.has(slot)) other ^= sum;
-    }
+    // Listed first, since which of them have the slot is too hard to predict for a branch.
+    uint32_t* last = holders_.data();
+    for (uint32_t other = 0, count = uint32_t(checks.size()); other < count; other++)
+      *last = other, last += of_slot_[other].has(slot);
+    for (const uint32_t other : std::span(holders_.data(), last)) of_slot_[other] ^= sum;
   }
 
  private:
@@ -111,6 +114,7 @@ class Elimination {
   uint32_t* slot_of_check_ = nullptr;
   Sum none_, shared_;
   std::vector<Sum> of_slot_;  // Its check alone, as a sum.
+  std::vector<uint32_t> holders_;
 };
 
 }  // namespace gpudecode::hypergraph

@@ -43,6 +43,7 @@ class HypergraphWorker final : public Worker {
 
  private:
   using Task = Solver::Task;
+  static constexpr size_t kMostAlone = 4;
 
   void append(std::span<const Node> events) {
     events_.items.insert(events_.items.end(), events.begin(), events.end());
@@ -87,7 +88,9 @@ class HypergraphWorker final : public Worker {
   Failure decode_listed(const Request& request, size_t first_row, const Results& results,
                         const Checkpoint& checkpoint) {
     const size_t count = events_.size();
-    const bool uses_avx2 = request.uses.vectors;
+    const bool needs_margins =
+        results.gaps_db || results.stages || tables_.whole || !request.uses.lower_bound;
+    Solver::Errand errand{checkpoint, request.uses.vectors, count <= kMostAlone, needs_margins};
     priors_ = request.priors, first_row_ = first_row;
     size_t next = 0;
     first_choices_.clear();
@@ -100,7 +103,7 @@ class HypergraphWorker final : public Worker {
         first_choices_of_shot_[task.shot] = {first_choices_.size(), task.chosen.size()};
         first_choices_.insert(first_choices_.end(), task.chosen.begin(), task.chosen.end());
       };
-      first_->run(give, keep, uses_avx2, checkpoint);
+      first_->run(give, keep, errand);
     }
 
     Failure failure;
@@ -126,9 +129,10 @@ class HypergraphWorker final : public Worker {
       if (task.is_explained && task.searches && std::ranges::any_of(task.margins, is_doubt))
         doubtful_.push_back(task.shot);
     };
-    main_.run(give, keep, uses_avx2, checkpoint);
+    main_.run(give, keep, errand);
     if (!tables_.whole || doubtful_.empty()) return failure;
 
+    errand.is_alone = doubtful_.size() <= kMostAlone;
     if (!whole_) whole_.emplace(*tables_.whole, width_);
     next = 0;
     const auto give_doubtful = [&](Task& task) {
@@ -137,7 +141,7 @@ class HypergraphWorker final : public Worker {
     const auto replace = [&](const Task& task) {  // Other events may be beyond explaining.
       if (task.is_explained) write(task, *tables_.whole);
     };
-    whole_->run(give_doubtful, replace, uses_avx2, checkpoint);
+    whole_->run(give_doubtful, replace, errand);
     return failure;
   }
 

@@ -1,4 +1,4 @@
-// One iteration of belief propagation, which beliefs.cpp includes once for each instruction set.
+// One iteration of belief propagation, included once for each instruction set.
 
 #include "hypergraph/lane_operations.h"
 
@@ -71,9 +71,10 @@ GPUDECODE_TARGET void pass_messages(const Hypergraph& graph, BeliefState& state,
 }
 
 // Returns how many columns it has listed: those that any live lane takes to have happened.
-GPUDECODE_TARGET size_t iterate(const Hypergraph& graph, BeliefState& state, LaneMask live) {
+GPUDECODE_TARGET size_t iterate(const Hypergraph& graph, BeliefState& state, LaneMask live,
+                                Decided* decided) {
   const Vector* posteriors = reinterpret_cast<const Vector*>(state.posteriors.data());
-  BeliefState::Decided* next = state.decided.data();
+  Decided* next = decided;
   BeliefState::Block done{};
   for (const BeliefState::Block block : state.blocks) {
     for (int part = 0; part < kParts; part++) {
@@ -89,5 +90,5 @@ GPUDECODE_TARGET size_t iterate(const Hypergraph& graph, BeliefState& state, Lan
     }
     done = block;
   }
-  return next - state.decided.data();
+  return next - decided;
 }

@@ -1,4 +1,4 @@
-// Operations on a vector of signed bytes, which beliefs.cpp includes once for each instruction set.
+// Operations on a vector of signed bytes, included once for each instruction set.
 // GPUDECODE_PICK chooses among AVX2, SSE2, NEON and plain C++, and all four give the same bits.
 
 // clang-format off

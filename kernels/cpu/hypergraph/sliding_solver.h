@@ -16,8 +16,8 @@ class SlidingSolver {
 
   // As Solver::run.
   template <class Next, class Done>
-  void run(Next next, Done done, bool uses_avx2, const Checkpoint& checkpoint) {
-    if (graph_.tiles.empty()) return whole().run(next, done, uses_avx2, checkpoint);
+  void run(Next next, Done done, const Solver::Errand& errand) {
+    if (graph_.tiles.empty()) return whole().run(next, done, errand);
     shots_.clear();
     for (Task task{}; next(task); task = {}) {
       task.is_explained = true;
@@ -32,7 +32,7 @@ class SlidingSolver {
         return given < shots_.size() && (cut(tile, given++, task), true);
       };
       const auto keep = [&](const Task& task) { commit(tile, task); };
-      Solver(*tile.graph, width_).run(give, keep, uses_avx2, checkpoint);
+      Solver(*tile.graph, width_).run(give, keep, errand);
     }
     // What one tile has kept may leave the next with no explanation.
     std::erase_if(shots_, [&](const Shot& shot) {
@@ -46,7 +46,7 @@ class SlidingSolver {
       task.chosen.clear();
       return shots_.pop_back(), true;
     };
-    whole().run(give_whole, done, uses_avx2, checkpoint);
+    whole().run(give_whole, done, errand);
   }
 
  private:

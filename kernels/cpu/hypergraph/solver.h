@@ -20,21 +20,35 @@ class Solver {
     int disbelief;
   };
 
+  struct Errand {
+    const Checkpoint& checkpoint;
+    bool uses_avx2;
+    bool is_alone;       // The shots are too few for a lane each to pay.
+    bool needs_margins;  // Or else an answer that cannot be lightened is not searched.
+  };
+
   Solver(const Hypergraph& graph, size_t width)
       : graph_(graph),
         schedule_(graph.schedule),
         width_(width),
-        beliefs_(graph),
         early_(graph.num_checks()),
         late_(graph.num_checks()) {
     if (schedule_.most_searches > 0) growth_.emplace(graph);
+    for (Fault column = 0; column < graph.num_columns(); column++) {
+      lightest_column_ = std::min(lightest_column_, graph.columns.weights[column]);
+      widest_column_ = std::max(widest_column_, graph.columns.detectors[column].size());
+    }
   }
 
   // `next(task)` gives a task its shot, events and weights, or returns false. `done(task)` gets
   // them back in any order. With no searches, `chosen` is the last decision, and may explain
   // nothing.
   template <class Next, class Done>
-  void run(Next next, Done done, bool uses_avx2, const Checkpoint& checkpoint) {
+  void run(Next next, Done done, const Errand& errand) {
+    const bool is_alone = errand.is_alone && errand.uses_avx2;
+    std::unique_ptr<Beliefs>& own = is_alone ? lone_beliefs_ : lane_beliefs_;
+    if (!own) own = (is_alone ? make_lone_beliefs : make_lane_beliefs)(graph_);
+    beliefs_ = own.get();
     LaneMask live = 0;
     const auto refill = [&](int at) {
       Lane& lane = lanes_[at];
@@ -43,26 +57,26 @@ class Solver {
         if (!next(lane)) return;
         lane.is_explained = true;
         lane.searches = lane.iteration = lane.disbelief = 0;
-        if (!lane.events.empty() || schedule_.easy_iterations == 0) break;
+        if (!lane.events.empty() || (schedule_.easy_iterations == 0 && errand.needs_margins)) break;
         done(lane);
       }
-      beliefs_.load(at, lane.events, lane.own);
+      beliefs_->load(at, lane.events, lane.own);
       live |= 1u << at;
     };
-    for (int at = 0; at < kLanes; at++) refill(at);
+    for (int at = 0; at < beliefs_->num_lanes(); at++) refill(at);
     while (live) {
-      checkpoint();
-      const LaneMask unsatisfied = beliefs_.iterate(live, uses_avx2);
+      errand.checkpoint();
+      const LaneMask unsatisfied = beliefs_->iterate(live, errand.uses_avx2);
       for (LaneMask ended = end_runs(live, unsatisfied); ended; ended &= ended - 1) {
         const int at = lowest_bit(ended);
         Lane& lane = lanes_[at];
-        if (!conclude(at, !(unsatisfied >> at & 1), checkpoint)) {
+        if (!conclude(at, !(unsatisfied >> at & 1), errand)) {
           lane.iteration = 0;
-          beliefs_.restart(at, lane.searches);
+          beliefs_->restart(at, lane.searches);
           continue;
         }
         done(lane);
-        beliefs_.unload(at, lane.events, lane.own);
+        beliefs_->unload(at, lane.events, lane.own);
         live ^= 1u << at;
         refill(at);
       }
@@ -96,13 +110,14 @@ class Solver {
       ended |= 1u << at;
       lane.decided.clear();
     }
-    const LaneMask* now = beliefs_.unsatisfied().data();
-    for (size_t check = 0, count = early_.size(); check < count; check++) {
+    const LaneMask* now = beliefs_->unsatisfied().data();
+    for (size_t check = 0, count = at_easy | past_easy ? early_.size() : 0; check < count;
+         check++) {
       early_[check] ^= (early_[check] ^ now[check]) & at_easy;
       late_[check] ^= (late_[check] ^ now[check]) & past_easy;
     }
     for (const auto [column, lanes] :
-         beliefs_.decided().first(ended ? beliefs_.decided().size() : 0)) {
+         beliefs_->decided().first(ended ? beliefs_->decided().size() : 0)) {
       for (LaneMask own = lanes & ended; own; own &= own - 1)
         lanes_[lowest_bit(own)].decided.push_back(column);
     }
@@ -110,7 +125,7 @@ class Solver {
   }
 
   void list_violated_checks(int at) {
-    const LaneMask* now = beliefs_.unsatisfied().data();
+    const LaneMask* now = beliefs_->unsatisfied().data();
     violated_.resize(early_.size() + 1);
     size_t size = 0;
     for (Check check = 0; check < early_.size(); check++)
@@ -138,7 +153,7 @@ class Solver {
       const auto any_in = [&](std::span<const LaneMask> lanes) {
         return std::ranges::any_of(checks, [&](Check check) { return lanes[check] >> at & 1; });
       };
-      const bool is_unsettled = any_in(beliefs_.unsatisfied());
+      const bool is_unsettled = any_in(beliefs_->unsatisfied());
       if (!(searches_all || is_unsettled || checks.size() >= rules::kLeastEarlyViolations ||
             any_in(late_)))
         continue;
@@ -151,20 +166,30 @@ class Solver {
     }
   }
 
+  // No column explains more events than the widest does, or weighs less than the lightest.
+  bool is_lightest(const Lane& lane) const {
+    if (!lane.own.priors.empty() || !lane.own.updates.empty()) return false;
+    int64_t weight = 0;
+    for (const Fault column : lane.chosen) weight += graph_.columns.weights[column];
+    return weight <=
+           int64_t((lane.events.size() + widest_column_ - 1) / widest_column_) * lightest_column_;
+  }
+
   // Returns false if the shot should have another restart.
-  bool conclude(int at, bool has_converged, const Checkpoint& checkpoint) {
+  bool conclude(int at, bool has_converged, const Errand& errand) {
     Lane& lane = lanes_[at];
     if (lane.searches == 0) lane.chosen = lane.decided;
     const bool is_easy =
         has_converged && !lane.searches && lane.iteration <= schedule_.easy_iterations;
     if (is_easy || !growth_) return true;
+    if (has_converged && !lane.searches && !errand.needs_margins && is_lightest(lane)) return true;
     violated_.clear();
     if (lane.searches == 0) list_violated_checks(at), find_regions(at);
     if (lane.regions.empty()) return true;
     lane.margins.assign(width_, kFar);
     const int64_t weight =
-        growth_->improve({lane.events, violated_, lane.own, beliefs_.posteriors(), at,
-                          lane.searches, lane.decided, lane.chosen, lane.margins, checkpoint},
+        growth_->improve({lane.events, violated_, lane.own, beliefs_->posteriors(at), lane.searches,
+                          lane.decided, lane.chosen, lane.margins, errand.checkpoint},
                          lane.regions);
     if (weight < 0) return !(lane.is_explained = false);
     if (lane.searches++ == 0) lane.lightest.assign(2 * width_, lane.weight = INT64_MAX);
@@ -200,7 +225,10 @@ class Solver {
   const Hypergraph& graph_;
   const BeliefSchedule schedule_;
   const size_t width_;
-  Beliefs beliefs_;
+  Steps lightest_column_ = kFar;
+  size_t widest_column_ = 1;
+  std::unique_ptr<Beliefs> lane_beliefs_, lone_beliefs_;  // Made on first use.
+  Beliefs* beliefs_ = nullptr;
   std::optional<ClusterSearch> growth_;
   Lane lanes_[kLanes];
   // By check: unsatisfied after the easy iterations, and after one more.
