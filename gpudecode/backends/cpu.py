@@ -124,7 +124,7 @@ class CpuBackend:
         return self.native_request(Request())
 
     def predict_one(self, shot: NDArray[Any]) -> NDArray[np.uint8] | None:
-        """For a row of bytes. None leaves any other, and a bad one, to `decode`."""
+        """For an array of integers. None leaves a bad one, or another shape, to `decode`."""
         flips = np.empty(self.layout.num_observables, np.uint8)
         return flips if self.engine.predict_one(self._for_predictions, shot, flips) else None
 

@@ -123,6 +123,9 @@ class Chooser:
             work = sum(one.faults.work_per_shot for one in (planner.main, planner.first) if one)
             if not self._judge("bases apart", shortcut, BASES, work).loses:
                 return planner, 0
+        if self._whole_planner.is_plain:
+            self._reasons.append("schedule: not tried, since the matrix is small and sparse")
+            return self._whole_planner, 0
         for care in range(len(CAREFUL_SCHEDULES) + 1):
             name, work = f"schedule {care + 1}", faults.work_per_shot
             is_last = care == len(CAREFUL_SCHEDULES)

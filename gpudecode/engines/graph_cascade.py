@@ -83,7 +83,7 @@ class GraphCascadeEngine(CascadeEngine, GraphEngine):
         sizes, usual_db = changes.sizes_db, self.columns.weight_db
         if self.edge_columns.twins is None and edge.min(initial=0) >= 0:
             sizes = csr_matrix(
-                (sizes.data, edge[sizes.indices], sizes.indptr), (sizes.shape[0], count)
+                (sizes.data, edge.take(sizes.indices), sizes.indptr), (sizes.shape[0], count)
             )
         else:
             sums = one_in_each_row(edge + 1, count + 1)[:, 1:].astype(np.float64)

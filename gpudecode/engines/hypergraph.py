@@ -22,7 +22,7 @@ from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.faults import Faults
 from gpudecode.model.hypergraph.bases import Bases, Basis
 from gpudecode.model.hypergraph.erasures import Erasures
-from gpudecode.model.hypergraph.part_tables import FEW_COLUMNS, NO_UPDATES, PartTables, WindowEnd
+from gpudecode.model.hypergraph.part_tables import FEW_COLUMNS, NO_UPDATES, PartTables, WindowPlaces
 from gpudecode.model.hypergraph.plan import HypergraphPlan, Part, Schedule
 from gpudecode.model.lists import Lists, odd_entries, one_in_each_row
 from gpudecode.model.model import Model
@@ -45,26 +45,29 @@ class Planner:
         bases: Bases | None,
         options: DecoderOptions,
         heralds: NDArray[np.bool_] | None = None,
-        end: WindowEnd | None = None,
+        windows: tuple[WindowPlaces, WindowPlaces] | None = None,
     ) -> None:
+        """`windows` has the places of the main part, and then of the first pass."""
         self.faults, self.bases, self._options = faults, bases, options
-        self._heralds, self._end = heralds, end
+        self._heralds, self._windows = heralds, windows
         self.erasures: Erasures | None = None
         self.main = self.tables_of(bases.main) if bases else self._whole
         self.first, self._updates = None, NO_UPDATES
         if bases and bases.first.detectors.any():
-            self.first = self.tables_of(bases.first)
+            self.first = self.tables_of(bases.first, is_first=True)
             updated = bases.updated_db[self.first.order][:, self.main.order]
             steps = weights_in_steps(updated.data, self.main.step_db)
             items = np.stack([updated.indices, steps], axis=1)
             self._updates = Lists(updated.indptr.astype(np.int32), items.astype(np.int32))
-        self._trial_gaps_db = self._least_trial_gaps_db(schedules.TRIAL)
+        # Such a one needs no trial shots, which would be most of its time to build.
+        self.is_plain = not (bases or windows) and self.main.is_small_and_sparse
         self.trusts_beliefs = False
 
-    def tables_of(self, basis: Basis) -> PartTables:
+    def tables_of(self, basis: Basis, *, is_first: bool = False) -> PartTables:
         if self._heralds is not None:
             basis = basis._replace(detectors=basis.detectors & ~self._heralds)
-        return self._heard(PartTables(basis, float(self._options.step_db), self._end))
+        window = self._windows[is_first] if self._windows else None
+        return self._heard(PartTables(basis, float(self._options.step_db), window))
 
     def hearing(self, erasures: Erasures) -> Planner:
         """Trials are of shots without heralds, so this comes once they have made every choice."""
@@ -88,7 +91,8 @@ class Planner:
         is_settled = np.isinf(self._least_trial_gaps_db(schedules.BELIEFS_ALONE))
         gaps_db = self._trial_gaps_db[is_settled]
         in_doubt = (gaps_db <= schedules.DOUBT_DB).sum()
-        return len(gaps_db) >= _FEWEST_SETTLED and in_doubt <= len(gaps_db) // 50
+        allowed = max(len(gaps_db) // 50, (~is_settled).sum() // 8)  # Those fail far more.
+        return bool(len(gaps_db) >= _FEWEST_SETTLED and in_doubt <= allowed)
 
     def _least_trial_gaps_db(self, schedule: Schedule) -> NDArray[np.float64]:
         """With errors in the first tile only, if there are tiles."""
@@ -100,14 +104,32 @@ class Planner:
         gaps_db = trial_gaps_db(self.alone(main, schedule), syndromes, chances, most)
         return np.asarray(gaps_db.min(axis=1, initial=np.inf))
 
-    def on_cpu(self, effort: int, care: int, depth_db: int = 0) -> CpuBackend:
+    @cached_property
+    def _trial_gaps_db(self) -> NDArray[np.float64]:
+        return self._least_trial_gaps_db(schedules.TRIAL)
+
+    @property
+    def _is_much_heralded(self) -> bool:
+        return bool(
+            self.erasures and 4 * self.erasures.heralded_rates.sum() > self.usual_rates.sum()
+        )
+
+    def _schedule(self, effort: int, care: int) -> Schedule:
+        if self.is_plain:
+            return schedules.FOR_SPARSE[effort]
         columns, checks = self.main.checks.shape[0], self.main.checks_at_once
         regions = max(1, checks / (2 * self.main.reach + 1))
         schedule = schedules.choose_schedule(effort, care, columns, self._trial_gaps_db, regions)
         if self.trusts_beliefs and effort == 1:
             schedule = schedules.trusting_beliefs(schedule)
-        schedule = schedules.damped(schedule) if self.main.has_redundant_checks else schedule
-        schedule = schedules.deepened(schedule, depth_db, columns) if depth_db else schedule
+        if effort == 1 and not care and columns > FEW_COLUMNS and self._is_much_heralded:
+            schedule = schedules.with_heralds(schedule)
+        return schedules.damped(schedule) if self.main.has_redundant_checks else schedule
+
+    def on_cpu(self, effort: int, care: int, depth_db: int = 0) -> CpuBackend:
+        schedule = self._schedule(effort, care)
+        if depth_db:
+            schedule = schedules.deepened(schedule, depth_db, self.main.checks.shape[0])
         first = whole = None
         if self.first:
             first = Part(self.first, schedules.FIRST_PASS if effort else schedules.QUICK_FIRST_PASS)

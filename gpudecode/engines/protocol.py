@@ -121,15 +121,8 @@ class NativeEngine(Engine):
             raise self.explained(error) from None
 
     def predict_one(self, shot: Any) -> Any:
-        if (
-            type(shot) is not np.ndarray
-            or shot.dtype.kind not in "biu"
-            or self.backend.name != "cpu"
-        ):
-            return None
-        if shot.itemsize > 1 and 0 <= shot.min(initial=0) <= shot.max(initial=0) <= 1:
-            shot = shot.astype(np.uint8)
-        return self.cpu.predict_one(shot)
+        is_integers = type(shot) is np.ndarray and shot.dtype.kind in "biu" and shot.dtype.isnative
+        return self.cpu.predict_one(shot) if is_integers and self.backend.name == "cpu" else None
 
     def count(self, request: CountRequest) -> Counter[str]:
         stats = request.details and self.has_statistics

@@ -22,8 +22,10 @@ CAREFUL_SCHEDULES = (
     Schedule(easy_iterations=0, patience=4, most_searches=12, candidates=100, sure_db=40),
     THOROUGH._replace(patience=32, most_searches=64, candidates=100, sure_db=60),
 )
+# By effort, for a small and sparse matrix, on which more care gains little.
+FOR_SPARSE = QUICK, CAREFUL_SCHEDULES[0]._replace(most_searches=8, sure_db=25), CAREFUL_SCHEDULES[1]
 DOUBT_DB = 25  # A trial shot with a gap within this is in doubt.
-_TRUSTED = {"easy_iterations": 30, "first_iterations": 30}
+_TRUSTED = {"typical_belief": 11, "easy_iterations": 30, "first_iterations": 30}
 BELIEFS_ALONE = Schedule(most_searches=1, **_TRUSTED)
 
 
@@ -60,11 +62,23 @@ def trusting_beliefs(schedule: Schedule) -> Schedule:
     )
 
 
+def with_heralds(schedule: Schedule) -> Schedule:
+    """Trial shots have no heralds, and so show far more doubt than real ones do."""
+    if schedule.easy_iterations:
+        return schedule
+    iterations = {"easy_iterations": 1, "first_iterations": 8, "restart_iterations": 8}
+    return schedule._replace(candidates=80, candidates_per_violation=4, **iterations)
+
+
 def damped(schedule: Schedule) -> Schedule:
     """For redundant checks, on which beliefs would soon settle on a heavy answer."""
     easy = schedule.easy_iterations and 10
     return schedule._replace(
-        scaling=62, easy_iterations=easy, first_iterations=60, restart_iterations=30
+        typical_belief=11,
+        scaling=62,
+        easy_iterations=easy,
+        first_iterations=60,
+        restart_iterations=30,
     )
 
 

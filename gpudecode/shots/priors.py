@@ -70,7 +70,7 @@ def changes_of(weights: Any, num_shots: int, columns: MatrixModel) -> Changes:
         starts = np.append(0, np.cumsum(differs.sum(axis=1)))
     else:
         values, places, starts = given.data, given.indices, given.indptr
-        if not (differs := values != usual[places]).all():
+        if not (differs := values != usual.take(places)).all():
             values, places = values[differs], places[differs]
             starts = np.append(0, np.cumsum(differs))[starts]
     inverted = None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.graph.decoding_graph import components
 from gpudecode.model.lists import first_of_equal_rows, grouped, odd_entries
-from gpudecode.model.rates import changed, rates_of, rates_of_chances, sizes_db_of
+from gpudecode.model.rates import changed, rates_of, rates_of_chances
 from gpudecode.model.weights import DB_PER_NAT
 from gpudecode.shots.arrays import as_array, on_the_host
 
@@ -39,8 +39,20 @@ class Readout:
         self._own, self._num_columns = _own_chances(circuit), len(columns.weights)
         of_measurement, self._lacks_column = _columns_of(_symptoms_of(circuit), columns)
         self._used = np.unique(of_measurement.indices)
-        self._sums = of_measurement[:, self._used].astype(np.float64)
-        self._usual = columns.weights[self._used]
+        self._usual, by_column = columns.weights[self._used], of_measurement.T.tocsr()[self._used]
+        # The first measurement of each column, then the second of those that have two, and so on.
+        counts = np.diff(by_column.indptr)
+        self._turns = [
+            (
+                np.flatnonzero(counts > turn) if turn else slice(None),
+                by_column.indices[by_column.indptr[:-1][counts > turn] + turn],
+            )
+            for turn in range(counts.max(initial=0))
+        ]
+        own_rates = by_column @ rates_of_chances(np.minimum(self._own, 1 - self._own))
+        rest = -np.expm1(-changed(rates_of(DB_PER_NAT * np.abs(self._usual)), -own_rates)) / 2
+        is_likely = (by_column @ (self._own > 0.5).astype(int) + (self._usual < 0)) % 2
+        self._other_chances = np.where(is_likely, 1 - rest, rest)  # Of each column's other errors.
 
     def weights(self, readout_errors: Any, num_shots: int) -> ReadoutWeights:
         return ReadoutWeights(self, self._checked(readout_errors, num_shots))
@@ -56,14 +68,15 @@ class Readout:
         return csr_matrix((weights.ravel(), places, starts), (count, self._num_columns))
 
     def _weights_of(self, chances: NDArray[np.float64]) -> NDArray[np.float64]:
-        own, usual_size = self._own, np.abs(self._usual)
-        changes = rates_of_chances(np.minimum(chances, 1 - chances))
-        changes -= rates_of_chances(np.minimum(own, 1 - own))
-        changes = np.ascontiguousarray((self._sums.T @ changes.T).T)
-        sizes = sizes_db_of(changed(rates_of(DB_PER_NAT * usual_size), changes)) / DB_PER_NAT
-        weights = np.copysign(np.where(changes == 0, usual_size, sizes), self._usual)
-        if (is_inverted := (chances > 0.5) != (own > 0.5)).any():
-            weights *= 1 - 2 * (is_inverted @ self._sums % 2)
+        total = np.tile(self._other_chances, (len(chances), 1))
+        is_usual = np.ones(total.shape, bool)
+        for places, measurements in self._turns:
+            given, own = chances.take(measurements, axis=1), total[:, places]
+            is_usual[:, places] &= given == self._own[measurements]
+            total[:, places] = own + given * (1 - 2 * own)
+        with np.errstate(divide="ignore", over="ignore"):
+            weights = np.log((1 - total) / total)
+        np.copyto(weights, self._usual, where=is_usual)
         return np.asarray(weights)
 
     def _checked(self, readout_errors: Any, num_shots: int) -> NDArray[np.float64]:

@@ -59,6 +59,13 @@ inline int lowest_bit(uint64_t bits) {
 #endif
 }
 
+// Without the processor's own instruction, std::popcount is a library call.
+inline int count_bits(uint64_t bits) {
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return int(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
+}
+
 GPUDECODE_INLINE void prefetch([[maybe_unused]] const void* address) {
 #if GPUDECODE_HAS_GNU
   __builtin_prefetch(address);

@@ -17,7 +17,7 @@ from gpudecode.decoders.windows.timeline import Timeline
 from gpudecode.engines.hypergraph import HypergraphEngine
 from gpudecode.engines.hypergraph_windows import HypergraphWindow
 from gpudecode.model.faults import Faults
-from gpudecode.model.hypergraph.part_tables import WindowEnd
+from gpudecode.model.hypergraph.part_tables import WindowPlaces
 from gpudecode.model.lists import mixed
 from gpudecode.shots.arrays import NoCorrection
 
@@ -49,34 +49,42 @@ class HyperedgeScheduler(Scheduler):
         rounds, starts = self._rounds[detectors.indices], detectors.indptr[:-1]
         self._earliest = np.minimum.reduceat(rounds, starts)
         self._latest = np.maximum.reduceat(rounds, starts)
-        return int((self._latest - self._earliest).max())
+        self._lag = int((self._latest - self._earliest).max())
+        return self._lag
 
     def _row(self, at: int, is_last: bool, total: int) -> list[int]:
         start, rounds, faults = at * self._commit, self._rounds, self._faults
         line = total if is_last else start + self._commit
         end = min(total, line + self._buffer)
-        detectors = np.flatnonzero((start <= rounds) & (rounds < end))
+        # The other basis lags, since its errors just before the window tell of some inside it.
+        lag = self._lag if self._usual.plan.first and not self._usual.plan.whole else 0
+        # An error that was cut off at the end would seem to join the two bases.
+        beyond = max(end, self._latest[self._earliest < end].max(initial=0) + 1)
+        rows = np.flatnonzero((start - lag <= self._earliest) & (self._latest < beyond))
+        detectors = np.flatnonzero((start - lag <= rounds) & (rounds < beyond))
         detectors = detectors[np.argsort(rounds[detectors], kind="stable")]
-        rows = np.flatnonzero((start <= self._earliest) & (self._earliest < end))
+        main, other = (
+            WindowPlaces(*np.searchsorted(rounds[detectors], [start - k, line - k, end]).tolist())
+            for k in (0, lag)
+        )
         kept = np.append(detectors, faults.num_detectors + np.arange(faults.num_observables))
         symptoms = faults.symptoms[rows][:, kept].sorted_indices()
         own = Faults.merging(len(detectors), symptoms, faults.weight_db[rows])
         # So that alike windows are equal, whatever the order in which the model names their errors.
         hashes = np.bitwise_xor.reduceat(mixed(own.symptoms.indices + 1), own.symptoms.indptr[:-1])
+        detectors = detectors[: main.end]
         order, first = np.argsort(hashes), int(detectors.min())
-        cut = self._earliest[rows[self._latest[rows] >= end]].min(initial=end)
-        own_end = WindowEnd(*np.searchsorted(rounds[detectors], [line, cut]).tolist())
         arrays = (
             hashes[order],
             own.weight_db[order].astype(np.float32),
             detectors - first,
-            np.array(own_end),
+            np.array([main, other]),
         )
         key = hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest(), True
         if key not in self._place_of:
             self._place_of[key] = len(self._windows)
             window = HypergraphWindow(
-                own.of_rows(order), own_end, self._usual, self._options.threads
+                own.of_rows(order), (main, other), self._usual, self._options.threads
             )
             self._windows.append(_Shape(window, detectors - first))
         return [self._place_of[key], first, -1, first, first, int(detectors.max()) + 1]
@@ -146,7 +154,7 @@ class Walker:
                 take(first + int(detectors.max()) + 1)
                 columns = detectors + (first - held.first)
                 try:
-                    found, flipped = window.decode(held.events[:, columns])
+                    found, flipped = window.decode(held.events[:, columns], gaps_db is not None)
                 except NoCorrection as error:
                     return _NO_CORRECTION, shot + error.shot
                 held.events[:, columns] ^= flipped

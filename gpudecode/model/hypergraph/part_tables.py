@@ -20,26 +20,26 @@ from gpudecode.model.weights import chances_of, weights_in_steps
 NO_UPDATES = Lists(np.zeros(1, np.int32), np.zeros((0, 2), np.int32))
 FEW_COLUMNS = 200
 _LEAST_SILENT_SHARE = 1e-6  # Of a column's chance, in case a herald fails to fire.
-_TYPICAL_BELIEF = 22  # Of the errors that happen. A belief is a signed byte.
 # The buffer keeps every region that matters clear of the columns that a tile's end cuts off.
 _TILE_REACHES, _BUFFER_REACHES = 12, 3
 _SMALL_TILE_ENTRIES = 1 << 14  # Such a tile is made twice as long, since the cache has room.
 
 
-class WindowEnd(NamedTuple):
-    """Of a window, whose detectors are in the order of time."""
+class WindowPlaces(NamedTuple):
+    """Among detectors in the order of time. Those outside are there so that no error is cut."""
 
+    start: int
     first_of_buffer: int
-    first_cut: int  # An error that starts here or later may reach past the window.
+    end: int
 
 
 class PartTables:
     """A *check* is one of the decoded detectors, by its place here."""
 
-    def __init__(self, basis: Basis, step_db: float, end: WindowEnd | None = None) -> None:
+    def __init__(self, basis: Basis, step_db: float, window: WindowPlaces | None = None) -> None:
         (faults, decoded, self._members), self.step_db = basis, step_db
         detectors = np.flatnonzero(decoded)
-        if end is None:
+        if window is None:
             detectors = _neighbors_together(faults.symptoms, detectors)
         self.check_of_detector = np.full(len(decoded), -1, np.int32)
         self.check_of_detector[detectors] = np.arange(len(detectors))
@@ -48,14 +48,17 @@ class PartTables:
         self.checks, self.faults = checks[self.order], faults.of_rows(self.order)
         self.weights = weights_in_steps(self.faults.weight_db, step_db)
         self.chances = chances_of(self.weights * step_db)
-        typical = np.average(self.weights, weights=self.chances) if len(self.weights) else 1
+        self.typical_weight = (
+            np.average(self.weights, weights=self.chances) if len(self.weights) else 1
+        )
         self.has_redundant_checks = _has_redundant_checks(faults)
-        belief = _TYPICAL_BELIEF / (1 + self.has_redundant_checks)
-        self.units_per_step = max(1, round(2**16 * belief / typical))
         self.reach = max(16, 3 * _widest_span(self.checks) // 2)
         self.tiles, self.herald_updates = _tiles(self.checks, self.reach), NO_UPDATES
-        if end is not None:
-            self.tiles = np.array([[0, *np.searchsorted(detectors, end), len(detectors)]], np.int32)
+        if window is not None:
+            low, buffer, high = np.searchsorted(detectors, window)
+            self.tiles = np.array(
+                [[low, buffer, *_first_cuts(self.checks, np.array([high])), high]], np.int32
+            )
         self.checks_at_once = int(self.tiles[0, -1]) if len(self.tiles) else len(detectors)
 
     def changed_weights(self, changes: Any, usual_rates: NDArray[np.float64], most: int) -> Any:
@@ -81,6 +84,15 @@ class PartTables:
         return heard
 
     @cached_property
+    def is_small_and_sparse(self) -> bool:
+        """No column has over three checks, and no two share a pair. Beliefs are at their best."""
+        checks = self.checks
+        if checks.shape[0] > FEW_COLUMNS or np.diff(checks.indptr).max(initial=0) > 3:
+            return False
+        dense = checks.toarray().astype(np.float32)
+        return bool((np.triu(dense @ dense.T, 1) <= 1).all())
+
+    @cached_property
     def members(self) -> Any:
         return self._members[:, self.order]
 
@@ -98,7 +110,7 @@ def _has_redundant_checks(faults: Faults) -> bool:
 
 
 def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:
-    """Rows of a first check, the two of a WindowEnd, and the end. None for a short model."""
+    """Rows of a first check, a buffer's first, the first cut, and the end. None if it is short."""
     total, buffer = checks.shape[1], _BUFFER_REACHES * reach
     length = _TILE_REACHES * reach
     count = round(
@@ -107,10 +119,15 @@ def _tiles(checks: Any, reach: int) -> NDArray[np.int32]:
     if count < 2 or _spans(checks).max() > 2 * reach:
         return np.zeros((0, 4), np.int32)
     lows = np.arange(count + 1) * (total - buffer) // count
-    firsts, highs = checks.indices[checks.indptr[:-1]], lows[1:] + buffer
-    cut_columns = np.searchsorted(np.maximum.accumulate(firsts + _spans(checks)), highs)
-    cuts = np.append(firsts, total)[cut_columns]
-    return np.column_stack([lows[:-1], [*lows[1:-1], total], cuts, highs]).astype(np.int32)
+    buffers, highs = [*lows[1:-1], total], lows[1:] + buffer
+    return np.column_stack([lows[:-1], buffers, _first_cuts(checks, highs), highs]).astype(np.int32)
+
+
+def _first_cuts(checks: Any, ends: NDArray[np.int64]) -> NDArray[np.int32]:
+    """For each end: the check at which the first column starts that reaches past it."""
+    firsts = checks.indices[checks.indptr[:-1]]
+    columns = np.searchsorted(np.maximum.accumulate(firsts + _spans(checks)), ends)
+    return np.asarray(np.append(firsts, checks.shape[1])[columns])
 
 
 def _spans(checks: Any) -> NDArray[np.int32]:

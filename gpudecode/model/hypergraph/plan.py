@@ -22,6 +22,7 @@ BOUND_DB = 100
 class Schedule(NamedTuple):
     """The defaults are those of the main part at the default effort."""
 
+    typical_belief: int = 22  # Of the errors that happen. A belief is a signed byte.
     scaling: int = 96  # Of messages, in 128ths.
     easy_iterations: int = 1  # What these explain is not searched. With 0, everything is.
     first_iterations: int = 4
@@ -43,7 +44,8 @@ class Part(NamedTuple):
         tables, counts = self.tables, self.schedule._asdict()
         margins_db = np.array([counts.pop("sure_db"), counts.pop("rival_db")], float)
         sure, rival = weights_in_steps(margins_db, tables.step_db).tolist()
-        own = {"units_per_step": tables.units_per_step, "reach": tables.reach}
+        units = max(1, round(2**16 * counts.pop("typical_belief") / tables.typical_weight))
+        own = {"units_per_step": units, "reach": tables.reach}
         return counts | own | {"sure_margin": sure, "rival_margin": rival}
 
     def native(self) -> _native.Hypergraph:

@@ -124,25 +124,26 @@ auto decode(Engine& engine, Request request, Array<const uint8_t, 2> shots, bool
   return std::tuple(int(failure.cause), failure.shot, listed);
 }
 
-// Straight from Python's buffers, since a call's overhead is much of one shot's time. Returns false
-// unless the shot is a row of bits, a byte each, that has a correction.
+// Straight from Python's buffers, since a call's overhead is much of one shot's time. `shot` holds
+// integers. Returns false unless they are one row of bits that has a correction.
 bool predict_one(Engine& engine, const Request& request, nb::handle shot, nb::handle prediction) {
   struct Buffer : Py_buffer {
     Buffer(nb::handle array, int flags) : Py_buffer{} {
-      if (PyObject_GetBuffer(array.ptr(), this, flags | PyBUF_C_CONTIGUOUS) != 0) PyErr_Clear();
+      if (PyObject_GetBuffer(array.ptr(), this, flags) != 0) throw nb::python_error();
     }
     ~Buffer() { PyBuffer_Release(this); }
-    bool is_row_of(size_t count) const {
-      return obj && ndim == 1 && itemsize == 1 && size_t(len) == count;
-    }
   };
-  const Buffer events(shot, 0), flips(prediction, PyBUF_WRITABLE);
-  const ShotLayout& layout = engine.layout();
-  if (!events.is_row_of(layout.num_detectors) || !flips.is_row_of(layout.num_observables))
-    return false;
+  const Buffer given(shot, PyBUF_STRIDES), flips(prediction, PyBUF_WRITABLE);
+  const size_t count = engine.layout().num_detectors;
+  if (given.ndim != 1 || size_t(given.shape[0]) != count) return false;
+  const uint8_t* bytes = static_cast<const uint8_t*>(given.buf);
+  std::vector<uint8_t> narrowed(given.strides[0] == 1 && given.itemsize == 1 ? 0 : count);
+  for (size_t at = 0; at < narrowed.size(); at++, bytes += given.strides[0]) {
+    if (std::any_of(bytes + 1, bytes + given.itemsize, std::identity())) return false;
+    narrowed[at] = bytes[0];
+  }
   const nb::gil_scoped_release no_gil;
-  return !engine.decode(request,
-                        {static_cast<const uint8_t*>(events.buf), 1, layout.num_detectors, false},
+  return !engine.decode(request, {narrowed.empty() ? bytes : narrowed.data(), 1, count, false},
                         {static_cast<uint8_t*>(flips.buf), nullptr, nullptr}, 1, check_interrupt);
 }
 

@@ -94,8 +94,12 @@ class CascadeWorker final : public Worker {
   // For a shot that no batch has sifted. Returns false if it has no correction.
   bool take_alone(const Errand& errand, size_t row, std::span<const Node> events) {
     // Tiles start from the model's own lengths, so a shot with others stays whole.
-    const bool sifts =
-        case_.has_priors() ? schedule_.plain_bound >= 0 : schedule_.sifts_whole_shots;
+    if (case_.has_priors() && schedule_.plain_bound >= 0) {
+      case_.row = row;
+      case_.events.assign(events.begin(), events.end());
+      return stages_.take_with_priors(errand, case_);
+    }
+    const bool sifts = schedule_.sifts_whole_shots;
     if (sifts || errand.request.guides_splitting) {
       case_.events.assign(events.begin(), events.end());
       const double* gaps = stages_.run_first(errand, case_, errand.wants_corrections);
@@ -104,8 +108,8 @@ class CascadeWorker final : public Worker {
     }
     if (!sifts || stages_.least_first_gap(errand, first_gaps_.data()) < kFar)
       return go_on(errand, row, events, sifts ? first_gaps_.data() : nullptr);
-    case_.row = row, case_.stage = 1, case_.evidence = {rules::kEasy, 0};
-    std::ranges::fill(case_.gaps, kFar);
+    case_.row = row;
+    Stages::conclude_easy(case_);
     write(*request_, *results_, case_);
     return true;
   }

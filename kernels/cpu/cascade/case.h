@@ -18,13 +18,20 @@ struct Case {
   explicit Case(size_t width) : prediction(width), gaps(width) {}
 
   void take_priors(std::span<const Update> priors, std::span<const EdgePlaces> places) {
-    decoded_lengths.clear(), first_lengths.clear(), own_lengths.clear();
+    if (priors.empty() && !has_priors()) return own_lengths.clear();
+    for (auto* lengths : {&decoded_lengths, &first_lengths, &own_lengths})
+      lengths->resize(priors.size());
+    Update *in_decoded = decoded_lengths.data(), *in_first = first_lengths.data(),
+           *in_own = own_lengths.data();
     for (const auto [edge, length] : priors) {
       const auto [decoded, first, own] = places[edge];
-      if (decoded >= 0) decoded_lengths.push_back({EdgeId(decoded), length});
-      if (first >= 0) first_lengths.push_back({EdgeId(first), length});
-      if (own >= 0) own_lengths.push_back({EdgeId(own), length});
+      *in_decoded = {EdgeId(decoded), length}, in_decoded += decoded >= 0;
+      *in_first = {EdgeId(first), length}, in_first += first >= 0;
+      *in_own = {EdgeId(own), length}, in_own += own >= 0;
     }
+    decoded_lengths.resize(in_decoded - decoded_lengths.data());
+    first_lengths.resize(in_first - first_lengths.data());
+    own_lengths.resize(in_own - own_lengths.data());
   }
 
   // Far cheaper than std::swap, which would move each vector three times.

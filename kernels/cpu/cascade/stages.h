@@ -17,6 +17,7 @@ class Stages {
         has_heralds_(engine.reweighting() && !engine.reweighting()->heralds.empty()),
         is_correlated_(engine.reweighting() && !engine.reweighting()->first.edges.empty()),
         first_gaps_(width_),
+        with_priors_(LaneSweeps::kShots, width_),
         waiting_(LaneSweeps::kShots, width_) {}
 
   Worker& plain() {
@@ -46,6 +47,23 @@ class Stages {
     Worker& worker = one.has_priors() ? changing() : plain();
     const bool is_explained = worker.decode_events(request, decoded_, results, errand.checkpoint);
     return is_explained ? first_gaps_.data() : nullptr;
+  }
+
+  // All the stages, for a case that has priors. Otherwise as `go_on`.
+  bool take_with_priors(const Errand& errand, Case& one) {
+    // A worker of its own, since the second stage may have cases waiting in the other.
+    if (!for_priors_) for_priors_ = engine_.make_worker(true);
+    if (!with_priors_.run(errand, *for_priors_, first_request(errand), one,
+                          with_priors_.cases().size()))
+      return false;
+    with_priors_.add(one);
+    if (with_priors_.is_full()) finish_first(errand);
+    return true;
+  }
+
+  static void conclude_easy(Case& one) {
+    one.stage = 1, one.evidence = {rules::kEasy, 0};
+    std::ranges::fill(one.gaps, kFar);
   }
 
   Steps least_first_gap(const Errand& errand, const double* first_gaps) const {
@@ -81,6 +99,7 @@ class Stages {
   }
 
   void finish(const Errand& errand) {
+    if (!with_priors_.cases().empty()) finish_first(errand);
     if (!waiting_.cases().empty()) finish_second(errand);
     if (third_) third_->finish(errand);
   }
@@ -94,6 +113,17 @@ class Stages {
   void pass_on(const Errand& errand, Case& one) {
     if (!third_) third_.emplace(tables_, engine_, changing());
     third_->take(errand, one);
+  }
+
+  void finish_first(const Errand& errand) {
+    with_priors_.finish(
+        errand, *for_priors_, first_request(errand),
+        [&](Case& one, size_t, std::span<const uint8_t> prediction, const double* gaps) {
+          std::ranges::copy(prediction, one.prediction.begin());
+          if (least_first_gap(errand, gaps) < kFar) return void(go_on(errand, one, gaps));
+          conclude_easy(one);
+          errand.done(one);
+        });
   }
 
   Request second_request(const Errand& errand) const {
@@ -131,10 +161,11 @@ class Stages {
   const Graph& graph_;
   const size_t width_;
   const bool has_heralds_, is_correlated_;
-  std::unique_ptr<UnionFindWorker> fixed_,
-      changing_;  // These and the third stage are made on first use.
+  std::unique_ptr<UnionFindWorker> fixed_, changing_,
+      for_priors_;  // These and the third stage are made on first use.
   std::optional<ThirdStage> third_;
   std::vector<double> first_gaps_;  // In steps.
+  WaitingCases with_priors_;        // For the first stage's gaps.
   WaitingCases waiting_;            // For the second stage's gaps.
   bool had_first_stage_[LaneSweeps::kShots];
   std::vector<Node> decoded_;

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "gaps/gap_request.h"
+#include "gaps/sweeps/shot_lanes.h"
 
 namespace gpudecode {
 
@@ -13,7 +14,8 @@ enum class GapMethod { kJoint, kGuided, kPlain };
 struct GapPlan {
   bool tries_segments;      // For long shots. See run/segments.h.
   bool tries_lower_bounds;  // They spare most shots the rest.
-  size_t sweeps_from;       // Sweeps take the shots with at least this many events.
+  size_t sweeps_from;  // Sweeps take the shots with at least this many events. Four changed edges
+                       // count as one.
   GapMethod first;
   GapMethod fallback;  // For the shots, or the observables, that a guided search cannot settle.
 };
@@ -49,12 +51,11 @@ inline GapPlan plan_gaps(const Graph& graph, const GapRequest& request, const Wo
                      (!counts_visited || survey.has_bulk_loops) && survey.fits_joint_table &&
                      (gap == kExtraGraph ? uses.joint_hops : uses.joint_search);
   const bool guides = known && (fixed ? uses.guided_search : uses.changed_search);
-  const bool only_shortens = !work.lengthens && request.asks_distance() && !work.has_stats;
+  const bool sweeps_changes = request.asks_distance() && !work.has_stats &&
+                              (!work.lengthens || request.limit() <= ShotLanes::kMostLimit);
   const bool can_sweep =
-      uses.sweeps && (fixed || only_shortens) && survey.fits_sweeps && work.num_shots >= 4;
-  // A search must also start from each shortened edge.
-  const size_t sweeps =
-      can_sweep && known ? events_to_sweep(graph, request) / (fixed ? 1 : 3) : SIZE_MAX;
+      uses.sweeps && (fixed || sweeps_changes) && survey.fits_sweeps && work.num_shots >= 4;
+  const size_t sweeps = can_sweep && known ? events_to_sweep(graph, request) : SIZE_MAX;
   const bool splits = may_split && known && gap != kCluster && survey.is_of_observables;
   const bool bounds = uses.lower_bound && fixed && known && gap != kCluster && !work.has_stats &&
                       survey.is_two_sided;

@@ -27,6 +27,15 @@ class CycleDescent {
       changes_[slot] = matrix.target.has(slot) ? -weight : weight;
     }
     takes_left_ = most_takes;
+    // As at code capacity. A large region's cycles are long, and counting their columns is faster.
+    even_weight_ = changes_.size() > 128 && !dependent.empty() ? weights_[dependent[0]] : 0;
+    const auto is_even = [&](Steps change) {
+      return change == 0 || std::abs(change) == even_weight_;
+    };
+    if (!std::ranges::all_of(changes_, is_even) ||
+        !std::ranges::all_of(dependent,
+                             [&](Fault column) { return weights_[column] == even_weight_; }))
+      even_weight_ = 0;
     typename Matrix::Sum cycle;
     for (bool is_lighter = true; is_lighter;) {
       descend(matrix, true);
@@ -57,8 +66,11 @@ class CycleDescent {
   };
 
   template <class Matrix>
-  GPUDECODE_INLINE int64_t cost_of(Fault column, const typename Matrix::Sum& cycle) const {
+  GPUDECODE_INLINE int64_t cost_of(Fault column, const typename Matrix::Sum& cycle,
+                                   const typename Matrix::Sum& target) const {
     int64_t cost = weights_[column];
+    if (even_weight_)
+      return cost + int64_t{even_weight_} * (cycle.count() - 2 * cycle.count_among(target));
     cycle.for_each([&](uint32_t slot) { cost += changes_[slot]; });
     return cost;
   }
@@ -95,7 +107,7 @@ class CycleDescent {
          left--, at = at + 1 == count ? 0 : at + 1) {
       matrix.reduce(dependent[at], cycle);
       if (cycle.logical_class ? !may_change_class : !cycle.meets(matrix.target)) continue;
-      const int64_t cost = cost_of<Matrix>(dependent[at], cycle);
+      const int64_t cost = cost_of<Matrix>(dependent[at], cycle, matrix.target);
       if (cost < 0 && takes_left_ > 0 &&
           (may_change_class || !is_cut(matrix, dependent[at], cycle))) {
         take(matrix, dependent[at], cycle);
@@ -151,6 +163,7 @@ class CycleDescent {
   std::vector<Rival> rivals_;
   std::vector<uint32_t> flips_, listed_, is_odd_;
   size_t takes_left_ = 0;
+  Steps even_weight_ = 0;  // Of every column, or 0.
 };
 
 }  // namespace gpudecode::hypergraph

@@ -28,6 +28,12 @@ class Elimination {
       for (size_t at = 0; at < words.size(); at++) any |= words[at] & other.words[at];
       return any;
     }
+    int count() const { return count_among(*this); }
+    int count_among(const Sum& other) const {
+      int total = 0;
+      for (size_t at = 0; at < words.size(); at++) total += count_bits(words[at] & other.words[at]);
+      return total;
+    }
     template <class Visit>
     void for_each(Visit visit) const {
       for (size_t at = 0; at < words.size(); at++) {

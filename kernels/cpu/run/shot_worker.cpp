@@ -239,7 +239,10 @@ class ShotWorker final : public UnionFindWorker {
   }
 
   GPUDECODE_NOINLINE void find_gaps(const Job& job, size_t shot, size_t first_doubtful) {
-    if (growth_.clusters.num_events >= job.plan.sweeps_from)
+    const size_t num_changed = kChanges ? lengths_->changed().size() : 0;
+    const bool fits =
+        !num_changed || !lengths_->any_longer() || growth_.rounds <= ShotLanes::kMostRadius;
+    if (fits && growth_.clusters.num_events + num_changed / 4 >= job.plan.sweeps_from)
       return swept_.add(job, lengths_.get(), shot);
     gaps_.resize(job.request.survey->num_gaps());
     ShotStats* stats = job.results.stats ? job.results.stats + shot : nullptr;

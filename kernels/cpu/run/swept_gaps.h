@@ -36,7 +36,7 @@ class SweptGaps {
     const size_t width = request.survey->num_gaps();
     ShotStats* const stats = job.results.stats;
     if (request.gap == kExtraGraph) joined_.resize(std::max(joined_.size(), width));
-    sweeps_.shorten(graph_, waiting_);
+    sweeps_.change(graph_, waiting_);
     for (size_t column = 0; column < width; column++) {
       const auto gaps = sweep(job, column, waiting_,
                               request.asks_distance() ? Swept::kDistance

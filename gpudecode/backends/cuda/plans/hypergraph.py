@@ -51,7 +51,13 @@ def plan_hypergraph(tables: DeviceTables, plan: HypergraphPlan, request: Request
 
 def _part_step(tables: DeviceTables, planned: Part, more: dict[str, Any]) -> Step:
     part, schedule = planned
-    arguments = tables.kept(part, lambda: _part_tables(part, tables.flip_words)) | more
+    arguments = (
+        tables.kept(
+            planned,
+            lambda: _part_tables(part, tables.flip_words, planned.fields()["units_per_step"]),
+        )
+        | more
+    )
     arguments |= planned.fields()
     (columns, checks), searches = part.checks.shape, schedule.most_searches > 0
     posteriors, shares = 32 * words_for(columns), columns <= MOST_SHARED_POSTERIORS
@@ -108,7 +114,7 @@ def part_arrays(part: PartTables, slots: int) -> dict[str, int]:
     }
 
 
-def _part_tables(part: PartTables, flip_words: int) -> dict[str, Any]:
+def _part_tables(part: PartTables, flip_words: int, units: int) -> dict[str, Any]:
     (columns, checks), by_column = part.checks.shape, Lists.of_rows(part.checks)
     rows, is_check = Lists.of_rows(part.checks.T), part.check_of_detector >= 0
     detector_of_check = np.zeros(checks, np.int32)
@@ -122,7 +128,7 @@ def _part_tables(part: PartTables, flip_words: int) -> dict[str, Any]:
         (checks + 1, 32, 2), -1, np.int16 if columns <= MOST_SHARED_POSTERIORS else np.int32
     )
     pairs[check[entry], lane, turn] = rows.items[entry, 0]
-    beliefs = [_native.prior_of(weight, part.units_per_step) for weight in part.weights.tolist()]
+    beliefs = [_native.prior_of(weight, units) for weight in part.weights.tolist()]
     return {
         "num_checks": checks,
         "num_columns": columns,

@@ -47,13 +47,6 @@ class LowerBound {
  private:
   static constexpr size_t kMostEvents = 100;  // More hardly ever leave a layer open.
 
-  // Without the processor's own instruction, std::popcount is a library call.
-  static int count_bits(uint64_t bits) {
-    bits -= bits >> 1 & 0x5555555555555555;
-    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
-    return int(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
-  }
-
   const Steps* potentials_;
   int shift_;
   int needed_;

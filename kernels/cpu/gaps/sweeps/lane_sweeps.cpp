@@ -20,6 +20,12 @@ struct SweepTable {
   std::array<std::vector<uint32_t>, 2> first_arc;
   std::array<std::vector<SweepArc>, 2> arcs;
   std::array<std::vector<EdgeId>, 2> edges;  // Beside the arcs.
+  struct Exit {
+    uint32_t place;
+    EdgeId edge;
+  };
+  std::array<std::vector<Exit>, 2> exits;  // By boundary.
+  std::vector<EdgeId> undetected;          // Edges from one boundary to the other.
 };
 
 namespace {
@@ -82,6 +88,12 @@ std::shared_ptr<const SweepTable> make_table(const Graph& graph, const LogicalLo
       table->first_arc[outward].push_back(uint32_t(arcs.size()));
     }
   }
+  for (EdgeId edge = 0; edge < graph.num_boundary_edges; edge++) {
+    const int32_t detector = graph.edges[edge].high, boundary = loops.boundary_of_edge[edge];
+    if (detector < 0 && boundary == 0) table->undetected.push_back(edge);
+    if (detector >= 0 && boundary >= 0 && table->place_of[detector] < nodes.size())
+      table->exits[boundary].push_back({table->place_of[detector], edge});
+  }
   return table;
 }
 
@@ -95,7 +107,7 @@ GPUDECODE_INLINE bool is_any(const Vector& lanes) {
 //
 // What is left of an edge is its length less two radii, and the growth that covers it is its length
 // plus two centers. So one loop serves for sums and for maxima.
-template <Swept kSwept, bool kShortens = false>
+template <Swept kSwept, bool kChanges = false>
 GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reach, bool outward,
                             const Lanes* lengths = nullptr) {
   const EdgeId* edges = table.edges[outward].data();
@@ -115,7 +127,7 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
          arc++) {
       const State& other = *reinterpret_cast<const State*>(bytes + arc->to);
       Vector through = other.center;
-      if constexpr (kShortens) {
+      if constexpr (kChanges) {
         through = through + *reinterpret_cast<const Vector*>(lengths + edges[arc - arcs]);
       } else {
         through = through + GPUDECODE_BROADCAST(arc->length);
@@ -136,6 +148,7 @@ GPUDECODE_INLINE bool sweep(const SweepTable& table, State* states, Vector& reac
     } else {
       state.value = best;
       if constexpr (kSwept == Swept::kDistance) state.center = best + own;
+      if constexpr (kChanges) continue;
       const Vector last = state.center + GPUDECODE_BROADCAST(table.potentials[place].to_end);
       const Vector gap = GPUDECODE_MAX(last, best);
       found = GPUDECODE_MIN(gap, found);
@@ -150,24 +163,9 @@ struct Group {
   const SweepTable& table;
   std::span<const ShotLanes::Grown> grown;
   Lanes* states;
-  Steps most;  // Of any shot's reach.
-  const LogicalLoops& loops;
-  const Lanes* lengths;  // By edge, or null if no shot has shortened any.
-  std::span<const ShotLanes::Shortened> exits;
+  Steps most;            // Of any shot's reach.
+  const Lanes* lengths;  // By edge, or null if no shot has changed any.
 };
-
-// Potentials know nothing of a shortened edge to a boundary.
-template <class Visit>
-GPUDECODE_INLINE void for_each_exit(const Group& group, int32_t boundary, Visit visit) {
-  for (const auto [edge, length, lane] : group.exits) {
-    const int32_t detector = group.graph.edges[edge].high;
-    if (detector < 0 || group.loops.boundary_of_edge[edge] != boundary) continue;
-    const size_t place = group.table.place_of[detector];
-    if (place < group.table.potentials.size())
-      visit(group.states[2 * place].shot[lane], group.states[2 * place + 1].shot[lane], length,
-            lane);
-  }
-}
 
 // Each source's value becomes minus its radius, and the others' large.
 GPUDECODE_INLINE void place_radii(const Group& group) {
@@ -175,14 +173,45 @@ GPUDECODE_INLINE void place_radii(const Group& group) {
   for (size_t place = 0, count = group.table.potentials.size(); place < count; place++)
     states[place].value = GPUDECODE_BROADCAST(in_both_halves(INT16_MAX));
   const uint32_t* place_of = group.table.place_of.data();
-  const Steps widest = group.graph.longest_edge;
+  const Steps widest =
+      std::max(group.graph.longest_edge, group.lengths ? ShotLanes::kMostRadius : 0);
   for (const auto [node, radius, lane] : group.grown)
     group.states[2 * size_t{place_of[node]}].shot[lane] = int16_t(-std::min(radius, widest));
+}
+
+// Potentials know nothing of changed lengths, so this starts and ends at the boundary's own edges.
+GPUDECODE_INLINE void find_changed_gaps(const Group& group, Vector& reach) {
+  const SweepTable& table = group.table;
+  State* const states = reinterpret_cast<State*>(group.states);
+  const Vector *lengths = reinterpret_cast<const Vector*>(group.lengths), zero{};
+  for (const EdgeId edge : table.undetected) {
+    const Vector length = lengths[edge], before = reach;
+    reach = GPUDECODE_MIN(length, before);
+  }
+  for (size_t place = 0, count = table.potentials.size(); place < count; place++) {
+    const Vector given = states[place].value;
+    states[place].value = reach, states[place].center = reach + GPUDECODE_MIN(given, zero);
+  }
+  for (const auto [place, edge] : table.exits[0]) {
+    const Vector before = states[place].value, own = states[place].center - before;
+    const Vector left = lengths[edge] + own, value = GPUDECODE_MAX(left, zero);
+    states[place].value = GPUDECODE_MIN(value, before);
+    states[place].center = states[place].value + own;
+  }
+  for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
+    changed = sweep<Swept::kDistance, true>(table, states, reach, sweeps % 2 == 0, group.lengths);
+    for (const auto [place, edge] : table.exits[1]) {
+      const Vector value = states[place].value, last = states[place].center + lengths[edge];
+      const Vector gap = GPUDECODE_MAX(last, value), before = reach;
+      reach = GPUDECODE_MIN(gap, before);
+    }
+  }
 }
 
 // Lowers each shot's reach to its gap. For kJoined, a reach that falls at all falls to 0.
 GPUDECODE_INLINE void find_gaps(const Group& group, Swept swept, Lanes& lanes) {
   place_radii(group);
+  if (group.lengths) return find_changed_gaps(group, *reinterpret_cast<Vector*>(&lanes));
   const SweepTable& table = group.table;
   State* const states = reinterpret_cast<State*>(group.states);
   const bool is_extra = swept != Swept::kDistance;
@@ -208,18 +237,6 @@ GPUDECODE_INLINE void find_gaps(const Group& group, Swept swept, Lanes& lanes) {
     state.value = GPUDECODE_MIN(value, reach);
     state.center = is_extra ? own : state.value + own;
   }
-  if (group.lengths) {
-    for_each_exit(group, 0, [](int16_t& value, int16_t& center, int length, int) {
-      const int fall = std::max(0, value - std::max(0, length + center - value));
-      value = int16_t(value - fall), center = int16_t(center - fall);
-    });
-    for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++)
-      changed = sweep<Swept::kDistance, true>(table, states, reach, sweeps % 2 == 0, group.lengths);
-    for_each_exit(group, 1, [&](int value, int center, int length, int lane) {
-      lanes.shot[lane] = int16_t(std::min<int>(lanes.shot[lane], std::max(value, center + length)));
-    });
-    return;
-  }
   const Lanes start = lanes;
   for (size_t sweeps = 0, changed = true; changed || sweeps < 2; sweeps++) {
     const bool outward = sweeps % 2 == 0;
@@ -241,23 +258,16 @@ void find_gaps_portable(const Group& group, Swept swept, Lanes& reach) {
 
 }  // namespace
 
-void LaneSweeps::shorten(const Graph& graph, const ShotLanes& shots) {
-  if (shots.shortened().empty()) return;
+void LaneSweeps::change(const Graph& graph, const ShotLanes& shots) {
+  if (shots.changed().empty()) return;
   for (size_t edge = lengths_.size(); edge < graph.edges.size(); edge++)
     std::ranges::fill(lengths_.emplace_back().shot, int16_t(graph.edges[edge].length));
-  exits_.resize(shots.shortened().size() + 1);
-  size_t count = 0;
-  for (const ShotLanes::Shortened one : shots.shortened()) {
-    lengths_[one.edge].shot[one.lane] = one.length;
-    exits_[count] = one, count += one.edge < graph.num_boundary_edges;
-  }
-  exits_.resize(count);
+  for (const auto [edge, length, lane] : shots.changed()) lengths_[edge].shot[lane] = length;
 }
 
 void LaneSweeps::restore(const Graph& graph, const ShotLanes& shots) {
-  for (const ShotLanes::Shortened one : shots.shortened())
-    lengths_[one.edge].shot[one.lane] = int16_t(graph.edges[one.edge].length);
-  exits_.clear();
+  for (const auto [edge, length, lane] : shots.changed())
+    lengths_[edge].shot[lane] = int16_t(graph.edges[edge].length);
 }
 
 std::array<Steps, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
@@ -267,16 +277,12 @@ std::array<Steps, LaneSweeps::kShots> LaneSweeps::find(const Graph& graph,
   std::call_once(loops.sweep_table_made, [&] { loops.sweep_table = make_table(graph, loops); });
   num_places_ = loops.sweep_table->potentials.size();
   states_.resize(std::max(states_.size(), 2 * num_places_ + 2));
-  const Steps limit = request.limit(), most = std::min(limit, loops.bare[0]);
+  const Steps limit = request.limit(),
+              most = shots.any_longer() ? limit : std::min(limit, loops.bare[0]);
   reach_ = {};
   std::fill_n(reach_.shot, shots.size(), most);
-  for (const auto [edge, length, lane] : exits_) {
-    if (graph.edges[edge].high < 0 && loops.boundary_of_edge[edge] == 0)
-      reach_.shot[lane] = std::min(reach_.shot[lane], length);
-  }
-  const Lanes* lengths = shots.shortened().empty() ? nullptr : lengths_.data();
-  const Group group{graph, *loops.sweep_table, shots.grown(), states_.data(), most, loops, lengths,
-                    exits_};
+  const Lanes* lengths = shots.changed().empty() ? nullptr : lengths_.data();
+  const Group group{graph, *loops.sweep_table, shots.grown(), states_.data(), most, lengths};
   (request.uses.vectors ? find_gaps_avx2 : find_gaps_portable)(group, swept, reach_);
   std::array<Steps, kShots> gaps;
   for (size_t lane = 0; lane < kShots; lane++)

@@ -19,8 +19,8 @@ class LaneSweeps {
     int16_t shot[kShots];
   };
 
-  // Around the calls of `find`, for shots that have shortened edges. Those get kDistance only.
-  void shorten(const Graph& graph, const ShotLanes& shots);
+  // Around the calls of `find`, for shots that have changed edges. Those get kDistance only.
+  void change(const Graph& graph, const ShotLanes& shots);
   void restore(const Graph& graph, const ShotLanes& shots);
 
   // The value at the second boundary, or kFar if it is out of bounds. For kJoined, any other value
@@ -32,9 +32,8 @@ class LaneSweeps {
   std::array<int64_t, kShots> count_visited() const;
 
  private:
-  std::vector<Lanes> states_;                // Two for each place in the sweep, and for one more.
-  std::vector<Lanes> lengths_;               // By edge. Empty until a shot shortens one.
-  std::vector<ShotLanes::Shortened> exits_;  // The shortened edges to the boundary.
+  std::vector<Lanes> states_;   // Two for each place in the sweep, and for one more.
+  std::vector<Lanes> lengths_;  // By edge. Empty until a shot changes one.
   size_t num_places_ = 0;
   Lanes
       reach_{};  // The best gap so far. Values are cut off there, beyond which they cannot matter.

@@ -9,17 +9,19 @@
 namespace gpudecode {
 
 // Grown shots that wait for a sweep, one for each vector lane. Only their sources, radii and
-// shortened edges are kept, which is all that a gap between boundaries needs.
+// changed edges are kept, which is all that a gap between boundaries needs.
 class ShotLanes {
  public:
   static constexpr size_t kShots = 16;
+  // Where edges may have got longer, radii and the bound must leave the longest out of reach.
+  static constexpr Steps kLongest = INT16_MAX / 2, kMostRadius = 4000, kMostLimit = 8000;
   struct Grown {
     Node node;
     Steps radius;
     uint32_t lane;
   };
 
-  struct Shortened {
+  struct Changed {
     EdgeId edge;
     int16_t length;
     uint16_t lane;
@@ -30,18 +32,21 @@ class ShotLanes {
   size_t shot(size_t lane) const { return shots_[lane]; }
   std::span<const Grown> grown() const { return {grown_.data(), first_[size_]}; }
 
-  std::span<const Shortened> shortened() const { return shortened_; }
+  std::span<const Changed> changed() const { return changed_; }
 
-  void clear() { size_ = 0, shortened_.clear(); }
+  bool any_longer() const { return any_longer_; }
+
+  void clear() { size_ = 0, any_longer_ = false, changed_.clear(); }
 
   // `lengths` is null where they are the graph's own.
   void add(const Clusters& clusters, const ShotLengths* lengths, size_t shot) {
     const uint32_t lane = size_;
     if (lengths) {
-      shortened_.resize(shortened_.size() + lengths->changed().size());
-      auto next = shortened_.end() - lengths->changed().size();
+      any_longer_ |= lengths->any_longer();
+      changed_.resize(changed_.size() + lengths->changed().size());
+      auto next = changed_.end() - lengths->changed().size();
       for (const EdgeId edge : lengths->changed())
-        *next++ = {edge, int16_t(lengths->of(edge)), uint16_t(lane)};
+        *next++ = {edge, int16_t(std::min(lengths->of(edge), kLongest)), uint16_t(lane)};
     }
     Grown* added = take_lane(shot, clusters.num_slots - 1, clusters.num_events);
     for (const Slot& source : clusters.sources()) *added++ = {source.node, source.base, lane};
@@ -82,11 +87,12 @@ class ShotLanes {
   }
 
   uint32_t size_ = 0;
+  bool any_longer_ = false;
   std::array<size_t, kShots> shots_{};
   std::array<uint32_t, kShots> num_events_{};
   std::array<size_t, kShots + 1> first_{};
   std::vector<Grown> grown_;
-  std::vector<Shortened> shortened_;
+  std::vector<Changed> changed_;
 };
 
 }  // namespace gpudecode
