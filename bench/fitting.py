@@ -81,17 +81,14 @@ def report_simulation() -> None:
         device = workloads.from_model("", scattered(workload.dem, 0.7))
         seconds, fitted = timed(fit_model, workload.dem, device.draw(sized(100_000, 500))[0], True)
         test = device.draw(count)
-        # By default the cascade may take a shortcut through one of the models and not another.
-        for name, options in {"default": {}, "no shortcut": {"skip_unobserved": False}}.items():
-            wrong, own, true = (
-                errors_of(one, *test, **options) for one in (workload.dem, fitted.model, device.dem)
-            )
-            won = against((wrong - own) / max(1, wrong - true), 0.8)
-            print(
-                f"| {workload.name}, {name} | {wrong:,} | {own:,} | {true:,} | "
-                f"{won} | {seconds:.2g} |",
-                flush=True,
-            )
+        wrong, own, true = (
+            errors_of(one, *test) for one in (workload.dem, fitted.model, device.dem)
+        )
+        won = against((wrong - own) / max(1, wrong - true), 0.8)
+        print(
+            f"| {workload.name} | {wrong:,} | {own:,} | {true:,} | {won} | {seconds:.2g} |",
+            flush=True,
+        )
 
 
 def report_right_models() -> None:

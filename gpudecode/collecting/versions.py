@@ -24,7 +24,7 @@ from gpudecode.model.stim_model import StimModel
 
 VERSION = 2
 # Goes up with every change to the cascade's results, so that unlike rows are never added together.
-CASCADE_REVISION = 2
+CASCADE_REVISION = 3
 
 # Far fewer than any platform prints, so that an error in the last bit hardly ever carries over.
 _ID_DIGITS = 8

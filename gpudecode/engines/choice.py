@@ -29,6 +29,7 @@ from gpudecode.model.weights import warn_if_differences_are_lost
 _MOST_SHARE_FORCED = 1e-3  # Of the chance of all errors. With more, edges are not worth a trial.
 _RARE_SHARE = 1e-4  # A user who loses the graph's speed to so few errors is told.
 _LEAST_FLOOR = 1e-11  # And so is one who keeps it, and gets more errors a shot than this for it.
+_MOST_WORK_FOR_BOTH = 1 << 20  # In a larger model, most shots are in doubt somewhere.
 
 
 class Chooser:
@@ -122,6 +123,7 @@ class Chooser:
             shortcut = Candidate(faults, planner.on_cpu(1, 0), planner.main.order, bases.parts)
             work = sum(one.faults.work_per_shot for one in (planner.main, planner.first) if one)
             if not self._judge("bases apart", shortcut, BASES, work).loses:
+                self._look_for_uneven_chances(planner)
                 return planner, 0
         if self._whole_planner.is_plain:
             self._reasons.append("schedule: not tried, since the matrix is small and sparse")
@@ -134,6 +136,14 @@ class Chooser:
         if care:
             self._try_trusting_beliefs(care)
         return self._whole_planner, care
+
+    def _look_for_uneven_chances(self, planner: Planner) -> None:
+        """As a fitted model has. Its likeliest errors then tie the bases more than trials show."""
+        weight_db = self._faults.weight_db
+        is_uneven = 2 * len(np.unique(weight_db.round(6))) > len(weight_db)
+        if is_uneven and planner.first and self._faults.work_per_shot <= _MOST_WORK_FOR_BOTH:
+            planner.is_uneven = True
+            self._reasons.append("both bases for doubtful shots: taken, since chances are uneven")
 
     def _try_trusting_beliefs(self, care: int) -> None:
         """A careful schedule searches every shot, which a large code seldom needs."""

@@ -51,7 +51,10 @@ _NOISY = _Effort(18, sure_db=12, belief_turns=5, belief_db=13)
 # The more close calls a model has, the more of its errors they hold.
 _BUSY = _Effort(11.5, sure_db=6.4, belief_turns=5, belief_db=6, passes_per_event=3)
 _DENSE = _BUSY._replace(doubt_db=14, sure_db=8, belief_db=8, passes_per_event=6)
-_BUSIEST = _BUSY._replace(doubt_db=10, most_passes=20, sure_db=6, belief_turns=9, belief_db=4)
+_BUSIER = _DENSE._replace(
+    most_passes=28, sure_db=9, belief_turns=9, belief_db=7, passes_per_event=3
+)
+_BUSIEST = _BUSIER._replace(doubt_db=10, most_passes=20, sure_db=6, belief_db=4)
 _THOROUGH = _QUIET[2]._replace(sure_db=14, belief_turns=7, belief_db=24)
 
 
@@ -92,7 +95,7 @@ def plan_cascade(
             cascade.tiling = find_tiling(cascade.faults, distance)
         trial = _run_trial(plain, cascade.tiling, steps(plain_db))
     chosen = _choose_effort(effort, trial, cascade.graph)
-    skips_second = chosen == _BUSIEST
+    skips_second = chosen in (_BUSIER, _BUSIEST)
     if (more_db := depth_db - quiet.doubt_db) > 0:
         plain_db, skips_second = plain_db + more_db, False
         chosen = _choose_effort(
@@ -136,7 +139,7 @@ def _choose_effort(effort: int, trial: _Trial, graph: DecodingGraph) -> _Effort:
     if effort == 2:
         return _THOROUGH
     if trial.most_close_calls > _MOST_DOUBTFUL:
-        return _BUSIEST
+        return _BUSIEST if trial.most_close_calls > 2 * _MOST_DOUBTFUL else _BUSIER
     return (_DENSE if mean_chance >= _LEAST_DENSE else _BUSY) if is_busy else _NOISY
 
 

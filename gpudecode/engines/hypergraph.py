@@ -62,6 +62,7 @@ class Planner:
         # Such a one needs no trial shots, which would be most of its time to build.
         self.is_plain = not (bases or windows) and self.main.is_small_and_sparse
         self.trusts_beliefs = False
+        self.is_uneven = False  # Doubtful shots are then decoded again, with both bases.
 
     def tables_of(self, basis: Basis, *, is_first: bool = False) -> PartTables:
         if self._heralds is not None:
@@ -133,7 +134,10 @@ class Planner:
         first = whole = None
         if self.first:
             first = Part(self.first, schedules.FIRST_PASS if effort else schedules.QUICK_FIRST_PASS)
-            whole = Part(self._whole, schedules.THOROUGH) if effort == 2 else None
+            if effort == 2 or (effort and self.is_uneven):
+                whole = Part(
+                    self._whole, schedules.THOROUGH if effort == 2 else schedules.SEARCH_ALL
+                )
         plan = HypergraphPlan(self.faults, Part(self.main, schedule), first, self._updates, whole)
         return CpuBackend(plan, threads=self._options.threads)
 

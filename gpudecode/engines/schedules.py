@@ -15,6 +15,7 @@ THOROUGH = Schedule(
     scaling=80, easy_iterations=0, patience=5, most_searches=24, candidates=200, sure_db=35
 )
 TRIAL = Schedule(easy_iterations=0, most_searches=1, candidates=150, candidates_per_violation=0)
+SEARCH_ALL = Schedule(easy_iterations=0, candidates=100)
 
 _EXHAUSTIVE = THOROUGH._replace(patience=8)  # For a main part, which is far smaller than the whole.
 # For a model on which trial shots show that the usual schedule stops too soon.
@@ -44,7 +45,7 @@ def choose_schedule(
         return usual
     if num_columns <= FEW_COLUMNS or (trial_gaps_db <= DOUBT_DB).mean() > 1 - 0.9**regions:
         # Even plain shots are in doubt.
-        return _EXHAUSTIVE if effort == 2 else usual._replace(easy_iterations=0, candidates=100)
+        return _EXHAUSTIVE if effort == 2 else SEARCH_ALL
     if (trial_gaps_db > 70).all():  # Only the hardest are, and beliefs settle most of those.
         return usual._replace(easy_iterations=3, first_iterations=30)
     return usual

@@ -16,10 +16,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpudecode
 from bench import workloads
+from bench.codes import checks as codes
 from bench.codes.circuits import bicycle_circuit, colour_circuit
+from bench.fitting import scattered
 from gpudecode import CascadeDecoder, Decoder
 from gpudecode.backends.cpu import CpuBackend
-from gpudecode.backends.protocol import Request
+from gpudecode.backends.protocol import Decoded, Request
 from gpudecode.cli.main import main
 from gpudecode.model.hypergraph import part_tables
 from tests import cases
@@ -38,14 +40,22 @@ seeds = st.integers(0, 2**31)
 
 
 def assert_matches_reference(decoder, shots):
-    plan, rule = decoder._engine.plan, cases.with_made_up_calibration(decoder)._engine.calibration
+    engine = cases.with_made_up_calibration(decoder)._engine
+    plan, rule = engine.plan, engine.calibration
     predictions, gaps, stages, evidence = zip(*map(Cascade(plan).decode, shots), strict=True)
     gaps, request = (
         list(map(partial(calibrated, rule), gaps, evidence)),
         Request(gap="bounded", calibration=rule),
     )
     without_avx2 = CpuBackend(plan, without=["vectors"])
-    for found in decoder.decode_soft(shots), without_avx2.decode(shots, request):
+    # A few shots take vector lanes in another way than many do, and predictions skip some searches.
+    many = engine.cpu.decode(np.tile(shots, (5, 1)), request).rows(slice(len(shots)))
+    alone = [vars(engine.cpu.decode(shot[None], request)).values() for shot in shots]
+    alone = Decoded(
+        *(None if one[0] is None else np.concatenate(one) for one in zip(*alone, strict=True))
+    )
+    assert_array_equal(list(map(decoder.decode, shots)), predictions)
+    for found in decoder.decode_soft(shots), without_avx2.decode(shots, request), many, alone:
         assert_array_equal(found.stages, stages)
         assert_array_equal(found.predictions, predictions)
         assert_array_equal(found.gaps_db, np.array(gaps) * plan.layout.step_db)
@@ -87,6 +97,49 @@ def test_tiles_match_the_reference(circuit, effort, monkeypatch):
     decoder = CascadeDecoder(circuit, effort=effort, method="hypergraph")
     assert len(decoder._engine.plan.main.tables.tiles) > 1
     assert_matches_reference(decoder, circuit.compile_detector_sampler(seed=2).sample(2))
+
+
+def code_capacity(code, p, count):
+    """A decoder, its shots and their true flips."""
+    matrix, logicals = code[0], codes.z_logicals(code[1], code[0])
+    errors = np.random.default_rng(1).random((count, matrix.shape[1])) < p
+    decoder = CascadeDecoder(matrix, error_probabilities=p, faults_matrix=logicals)
+    return decoder, errors @ matrix.T.astype(int) % 2, errors @ logicals.T.astype(int) % 2
+
+
+def test_a_small_sparse_matrix_is_built_without_trial_shots(monkeypatch):
+    monkeypatch.setattr(CpuBackend, "_decode_on_host", None)
+    decoder, shots, flips = code_capacity(codes.gross(), 0.04, 2000)
+    monkeypatch.undo()
+    found = decoder.decode_batch(shots)
+    assert_array_equal(found, cases.uncalibrated(decoder, shots).predictions)
+    assert (found != flips).any(axis=1).sum() < 25
+    assert_matches_reference(decoder, shots[:3])
+
+
+@pytest.mark.slow
+def test_beliefs_are_damped_where_checks_are_redundant(monkeypatch):
+    decoder, shots, flips = code_capacity(codes.toric_3d(8), 0.19, 500)
+    monkeypatch.setattr(part_tables, "_has_redundant_checks", lambda _: False)
+    undamped = code_capacity(codes.toric_3d(8), 0.19, 1)[0]
+    own, other = ((one.decode_batch(shots) != flips).any(1).sum() for one in (decoder, undamped))
+    assert own < 0.9 * other
+
+
+def test_uneven_chances_have_doubtful_shots_decoded_again_whole():
+    with cases.taking_shortcuts():
+        assert CascadeDecoder(DEM)._engine.plan.whole is None
+        decoder = CascadeDecoder(uneven := scattered(DEM, 0.3))
+    assert decoder._engine.plan.whole
+    assert_matches_reference(decoder, some_of_each_stage(decoder, cases.sample(uneven, 500), 2))
+
+
+@pytest.mark.parametrize("kind", [bool, np.uint8, np.int64, ">i2", float])
+def test_one_shot_of_any_type_and_stride(kind):
+    shots = np.asfortranarray(SHOTS[:20].astype(kind))
+    assert_array_equal(list(map(DECODER.decode, shots)), RESULT.predictions[:20])
+    with pytest.raises(ValueError, match="other than 0 and 1"):
+        DECODER.decode(np.full(DECODER.num_detectors, 256))
 
 
 def test_tiles_lose_no_accuracy(monkeypatch):

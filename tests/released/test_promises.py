@@ -10,7 +10,7 @@ import pytest
 import sinter
 
 import gpudecode
-from tests.released import record, record_cascade, record_windows
+from tests.released import record, record_cascade, record_features, record_windows
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -18,6 +18,8 @@ SECOND = STORED / "511f3da"
 SECOND_EXPECTED = json.loads((SECOND / "expected.json").read_text())
 THIRD = STORED / "bf3f0b3"
 THIRD_EXPECTED = json.loads((THIRD / "expected.json").read_text())
+FOURTH = STORED / "3ef3fc8"
+FOURTH_EXPECTED = json.loads((FOURTH / "expected.json").read_text())
 
 
 def test_the_same_calls_give_the_same_bits():
@@ -34,10 +36,12 @@ def test_pickles_open_whole():
 
 
 @pytest.mark.parametrize(
-    "expected", [EXPECTED, SECOND_EXPECTED, THIRD_EXPECTED], ids=["4549283", "511f3da", "bf3f0b3"]
+    "expected",
+    [EXPECTED, SECOND_EXPECTED, THIRD_EXPECTED, FOURTH_EXPECTED],
+    ids=["4549283", "511f3da", "bf3f0b3", "3ef3fc8"],
 )
 def test_every_name_parameter_and_flag_remains(expected):
-    now = record.surface(record_windows.COMMANDS)
+    now = record.surface([*record_windows.COMMANDS, "fit"])
     for name, before in expected["surface"].items():
         if " " in name:
             assert set(before) <= set(now[name]), name
@@ -147,3 +151,20 @@ def test_the_json_of_estimate_keeps_its_fields_and_values(release, tmp_path):
     assert set(before["diagnostics"]) <= set(now["diagnostics"])
     for name in set(before) - {"circuit", "diagnostics"}:
         assert now[name] in (before[name], pytest.approx(before[name], abs=0)), name
+
+
+def test_the_fourth_releases_pickles_open_whole():
+    made, stored = record_features.objects(), pickle.loads((FOURTH / "objects.pickle").read_bytes())
+    assert record_features.cascade_answers(stored) == record_features.cascade_answers(made)
+    for objects in made, stored:
+        assert record_features.answers(objects) == FOURTH_EXPECTED["answers"]
+
+
+def test_the_fourth_releases_counts_resume_or_are_kept_apart(tmp_path):
+    path = shutil.copy(FOURTH / "postselected-begun.csv", tmp_path)
+    expected = essence(gpudecode.read_counts(FOURTH / "postselected-finished.csv"))
+    assert essence(record_features.collect("postselected", path, 3000)) == expected
+    path = shutil.copy(FOURTH / "cascade-begun.csv", tmp_path)
+    with pytest.warns(UserWarning, match="revision 2 of the cascade"):
+        record_features.collect("cascade", path, 1500)
+    assert [row.shots for row in gpudecode.read_counts(path)] == [1000, 1500]
