@@ -73,13 +73,15 @@ def with_heralds(schedule: Schedule) -> Schedule:
 
 def damped(schedule: Schedule) -> Schedule:
     """For redundant checks, on which beliefs would soon settle on a heavy answer."""
-    easy = schedule.easy_iterations and 10
     return schedule._replace(
         typical_belief=11,
         scaling=62,
-        easy_iterations=easy,
+        easy_iterations=schedule.easy_iterations and 4,
         first_iterations=60,
         restart_iterations=30,
+        patience=max(3, schedule.patience),
+        most_searches=schedule.most_searches + 2 * (schedule.most_searches > 1),
+        sure_db=max(35, schedule.sure_db),
     )
 
 
