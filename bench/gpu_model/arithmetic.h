@@ -18,6 +18,7 @@ inline uint32_t truth_table(uint32_t table, uint32_t a, uint32_t b, uint32_t c) 
 // For atomics and reductions.
 inline uint32_t combined(const Instruction& in, uint32_t a, uint32_t b) {
   const bool is_less = in.has(kS32) ? int32_t(a) < int32_t(b) : a < b;
+  if (in.has(kEXCH)) return b;
   if (in.has(kMIN) || in.has(kMAX)) return is_less == in.has(kMIN) ? a : b;
   if (in.has(kOR) || in.has(kXOR)) return in.has(kOR) ? a | b : a ^ b;
   return in.has(kADD) || in.has(kSUM) || in.has(kINC) ? a + b : a & b;

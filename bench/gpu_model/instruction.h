@@ -104,7 +104,7 @@ struct Operand {
 #define MODIFIERS(X) \
   X(X) X(EX) X(WIDE) X(HI) X(SX32) X(SH) X(L) X(W) X(U8) X(S8) X(U16) X(S16) X(U32) X(S32) X(U64) \
   X(S64) X(64) X(128) X(EQ) X(NE) X(LT) X(LE) X(GT) X(GE) X(AND) X(OR) X(XOR) X(MIN) X(MAX) X(ADD) \
-  X(SUM) X(CAS) X(INC) X(BFLY) X(UP) X(ALL) X(CLEAR) X(CONV) X(DIV) X(U) X(F64) X(GEU) X(GTU) X(RCP)
+  X(SUM) X(CAS) X(EXCH) X(INC) X(BFLY) X(UP) X(ALL) X(CLEAR) X(CONV) X(DIV) X(U) X(F64) X(GEU) X(GTU) X(RCP)
 // clang-format on
 
 #define AS_OPCODE(name) name,

@@ -48,10 +48,10 @@ class AutoBackend:
         def work(backend: Backend, count: int) -> Decoded:
             if count == len(shots):
                 return backend.decode(shots, request)
-            fewer = weights and weights.of_shots(np.arange(count))
-            return backend.decode(shots[:count], replace(request, weights=fewer))
+            return backend.decode(shots[:count], request.of_shots(np.arange(count)))
 
-        return self._run(work, len(shots), request, (on_device, shots.dtype, weights is None))
+        form = on_device, shots.dtype, request.has_own_weights
+        return self._run(work, len(shots), request, form)
 
     def count(self, request: CountRequest) -> Counter[str]:
         def work(backend: Backend, count: int) -> Counter[str]:
@@ -66,7 +66,7 @@ class AutoBackend:
         return work(backend, count)
 
     def _run(self, work: _Work[_Result], count: int, request: Request, form: Hashable) -> _Result:
-        request = replace(request, weights=None)
+        request = request.kind
         # Batches within a factor of sixteen in size are of one kind.
         kind = request, form, count.bit_length() // 4
         try:

@@ -140,6 +140,7 @@ class CpuBackend:
             request.stages,
             request.settings.bound_db,
             request.above_bound_place(span),
+            np.frombuffer(request.discarding, np.uint8),
             self.threads,
         )
         if failed >= 0:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,12 +27,28 @@ class Request:
     packed_shots: bool = False
     packed_predictions: bool = False
     weights: ShotWeights | None = None
-    priors: ShotPriors | None = None  # A cascade's. Only the CPU takes them.
+    priors: ShotPriors | None = None  # A cascade's, in place of `weights`.
     calibration: Calibration | None = None  # Without it, a cascade's gaps are as it found them.
 
     @classmethod
     def of(cls, settings: GapSettings, **fields: Any) -> Request:
         return cls(gap=settings.gap, bound_steps=settings.bound_steps, **fields)
+
+    @property
+    def kind(self) -> Request:
+        """Without what belongs to the shots."""
+        return replace(self, weights=None, priors=None)
+
+    @property
+    def has_own_weights(self) -> bool:
+        return bool(self.weights or self.priors)
+
+    def of_shots(self, shots: NDArray[Any] | slice) -> Request:
+        """A slice of the weights' marks is a view, so the caller sees them."""
+        priors, weights = self.priors, self.weights
+        if priors is not None:
+            priors = priors.of_rows(shots) if isinstance(shots, slice) else priors.of_shots(shots)
+        return replace(self, priors=priors, weights=weights and weights.of_shots(shots))
 
     @property
     def gap_code(self) -> int:
@@ -61,13 +77,11 @@ class CountRequest:
     seed: int
     shots: range
     settings: GapSettings
-    details: bool  # Also count the flagged shots, and the statistics or else the stages.
+    details: bool  # Also count the flagged shots. An engine then adds its stages, if it has any.
     stats: bool = False
+    stages: bool = False
+    discarding: bytes = b""  # Packed detectors. A shot in which one fires is not counted.
     calibration: Calibration | None = None
-
-    @property
-    def stages(self) -> bool:
-        return self.details and not self.stats
 
     @property
     def decoding(self) -> Request:

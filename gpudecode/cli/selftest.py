@@ -148,6 +148,7 @@ def _find_problem(make: Maker, scale: int) -> str | None:
                 settings=GapSettings("bounded", 20, options.step_db),
                 details=requests[0].stats or cpu.plan.has_stages,
                 stats=requests[0].stats,
+                stages=cpu.plan.has_stages,
                 calibration=engine.calibration,
             )
             if backend.count(counting) != plain.count(counting):

@@ -53,6 +53,7 @@ def collect(
     cascade: bool = False,
     effort: int | None = None,
     postselected_detectors: Any = None,
+    stats: bool = True,
     **options: Any,
 ) -> list[Counts]:
     """Counts errors, gaps and growth statistics for each circuit, and returns them in order.
@@ -75,6 +76,7 @@ def collect(
         effort: The cascade's.
         postselected_detectors: Indices, a mask, or a function of a detector's index, the metadata
             and its coordinates. A shot in which one fires is counted as a discard, and not decoded.
+        stats: False counts only errors and gaps, which is faster. Such rows are kept apart.
         **options: As in `Decoder.from_detector_error_model`, and the cascade's `method`.
 
     >>> import gpudecode
@@ -83,7 +85,9 @@ def collect(
     5000
     """
     checked = read_cascade_options("collect()", options, cascade, effort)
-    _settings_of(checked, gap, max_gap_db, seed, None)  # Checks them, even if there is no task.
+    _settings_of(
+        checked, gap, max_gap_db, seed, None, stats
+    )  # Checks them, even if there is no task.
     check_count("max_shots", max_shots, least=1)
     for name, limit in ("max_errors", max_errors), ("max_flagged", max_flagged):
         check_count(name, 1 if limit is None else limit, least=1)
@@ -109,7 +113,7 @@ def collect(
                     )
                 given = postselected_detectors if task.postselected is None else task.postselected
                 mask = discarding_mask(given, task.model, task.metadata)
-                settings = _settings_of(own, gap, max_gap_db, seed, mask)
+                settings = _settings_of(own, gap, max_gap_db, seed, mask, stats)
                 version, model, nothing = find_row(task, settings, own, totals)
             total = totals.get(nothing.strong_id, nothing)
             if limits.fraction_done(total) < 1:
@@ -125,7 +129,8 @@ def collect(
                     int(seed),
                     version,
                     circuit_to_sample(task, version),
-                    None if mask is None else mask.tobytes(),
+                    b"" if mask is None else mask.tobytes(),
+                    not settings.without_stats,
                 )
                 ranges = shot_ranges(total.shots, limits.shots, model.num_detectors)
                 parts = (
@@ -163,7 +168,7 @@ def _options_of(
 
 
 def _settings_of(
-    options: DecoderOptions, gap: str, max_gap_db: float, seed: int, mask: Any
+    options: DecoderOptions, gap: str, max_gap_db: float, seed: int, mask: Any, stats: bool
 ) -> RunSettings:
     cascade = options.effort is not None
     refuse_other_gaps(gap, cascade)
@@ -180,6 +185,7 @@ def _settings_of(
         cascade_method="" if options.method == "auto" else options.method,
         cascade_effort=str(options.effort) if cascade else "",
         postselected="" if mask is None else hashlib.sha256(mask).hexdigest()[:8],
+        without_stats=not (stats or cascade),
     )
 
 

@@ -24,6 +24,7 @@ _OPTIONAL = (
     "cascade_method",
     "cascade_effort",
     "postselected",
+    "without_stats",
 )
 
 
@@ -44,6 +45,7 @@ class RunSettings:
     cascade_method: str = ""  # Empty for "auto".
     cascade_effort: str = ""  # Empty for Union-Find alone.
     postselected: str = ""  # A hash of the mask of detectors, if there is one.
+    without_stats: bool = False
 
     def __post_init__(self) -> None:
         if self.gaps.bound_steps >= 1 << 28:
@@ -63,9 +65,8 @@ class RunSettings:
             "max_gap_db": float(self.max_gap_db),
             "step_db": float(self.step_db),
         }
-        values |= {
-            name: int(values[name]) for name in ("skip_unobserved", "ignore_hyperedges", *_METHODS)
-        }
+        flags = "skip_unobserved", "ignore_hyperedges", "without_stats", *_METHODS
+        values |= {name: int(values[name]) for name in flags}
         named = [
             f"{name}={value}" for name, value in values.items() if value or name not in _OPTIONAL
         ]
@@ -93,6 +94,7 @@ class RunSettings:
             cascade_method=found[11] or "",
             cascade_effort=found[12] or "",
             postselected=found[13] or "",
+            without_stats=bool(found[14]),
         )
 
 
@@ -170,19 +172,20 @@ class Counts:
     def _statistic(self, key: str) -> int:
         if self.shots_by_stage and key != "flagged":
             raise ValueError("A cascade's rows hold no statistics. Collect without cascade=True.")
-        if settings_of(self) is None:
+        if (settings := settings_of(self)) is None:
             raise ValueError(
                 f"Rows of the decoder {self.task_stats.decoder!r} hold no statistics. "
                 "Make them with `gpudecode collect`, and keep their custom_counts."
             )
+        if settings.without_stats and key != "flagged":
+            raise ValueError("These rows hold no statistics. Collect without stats=False.")
         return int(self.task_stats.custom_counts[key])
 
 
 def settings_of(counts: Counts) -> RunSettings | None:
     """None for rows that `collect` did not write, or whose statistics have been stripped."""
-    if (
-        sum((counts.shots_by_growth_rounds or counts.shots_by_stage).values())
-        != counts.shots - counts.discards
-    ):
-        return None
-    return RunSettings.from_decoder_name(counts.task_stats.decoder)
+    settings = RunSettings.from_decoder_name(counts.task_stats.decoder)
+    counted = [*(counts.shots_by_growth_rounds or counts.shots_by_stage).values()]
+    if settings and settings.without_stats:
+        counted = [*counts.correct_by_gap_db.values(), *counts.errors_by_gap_db.values()]
+    return settings if sum(counted) == counts.shots - counts.discards else None

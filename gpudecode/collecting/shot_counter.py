@@ -14,7 +14,7 @@ import stim
 from gpudecode import _native
 from gpudecode.backends.protocol import CountRequest
 from gpudecode.common.gap_bins import GapSettings
-from gpudecode.engines.counting import Batch, Packed, Tally, sampled_in_batches
+from gpudecode.engines.counting import Batch, Tally
 from gpudecode.engines.protocol import Engine
 
 
@@ -27,19 +27,24 @@ class ShotCounter:
         sampler: _native.Sampler,
         gaps: GapSettings,
         seed: int,
-        discarding: Packed | None = None,
+        discarding: bytes = b"",
+        stats: bool = False,
     ) -> None:
-        self._engine, self._discarding = engine, discarding
-        self._request = partial(CountRequest, sampler=sampler, seed=seed, settings=gaps)
+        self._engine = engine
+        self._request = partial(
+            CountRequest,
+            sampler=sampler,
+            seed=seed,
+            settings=gaps,
+            discarding=discarding,
+            stats=stats,
+        )
 
     def count(self, shots: range, *, details: bool = True) -> sinter.AnonTaskStats:
         start = time.monotonic()
-        request = self._request(shots=shots, details=details)
-        if self._discarding is None:
-            return _as_stats(len(shots), self._engine.count(request), start)
-        batches = sampled_in_batches(request, self._engine.num_observables)
-        tally = Tally(request.settings, details).count(self._engine, batches, self._discarding)
-        return _as_stats(len(shots), tally.counts, start, tally.discards)
+        return _as_stats(
+            shots, self._engine.count(self._request(shots=shots, details=details)), start
+        )
 
 
 class CircuitCounter:
@@ -56,17 +61,19 @@ class CircuitCounter:
         circuit: stim.Circuit,
         gaps: GapSettings,
         seed: int,
-        discarding: Packed | None = None,
+        discarding: bytes = b"",
+        stats: bool = False,
     ) -> None:
-        self._discarding = discarding
+        self._discarding = np.frombuffer(discarding, np.uint8) if discarding else None
+        self._stats = stats
         self._engine, self._circuit, self._gaps, self._seed = engine, circuit, gaps, seed
 
     def count(self, shots: range) -> sinter.AnonTaskStats:
         start = time.monotonic()
-        tally = Tally(self._gaps, details=True).count(
+        tally = Tally(self._gaps, details=True, stats=self._stats).count(
             self._engine, self._batches(shots), self._discarding
         )
-        return _as_stats(len(shots), tally.counts, start, tally.discards)
+        return _as_stats(shots, tally.counts, start)
 
     def _batches(self, shots: range) -> Iterator[Batch]:
         for block in range(shots.start // self._BLOCK, -(-shots.stop // self._BLOCK)):
@@ -78,12 +85,10 @@ class CircuitCounter:
             yield Batch(events[rows], flips[rows], first + rows.start)
 
 
-def _as_stats(
-    shots: int, counts: Counter[str], start: float, discards: int = 0
-) -> sinter.AnonTaskStats:
+def _as_stats(shots: range, counts: Counter[str], start: float) -> sinter.AnonTaskStats:
     return sinter.AnonTaskStats(
-        shots=shots,
-        discards=discards,
+        shots=len(shots),
+        discards=len(shots) - sum(count for key, count in counts.items() if key[0] in "CE"),
         errors=sum(count for key, count in counts.items() if key.startswith("E")),
         seconds=time.monotonic() - start,
         custom_counts=counts,

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import sinter
 import stim
 
@@ -48,16 +47,15 @@ class Recipe:
     seed: int
     version: int
     circuit: str | None  # Given if Stim must sample it.
-    discarding: bytes | None = None  # A packed mask of the post-selected detectors.
+    discarding: bytes = b""  # A packed mask of the post-selected detectors.
+    stats: bool = True
 
     def make_counter(self) -> ShotCounter | CircuitCounter:
         engine = build_engine(self.model, self.options)
-        mask = None if self.discarding is None else np.frombuffer(self.discarding, np.uint8)
+        how = self.gaps, self.seed, self.discarding, self.stats
         if self.circuit is not None:
-            return CircuitCounter(engine, stim.Circuit(self.circuit), self.gaps, self.seed, mask)
-        return ShotCounter(
-            engine, make_sampler(self.model, self.version), self.gaps, self.seed, mask
-        )
+            return CircuitCounter(engine, stim.Circuit(self.circuit), *how)
+        return ShotCounter(engine, make_sampler(self.model, self.version), *how)
 
 
 def count_here(

@@ -54,7 +54,9 @@ class CascadeEngine(NativeEngine):
         engine, request = engine._calibrated(request)
         events = engine.events_under(changes, shots, request.packed_shots)
         try:
-            found = engine.cpu.decode(events, replace(request, priors=engine.priors_of(changes)))
+            found = engine.backend.decode(
+                events, replace(request, priors=engine.priors_of(changes))
+            )
         except NoCorrection as error:
             raise engine.explained(error) from None
         flips, packs = engine.columns.faults_matrix, request.packed_predictions

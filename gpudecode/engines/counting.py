@@ -47,10 +47,12 @@ def sampled_in_batches(request: CountRequest, num_observables: int) -> Iterator[
 
 
 class Tally:
-    """With `details` it also counts the flagged shots, and the statistics or the stages."""
+    """With `details` it also counts the flagged shots, and any stages."""
 
-    def __init__(self, settings: GapSettings | None = None, details: bool = False) -> None:
-        self._settings, self._details = settings, details
+    def __init__(
+        self, settings: GapSettings | None = None, details: bool = False, stats: bool = False
+    ) -> None:
+        self._settings, self._details, self._stats = settings, details, stats
         self.shots = self.errors = self.discards = 0
         self.counts: Counter[str] = Counter()  # As `collect` stores them.
         self.least_gaps_db = np.zeros(0)  # Of the latest shots that were kept.
@@ -64,7 +66,7 @@ class Tally:
     ) -> Tally:
         """The masks are sinter's. A shot in which such a detector fires is not even decoded."""
         assert self._settings is not None
-        stats = self._details and engine.has_statistics
+        stats = self._stats and engine.has_statistics
         request = Request.of(
             self._settings, stats=stats, packed_shots=True, packed_predictions=True
         )
@@ -90,9 +92,9 @@ class Tally:
         counts = self._settings.histogram(found.gaps_db, wrong)
         if self._details:
             counts["flagged"] = int(self._settings.flagged(found.gaps_db).sum())
-        if self._details and found.stats is None:
+        if self._details and found.stages is not None:
             counts.update(f"S{stage}" for stage in found.stages.tolist())
-        elif self._details:
+        if found.stats is not None:
             counts.update(f"R{rounds}" for rounds in found.stats[:, 0].tolist())
             for name, values in zip(STAT_NAMES, found.stats.T.tolist(), strict=True):
                 counts[f"{name}_sum"] = sum(values)

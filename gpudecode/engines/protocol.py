@@ -15,7 +15,7 @@ from gpudecode.backends.auto import make_backend
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
 from gpudecode.common.options import DecoderOptions
-from gpudecode.engines.counting import Tally, sampled
+from gpudecode.engines.counting import Tally, sampled_in_batches
 from gpudecode.model.check_matrix import MatrixModel
 from gpudecode.model.layout import Calibration
 from gpudecode.model.model import Model
@@ -72,8 +72,10 @@ class Engine(ABC):
 
     def count(self, request: CountRequest) -> Counter[str]:
         """Samples, decodes and counts."""
-        batch = sampled(request.sampler, request.seed, request.shots, self.num_observables)
-        return Tally(request.settings, request.details).count(self, [batch]).counts
+        batches = sampled_in_batches(request, self.num_observables)
+        mask = np.frombuffer(request.discarding, np.uint8) if request.discarding else None
+        tally = Tally(request.settings, request.details, request.stats)
+        return tally.count(self, batches, mask).counts
 
     def refuse_priors(self, priors: Any) -> None:
         if priors is not None:
@@ -125,8 +127,8 @@ class NativeEngine(Engine):
         return self.cpu.predict_one(shot) if is_integers and self.backend.name == "cpu" else None
 
     def count(self, request: CountRequest) -> Counter[str]:
-        stats = request.details and self.has_statistics
-        return self.backend.count(replace(request, stats=stats))
+        stats, stages = request.stats and self.has_statistics, not self.has_statistics
+        return self.backend.count(replace(request, stats=stats, stages=stages and request.details))
 
     def at_depth(self, bound_steps: int) -> NativeEngine:
         """The engine that finds gaps as far as this bound."""

@@ -45,6 +45,16 @@ class ShotPriors(NamedTuple):
     def of_rows(self, rows: slice) -> ShotPriors:
         return self._replace(starts=self.starts[rows.start : rows.stop + 1])
 
+    def of_shots(self, shots: NDArray[Any]) -> ShotPriors:
+        sizes = np.diff(self.starts)[shots]
+        starts = np.append(0, np.cumsum(sizes))
+        taken = np.arange(starts[-1]) + (self.starts[shots] - starts[:-1]).repeat(sizes)
+        return self._replace(starts=starts, items=self.items[taken])
+
+    @property
+    def usual_count(self) -> float:
+        return float(self.starts[-1] - self.starts[0]) / max(1, len(self.starts) - 1)
+
 
 def in_pieces(weights: Any, num_shots: int, num_columns: int) -> Iterator[tuple[slice, Any]]:
     """Small enough to stay in the cache, and large enough to share among threads."""

@@ -44,6 +44,15 @@ DEVICE void for_each_queued(const QueueArguments& args, Visit visit) {
   }
 }
 
+// For a quick kernel, whose warps take even shares.
+template <class Visit>
+DEVICE void for_each_in_turn(const QueueArguments& args, Visit visit) {
+  const int count = args.listed ? int(*args.num_listed) : args.num_shots;
+  for (int at = int(thread_id() / kWarpLanes); at < count; at += int(thread_count() / kWarpLanes)) {
+    visit(args.listed ? args.listed[at] : at);
+  }
+}
+
 // All lanes call this, each with its own shot.
 DEVICE void pass_on(const QueueArguments& args, bool wants, int shot) {
   const unsigned lanes = votes(wants);
@@ -149,18 +158,24 @@ struct DecodeArguments : QueueArguments {
   const int* partner_updates;
   const int* override_starts;  // By shot.
   const int* overrides;
-  const int* lengthens;  // By shot: whether any override makes its edge longer.
+  const int* lengthens;       // By shot: whether any override makes its edge longer.
+  const int* believed;        // Updates, from propagate_edge_beliefs.
+  const int* believed_spans;  // Rows of BelievedSpan.
+  int barred;                 // No update shortens an override of this length or more. Or 0.
+  int has_bulk_loops;
 
   int words_per_shot;
   int correction_words;
+  int first_correction_words;
   const unsigned* events;
 
   int capacity;         // Nodes in one warp's workspace.
   int change_capacity;  // Changed edges.
   int peels;            // It finds the correction's edges, and not its flips.
+  int is_first_pass;    // It leaves out the edges that a shot's own lengths have explained.
   int defers_failure;   // A shot with no correction here may have one on the CPU.
 
-  unsigned* corrections;  // A first pass writes these rows of edges, and nothing else.
+  unsigned* corrections;  // A pass that peels writes these rows of edges, and nothing else.
   unsigned* flips;
   int* gap_steps;
   long long* stats;  // Null unless wanted.
@@ -176,6 +191,11 @@ struct alignas(8) EdgeRow {
 };
 struct alignas(16) UpdateRow {
   int edge, length, low, high;
+};
+
+// A shot's updates to edges of the decoded graph, and then to the ensemble's other edges.
+struct alignas(16) BelievedSpan {
+  int first, middle, end, unused;
 };
 
 DEVICE ArcRow arc_at(const DecodeArguments& args, int arc) {
@@ -261,8 +281,11 @@ struct SampleArguments {
   int num_coins;
   const unsigned* coin_limits;
   const unsigned* targets;
+  const unsigned* postselected;  // A row of detectors, or null.
+  const unsigned* flipped_detectors;
   unsigned* shots;
   unsigned* true_flips;
+  unsigned char* is_discarded;
 };
 
 // For count_shots. Tally in the CPU engine describes the counts.
@@ -278,7 +301,8 @@ struct CountArguments {
   const unsigned* true_flips;
   const double* gaps_db;
   const long long* stats;
-  const unsigned char* stages;  // Counted in place of rounds.
+  const unsigned char* stages;        // Counted in place of rounds.
+  const unsigned char* is_discarded;  // Null if none is.
   unsigned long long* totals;
   unsigned* gap_counts;
   unsigned* round_counts;

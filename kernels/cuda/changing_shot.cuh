@@ -2,7 +2,8 @@
 
 #include "arc_shot.cuh"
 
-// A shot with a table of its own lengths, from its heralds, a first pass or the user's weights.
+// A shot with a table of its own lengths, from heralds, a first pass, beliefs or the user's
+// weights.
 template <class Index>
 struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
   using Base = ArcShot<Index, ChangingShot>;
@@ -14,7 +15,7 @@ struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
   // No changed inner edge of a node is shorter than the entry at its home. Nodes share entries.
   int* least_changed;
   int num_changed;
-  bool any_longer;
+  bool any_longer, has_overrides;
 
   DEVICE ChangingShot(const DecodeArguments& arguments, unsigned char* memory)
       : Base(arguments, memory), num_changed(1) {
@@ -30,7 +31,11 @@ struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
 
   DEVICE int least_changed_at(int node) const { return least_changed[changed.home(node)]; }
   // A herald that has shortened an edge has explained it already, and says what went with it.
-  DEVICE bool is_heralded(int edge) const { return changed.find(edge) >= 0; }
+  DEVICE bool is_explained(int edge) const {
+    const int at = args.is_first_pass ? changed.find(edge) : -1;
+    return at >= 0 &&
+           (!has_overrides || new_length[at] < rules::explained_below(args.edge_lengths[edge]));
+  }
 
   // Returns whether any event is left to grow.
   DEVICE bool start(long long number, unsigned*) {
@@ -56,16 +61,28 @@ struct ChangingShot : ArcShot<Index, ChangingShot<Index>> {
                    args.herald_updates);
     }
     if (args.first_corrections) {
-      const unsigned* correction = args.first_corrections + number * args.correction_words;
-      update_lists({correction, nullptr, args.correction_words, space.queue}, args.partner_starts,
-                   args.partner_updates);
+      const unsigned* correction = args.first_corrections + number * args.first_correction_words;
+      update_lists({correction, nullptr, args.first_correction_words, space.queue},
+                   args.partner_starts, args.partner_updates);
     }
-    any_longer = args.overrides && args.lengthens[number];
-    if (args.overrides) {
-      update(args.overrides, args.override_starts[number] + lane_id(),
-             args.override_starts[number + 1], kWarpLanes);
+    if (args.believed) {
+      const BelievedSpan span = reinterpret_cast<const BelievedSpan*>(args.believed_spans)[number];
+      update(args.believed, span.first + lane_id(), span.middle, kWarpLanes);
     }
+    any_longer = has_overrides = false;
+    if (args.overrides) override_lengths(number);
     __syncwarp();
+  }
+
+  DEVICE void override_lengths(long long number) {
+    const int first = args.override_starts[number], end = args.override_starts[number + 1];
+    any_longer = args.lengthens[number], has_overrides = first < end;
+    update(args.overrides, first + lane_id(), end, kWarpLanes);
+    __syncwarp();
+    FOR_LANES (at, first, args.barred && !space.spilled ? end : 0) {
+      const UpdateRow own = reinterpret_cast<const UpdateRow*>(args.overrides)[at];
+      if (own.length >= args.barred) new_length[changed.find(own.edge)] = own.length;
+    }
   }
 
   // Lists are short, so the warp takes four at a time.

@@ -26,7 +26,7 @@ DEVICE void decode_shot(Shot& shot, long long number) {
   if (correction) {
     if (events_end == 1) return;
     return peel(shot, events_end, [&](int edge) {
-      if (!shot.is_heralded(edge)) toggle_bit(correction, edge);
+      if (!shot.is_explained(edge)) toggle_bit(correction, edge);
     });
   }
   unsigned flips = shot.flips;

@@ -97,7 +97,7 @@ struct FixedShot {
     }
   }
 
-  DEVICE bool is_heralded(int) const { return false; }
+  DEVICE bool is_explained(int) const { return false; }
 
   DEVICE bool bound_rules_out_gaps() {
     if (args.layers_needed <= 0) return args.layers_needed == 0;

@@ -31,6 +31,17 @@ DEVICE int draw_total(const SampleArguments& args, unsigned long long number) {
   return args.least_total + warp_sum(passed);
 }
 
+// A discarded shot loses its events, so that it costs the decoder next to nothing.
+DEVICE void postselect(const SampleArguments& args, unsigned* shot, long long at) {
+  __syncwarp();
+  unsigned fired = 0;
+  FOR_LANES (word, 0, args.words_per_shot) fired |= shot[word] & args.postselected[word];
+  const bool is_discarded = votes(fired);
+  FOR_LANES (word, 0, is_discarded ? args.words_per_shot : 0)
+    shot[word] = args.flipped_detectors[word];
+  if (lane_id() == 0) args.is_discarded[at] = is_discarded;
+}
+
 // A warp takes a shot, and its lanes draw the errors.
 extern "C" __global__ void sample_shots(const SampleArguments args) {
   for (long long at = thread_id() / kWarpLanes; at < args.num_shots;
@@ -54,6 +65,7 @@ extern "C" __global__ void sample_shots(const SampleArguments args) {
         fire(args, args.num_rare + coin, shot, flips);
       }
     }
+    if (args.postselected) postselect(args, shot, at);
   }
 }
 
@@ -98,7 +110,7 @@ DEVICE int judge(const CountArguments& args, long long shot, unsigned long long&
 extern "C" __global__ void count_shots(const CountArguments args) {
   unsigned long long totals[1 + 3 * kNumStats] = {};
   for (long long shot = thread_id(); shot - lane_id() < args.num_shots; shot += thread_count()) {
-    const bool exists = shot < args.num_shots;
+    const bool exists = shot < args.num_shots && !(args.is_discarded && args.is_discarded[shot]);
     count_together(args.gap_counts, exists ? judge(args, shot, totals[0]) : -1);
     if (args.stages) count_together(args.round_counts, exists ? args.stages[shot] : -1);
     if (!args.stats) continue;

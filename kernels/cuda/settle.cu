@@ -9,8 +9,8 @@ DEVICE bool changes_lengths(const DecodeArguments& args, long long shot, const u
   for (int at = 0; args.herald_mask && at < args.words_per_shot; at++) {
     any |= events[at] & args.herald_mask[at];
   }
-  for (int at = 0; args.first_corrections && at < args.correction_words; at++) {
-    any |= args.first_corrections[shot * args.correction_words + at];
+  for (int at = 0; args.first_corrections && at < args.first_correction_words; at++) {
+    any |= args.first_corrections[shot * args.first_correction_words + at];
   }
   return any;
 }

@@ -44,8 +44,8 @@ def decode_on(runtime, cpu, shots, request, **changes):
     padded = np.pad(shots, ((0, 0), (0, -shots.shape[1] % 32)), constant_values=1)
     words = np.packbits(padded, axis=1, bitorder="little").view(np.uint32)
     getattr(chunk.shots, "set", lambda rows: np.copyto(chunk.shots, rows))(words)
-    if request.weights is not None:
-        chunk.set_weights(request.weights, slice(0, len(shots)))
+    if request.has_own_weights:
+        chunk.set_weights(request)
     status = run_chunk(runtime, chunk)
     found = (None if a is None else runtime.download(a) for a in vars(chunk.results).values())
     return Decoded(*found), status

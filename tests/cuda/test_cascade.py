@@ -1,8 +1,7 @@
 """The cascade's kernels give the CPU's bits, and leave it next to nothing."""
 
 import pickle
-from contextlib import nullcontext
-from unittest import mock
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,28 +13,29 @@ from bench import workloads
 from bench.codes.circuits import bicycle_circuit, colour_circuit
 from gpudecode import CascadeDecoder
 from gpudecode.backends.cuda import jobs, pipeline
-from gpudecode.backends.cuda.plans import graph_cascade, hypergraph
+from gpudecode.backends.cuda.plans import choice, edge_beliefs, ensemble, hypergraph
 from gpudecode.backends.protocol import Request
 from gpudecode.engines import graph_schedules
+from gpudecode.shots.priors import changes_of
 from tests import cases
 from tests.cuda.emulator.runtime import EmulatedRuntime
 from tests.cuda.kernel_runs import decode_on
 
 
-def without_beliefs_on_graphs():
-    """They would send the third stage to the CPU."""
-    return mock.patch.object(graph_schedules, "_LEAST_CHANCE_FOR_BELIEFS", 1)
-
-
 @cases.taking_shortcuts()
 def assert_cascade_matches(
-    runtime, model, shots, *, for_host=(0,), gap="bounded", believes=False, **options
+    runtime, model, shots, *, for_host=(0,), gap="bounded", edge_weights=None, **options
 ):
-    """Returns the stages. `for_host` has the numbers of shots that the CPU may take."""
-    with nullcontext() if believes else without_beliefs_on_graphs():
-        decoder = CascadeDecoder(model, backend="cpu", **options)
+    """Returns the stages. `for_host` has the numbers of shots that the CPU may take.
+
+    `edge_weights` makes them from the decoder's own.
+    """
+    decoder = CascadeDecoder(model, backend="cpu", **options)
     engine = cases.with_made_up_calibration(decoder)._engine
     cpu, request = engine.cpu, Request(gap=gap, calibration=engine.calibration if gap else None)
+    if edge_weights:
+        changes = changes_of(edge_weights(decoder.weights, len(shots)), len(shots), engine.columns)
+        request = replace(request, priors=engine.priors_of(changes))
     found, status = decode_on(runtime, cpu, shots, request)
     for name, expected in vars(cpu.decode(shots, request)).items():
         assert_array_equal(getattr(found, name), expected, name)
@@ -43,6 +43,16 @@ def assert_cascade_matches(
     if isinstance(runtime, EmulatedRuntime):
         runtime.lane_order = (runtime.lane_order + 1) % 7
     return found.stages if gap else None
+
+
+def varied(usual, count):
+    """In three shots of four, some weights are lighter, heavier, erased or barred."""
+    rng = np.random.default_rng(count)
+    weights = np.tile(np.abs(usual), (count, 1))
+    factors = rng.choice([1, 0, 0.5, 0.9, 1.6, np.inf], weights.shape, p=[0.9, *[0.02] * 5])
+    factors[::4] = 1
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(weights * factors, posinf=np.inf) * np.where(usual < 0, -1, 1)
 
 
 def shots_of(circuit, count):
@@ -79,25 +89,56 @@ def test_predictions_alone(runtime, effort):
 def test_random_models(runtime, seed):
     checks, options, shots = cases.random_hypergraph(seed)
     assert_cascade_matches(runtime, checks, shots[:8], effort=seed % 3, **options)
+    options |= {"edge_weights": varied, "for_host": range(5)}
+    assert_cascade_matches(runtime, checks, shots[:6], effort=seed % 3, **options)
     dem = cases.reweighting_model(seed)
     options = {"effort": int(seed % 4 > 0), "step_db": 0.5, "ignore_hyperedges": True}
     assert_cascade_matches(runtime, dem, cases.sample(dem, 6), **options)
+    # The CPU takes a shot that weighs an error with no detector.
+    options |= {"edge_weights": varied, "for_host": range(5)}
+    assert_cascade_matches(runtime, dem, cases.sample(dem, 6), **options)
 
 
+BUSY_MEMORY = cases.surface_circuit(5, 0.015)  # It has no second stage.
+LONG_MEMORY, LONG_COLOUR = cases.surface_circuit(3, 0.006, 60), colour_circuit(3, 200, 0.002)
+LONG_QUIET_MEMORY = cases.surface_circuit(7, 0.0015, 80)
+ERASED_BICYCLE = workloads.with_erasure(BICYCLE, 0.02)
+
+
+@pytest.mark.parametrize("edge_weights", [None, varied])
 @pytest.mark.parametrize(
-    ("circuit", "for_host"),
+    ("circuit", "count", "options"),
     [
-        (MEMORY, range(1, 12)),
-        (cases.surface_circuit(5, 0.015), [40]),
-        (cases.surface_circuit(7, 0.0015, 80), range(1, 12)),
-        (colour_circuit(3, 200, 0.002), [40]),
+        (BUSY_MEMORY, 9, {}),
+        (LONG_MEMORY, 6, {}),
+        (LONG_COLOUR, 3, {}),
+        (ERASED_BICYCLE, 6, {"use_heralds": True}),
+        (ERASURES, 12, {"use_heralds": True}),
+        (TORUS, 12, {}),
+        pytest.param(LONG_QUIET_MEMORY, 12, {}, marks=pytest.mark.slow),
+        pytest.param(LONG_MEMORY, 6, {"correlated": False}, marks=pytest.mark.slow),
+        pytest.param(LONG_MEMORY, 6, {"gap": None}, marks=pytest.mark.slow),
+        pytest.param(LONG_COLOUR, 3, {"effort": 2}, marks=pytest.mark.slow),
+        pytest.param(MEMORY, 40, {"effort": 0}, marks=pytest.mark.slow),
+        pytest.param(BICYCLE, 8, {"effort": 2}, marks=pytest.mark.slow),
     ],
-    ids=["beliefs", "no second stage", "tiles", "tiles of a hypergraph"],
+    ids=lambda value: str(value) if isinstance(value, dict | int) else "",
 )
-def test_the_cpu_takes_the_stages_that_the_device_lacks(runtime, circuit, for_host):
-    assert_cascade_matches(
-        runtime, circuit, shots_of(circuit, 40), for_host=for_host, believes=True
-    )
+def test_tiles_heralds_and_weights(runtime, circuit, count, options, edge_weights):
+    shots = cases.sample(TORUS, count) if circuit is TORUS else shots_of(circuit, count)
+    assert_cascade_matches(runtime, circuit, shots, edge_weights=edge_weights, **options)
+
+
+def test_the_cpu_takes_a_model_with_too_many_tiles(runtime, monkeypatch):
+    monkeypatch.setattr(choice, "MOST_TILES", 2)
+    for circuit in LONG_MEMORY, LONG_COLOUR:
+        assert_cascade_matches(runtime, circuit, shots_of(circuit, 3), for_host=[3])
+
+
+def test_the_cpu_takes_the_shots_whose_beliefs_find_no_room(runtime, monkeypatch):
+    monkeypatch.setattr(edge_beliefs, "_SPARE_SHOTS", 0)
+    monkeypatch.setattr(edge_beliefs, "_ROOM_FOR_EXPECTED", 0.2)
+    assert_cascade_matches(runtime, BUSY_MEMORY, shots_of(BUSY_MEMORY, 9), for_host=range(1, 9))
 
 
 def test_the_exact_search(runtime, monkeypatch):
@@ -133,7 +174,7 @@ def test_beliefs_in_global_memory(runtime, monkeypatch):
 @pytest.mark.parametrize("circuit", [NOISY_MEMORY, COLOUR], ids=["memory", "colour"])
 def test_the_cpu_takes_the_shots_that_outgrow_the_device(runtime, monkeypatch, circuit):
     monkeypatch.setattr(hypergraph, "MOST_SLOTS", 64)
-    monkeypatch.setattr(graph_cascade, "most_faults", lambda *_: 6)
+    monkeypatch.setattr(ensemble, "most_faults", lambda *_: 6)
     assert_cascade_matches(runtime, circuit, shots_of(circuit, 12), for_host=range(1, 12))
 
 
@@ -152,7 +193,6 @@ def test_sanitizers_find_nothing(emulator, build):
 
 
 @pytest.mark.parametrize("circuit", [MEMORY, BICYCLE], ids=["memory", "bicycle"])
-@without_beliefs_on_graphs()
 def test_through_cupy_on_two_devices(simulated, cupy, monkeypatch, circuit):
     monkeypatch.setattr(pipeline, "MOST_CHUNK_ROWS", 4)
     shots, decoder = shots_of(circuit, 30), CascadeDecoder(circuit, backend="cuda", device="all")

@@ -93,9 +93,13 @@ def test_a_shot_with_no_correction_is_named(engine):
 
 def test_its_own_counting_is_that_of_the_common_loop(engine, name):
     sampler, numbers = make_sampler(MODEL), range(7, 37)
-    request = CountRequest(sampler=sampler, seed=5, shots=numbers, settings=SETTINGS, details=True)
+    request = CountRequest(
+        sampler=sampler, seed=5, shots=numbers, settings=SETTINGS, details=True, stats=True
+    )
     counts = engine.count(request)
-    tally = Tally(SETTINGS, details=True).count(on_cpu(name), [sampled(sampler, 5, numbers, 2)])
+    tally = Tally(SETTINGS, details=True, stats=True).count(
+        on_cpu(name), [sampled(sampler, 5, numbers, 2)]
+    )
     assert +counts == tally.counts
     assert tally.shots == 30 > tally.errors > 0
 

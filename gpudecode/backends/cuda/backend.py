@@ -48,12 +48,11 @@ class CudaBackend:
                 results = self._cpu.allocate(len(shots), request, self._cupy)
                 self._pipeline().run(DeviceDecoding(shots, request, results, 1), len(shots))
             return results
-        results, weights = self._cpu.allocate(len(shots), request), request.weights
+        results = self._cpu.allocate(len(shots), request)
         threads = max(1, self._cpu.threads // len(self._devices))
 
         def work(device: int, rows: slice, checkpoint: Callable[[], None]) -> None:
-            # A slice of the marks is a view, so the caller sees them.
-            own, part = replace(request, weights=weights and weights.of_shots(rows)), shots[rows]
+            own, part = request.of_shots(rows), shots[rows]
             with self._using(device):
                 kind = PinnedDecoding if PinnedDecoding.suits(part) else StagedDecoding
                 self._pipeline().run(

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from gpudecode.backends.cuda.overrides import override_tables
+from gpudecode.backends.cuda.overrides import override_tables, prior_tables
 from gpudecode.backends.cuda.runtime import DeviceArray, Launch, Shape
 from gpudecode.backends.cuda.source import MOST_BLOCK_WARPS
 from gpudecode.backends.cuda.steps import PerShot, ShotList, Step
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
 from gpudecode.shots.arrays import ShotError, bad_value, no_correction, packed_width
-from gpudecode.shots.weights import ShotWeights
 
 _QUICK_WARPS = 32  # On a multiprocessor.
 
@@ -42,9 +41,9 @@ def common_arrays(tables: DeviceTables, num_gaps: int) -> dict[str, PerShot | No
 def row_bytes(tables: DeviceTables, request: Request, steps: list[Step]) -> int:
     """What a chunk needs for each shot."""
     arguments = [common_arrays(tables, tables.cpu.num_gaps(request)), *(s.arguments for s in steps)]
-    widths = {v.name: v.width for own in arguments for v in own.values() if isinstance(v, PerShot)}
+    arrays = {v[:2] for own in arguments for v in own.values() if isinstance(v, PerShot)}
     results = vars(tables.cpu.allocate(1, request)).values()
-    words = sum(widths.values()) + len(steps) + 1
+    words = sum(width for _, width in arrays) + len(steps) + 1
     return 4 * words + sum(array.nbytes for array in results if array is not None)
 
 
@@ -60,14 +59,15 @@ class Chunk:
         self.tables = tables
         self.rows = rows
         self.count = 0
-        self._request = replace(request, weights=None)
+        self._request = request.kind
         self._runtime = runtime = tables.runtime
-        self._weights: tuple[ShotWeights, slice] | None = None
+        self._with_weights: Request | None = None
         self._arrays: dict[Hashable, DeviceArray] = {}
         self._lists = [step.passes_on for step in steps if step.passes_on]
         turns = [self._turns(step, room) for step in steps]
         num_status = len(Status) + len(self._lists)
-        self._zeroed = runtime.empty(num_status + sum(map(len, turns)) + rows, np.uint32)
+        num_launches = sum(map(len, turns))
+        self._zeroed = runtime.empty(num_status + num_launches + len(steps) + rows, np.uint32)
         self.status = self._zeroed[:num_status]
         self.results = tables.cpu.allocate(rows, request, runtime)
         shapes = [
@@ -91,9 +91,10 @@ class Chunk:
         }
         self.shots = self.arguments["shots"].reshape(rows, tables.words_per_shot)
         self._counted: list[Launch] = []
-        self._launches: list[tuple[int, Launch]] = []
-        for step, shape, firsts in zip(steps, shapes, turns, strict=True):
+        self._launches: list[tuple[int, Launch, str]] = []
+        for at, (step, shape, firsts) in enumerate(zip(steps, shapes, turns, strict=True)):
             arguments = self._resolved(step.arguments) | self._list_arguments(step)
+            arguments["pool_used"] = self._zeroed[num_status + num_launches + at :]
             for first in firsts:
                 tickets = self._zeroed[num_status + len(self._launches) :]
                 arguments |= {
@@ -102,7 +103,7 @@ class Chunk:
                     "tickets_taken": tickets,
                 }
                 launch = self._bind(step.kernel, shape, arguments)
-                self._launches.append((first, launch))
+                self._launches.append((first, launch, arguments.get("priors_for", "")))
 
     def launch(self, kernel: str, lanes_per_shot: int, more: dict[str, Any]) -> Launch:
         """A quick kernel that loops over the chunk's shots, however many it then has."""
@@ -119,28 +120,34 @@ class Chunk:
                 launch.struct["num_shots"] = count
         self._runtime.zero(self._zeroed)
 
-    def set_weights(self, weights: ShotWeights, rows: slice) -> None:
-        self._weights = weights, rows
-        tables = override_tables(self.tables.cpu.graph_plan.graph, weights, rows)
-        uploaded = {name: self._runtime.upload(table) for name, table in tables.items()}
-        for _, launch in self._launches:
-            launch.update(uploaded)
+    def set_weights(self, request: Request) -> None:
+        """From a request that has just this chunk's shots."""
+        self._with_weights, cpu = request, self.tables.cpu
+        if request.weights is not None:
+            rows = slice(0, self.count)
+            lists = {"": override_tables(cpu.graph_plan.graph, request.weights, rows)}
+        else:
+            assert request.priors is not None
+            lists = prior_tables(cpu.plan, request.priors)
+        uploaded = {name: self.tables.uploaded(own) for name, own in lists.items()}
+        for _, launch, name in self._launches:
+            launch.update(uploaded[""] | uploaded[name])
 
     def start(self) -> None:
-        for first, launch in self._launches:
+        for first, launch, _ in self._launches:
             if first < self.count:
                 launch.run()
 
     def finish(self, status: list[int]) -> None:
         """Raises for the first bad shot, and has the CPU decode the shots left to it."""
-        weights, self._weights = self._weights, None
+        request, self._with_weights = self._with_weights or self._request, None
         for_host, uncorrected, bad = status[:3]
         if bad and bad >= uncorrected:
-            raise bad_value(self.count - bad, packed=self._request.packed_shots)
+            raise bad_value(self.count - bad, packed=request.packed_shots)
         if uncorrected:
             raise no_correction(self.count - uncorrected)
         if for_host:
-            self._decode_on_host(for_host, weights)
+            self._decode_on_host(for_host, request)
 
     def _turns(self, step: Step, room: int) -> range:
         """The first ticket of each of the step's launches."""
@@ -151,14 +158,16 @@ class Chunk:
         most = _QUICK_WARPS * self._runtime.device.multiprocessors // MOST_BLOCK_WARPS
         return Shape(min(-(-self.rows * lanes_per_shot // (32 * MOST_BLOCK_WARPS)), most))
 
-    def _array(self, key: Hashable, width: int, dtype: type[np.generic]) -> DeviceArray:
+    def _array(self, array: PerShot) -> DeviceArray:
+        key = array.name, array.width
         if key not in self._arrays:
-            self._arrays[key] = self._runtime.empty(self.rows * width, dtype)
-        return self._arrays[key]
+            size = self.rows * array.width + array.spare
+            self._arrays[key] = self._runtime.empty(size, array.dtype)
+        return self._arrays[key][array.offset :]
 
     def _resolved(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         return {
-            name: self._array(*value[:3])[value.offset :] if isinstance(value, PerShot) else value
+            name: self._array(value) if isinstance(value, PerShot) else value
             for name, value in arguments.items()
         }
 
@@ -167,7 +176,7 @@ class Chunk:
         roles: dict[str, ShotList | None] = {"listed": step.takes, "passed_on": step.passes_on}
         for role, listed in roles.items():
             if listed:
-                found[role] = self._array(listed, 1, np.int32)
+                found[role] = self._array(PerShot(str(listed), 1, np.int32))
                 found[f"num_{role}"] = self.status[len(Status) + self._lists.index(listed) :]
         return found
 
@@ -176,7 +185,7 @@ class Chunk:
         self._counted.append(Launch(self._runtime, kernel, shape, arguments))
         return self._counted[-1]
 
-    def _decode_on_host(self, count: int, weights: tuple[ShotWeights, slice] | None) -> None:
+    def _decode_on_host(self, count: int, whole: Request) -> None:
         runtime, cpu = self._runtime, self.tables.cpu
         shape = Shape(min(-(-count // 128), 8 * runtime.device.multiprocessors))
         gathered = runtime.empty((count, self.tables.words_per_shot), np.uint32)
@@ -186,15 +195,13 @@ class Chunk:
             :, : packed_width(cpu.layout.num_detectors)
         ]
         numbers = runtime.download(self.arguments["host_shot_numbers"][:count])
-        request = replace(self._request, packed_shots=True)
-        if weights is not None:
-            request = replace(request, weights=weights[0].of_shots(numbers + weights[1].start))
+        request = replace(whole.of_shots(numbers), packed_shots=True)
         try:
             found = cpu.decode(rows, request)
         except ShotError as error:
             raise error.moved_by(int(numbers[error.shot]) - error.shot) from None
-        if weights is not None and request.weights is not None:
-            weights[0].needs_rebuilding[weights[1]][numbers] |= request.weights.needs_rebuilding
+        if whole.weights is not None and request.weights is not None:
+            whole.weights.needs_rebuilding[numbers] |= request.weights.needs_rebuilding
         for name, array in vars(found).items():
             arguments[f"host_{name}"] = None if array is None else runtime.upload(array)
         # Kept, so that the pool does not reuse its arrays while the kernel reads them.

@@ -33,6 +33,10 @@ class ChunkCounter:
             "bound_db": float(request.settings.bound_db),
             "above_bound_place": request.above_bound_place(span),
         }
+        if request.discarding:
+            mask = request.discarding.ljust(4 * tables.words_per_shot, b"\0")
+            arguments["postselected"] = runtime.upload(np.frombuffer(mask, np.uint32))
+            arguments["is_discarded"] = runtime.empty(chunk.rows, np.uint8)
         self._sampling = chunk.launch("sample_shots", 32, arguments)
         self._counting = chunk.launch("count_shots", 1, arguments)
 

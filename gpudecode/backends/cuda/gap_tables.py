@@ -33,6 +33,7 @@ def loop_groups(survey: _native.Survey, graph: DecodingGraph) -> list[dict[str, 
     """A pass for each word of observables."""
     shortest = int(graph.edges[:, 2].min(initial=_native.FAR))
     common = {"bare": survey.bare(), "shortest_edge": shortest, "is_two_sided": False}
+    common["has_bulk_loops"] = int(lacks_potentials(survey))
     return [
         common | {"first_gap": first, "end_gap": min(first + 32, survey.num_gaps)}
         for first in range(0, survey.num_gaps, 32)

@@ -131,7 +131,7 @@ class Counting:
 
     def __init__(self, request: CountRequest) -> None:
         self.request = replace(request.decoding, packed_predictions=True)
-        self.kind: Hashable = request.sampler, request.settings
+        self.kind: Hashable = request.sampler, request.settings, request.stages, request.discarding
         self.counts: Counter[str] = Counter()
         self._counting = request
 

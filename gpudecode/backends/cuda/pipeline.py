@@ -103,7 +103,7 @@ class Pipeline:
     def run(self, job: Job, count: int, checkpoint: Callable[[], None] = lambda: None) -> None:
         if count == 0:
             return
-        key = job.kind, replace(job.request, weights=None), job.request.weights is None
+        key = job.kind, job.request.kind, job.request.has_own_weights
         outfit = self._kept.pop(key, None) or self._plan(job, 1)
         done = 0
         while done < count:
@@ -165,15 +165,15 @@ class Pipeline:
         ready = self._cupy.cuda.get_current_stream().record()
         for lane in lanes:
             lane.stream.wait_event(ready)
-        weights, rows = job.request.weights, lanes[0].chunk.rows
+        rows = lanes[0].chunk.rows
 
         def start(lane: Lane, first: int) -> None:
             count = min(rows, end - first)
             with lane.stream:
                 lane.chunk.reset(count)
                 job.fill(lane, first, count)
-                if weights is not None:
-                    lane.chunk.set_weights(weights, slice(first, first + count))
+                if job.request.has_own_weights:
+                    lane.chunk.set_weights(job.request.of_shots(slice(first, first + count)))
                 lane.chunk.start()
                 copy(*lane.status_copy, TO_HOST, lane.stream.ptr)
 

@@ -95,8 +95,10 @@ def size_pass(one: Pass, request: Request, pressure: float) -> PassSizes:
     graph, has_gap = one.graph, "gap" in one.arguments
     nodes = int(graph.decoded.sum()) + 1
     events, updates = pressure * expected_events(graph), pressure * one.expected_updates
-    changes = request.weights is not None or "herald_mask" in one.arguments
-    changes |= "partner_starts" in one.arguments
+    changes = request.weights is not None or any(
+        one.arguments.get(name) is not None
+        for name in ("herald_mask", "partner_starts", "believed", "priors_for")
+    )
     if request.weights is not None:
         updates += pressure * request.weights.matrix.nnz / max(1, request.weights.matrix.shape[0])
     has_blocks = one.arguments["neighbor_blocks"] is not None and not one.has_loops

@@ -25,6 +25,7 @@ class PerShot(NamedTuple):
     width: int = 1
     dtype: type[np.generic] = np.uint32
     offset: int = 0
+    spare: int = 0  # Items beyond the rows.
 
 
 class ShotList(NamedTuple):

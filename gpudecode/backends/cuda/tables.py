@@ -65,7 +65,7 @@ class DeviceTables:
         self.words_per_shot = words_for(layout.num_detectors)
         self.flip_words = max(1, words_for(layout.num_observables))
         self._kept: dict[Hashable, dict[str, Any]] = {}
-        self._plans: dict[_native.Survey, list[dict[str, Any]]] = {}
+        self._plans: dict[Hashable, list[dict[str, Any]]] = {}
         self.common: dict[str, Any] = {
             "num_detectors": layout.num_detectors,
             "num_observables": layout.num_observables,
@@ -89,20 +89,27 @@ class DeviceTables:
             if cpu.plan.reweighting:
                 self._add_reweighting(graph, cpu.plan.reweighting)
 
-    def passes(self, request: Request, *, correlates: bool = True) -> list[Pass]:
+    @property
+    def decoded_mask(self) -> Any:
+        return self._graph["decoded_mask"]
+
+    def passes(
+        self, request: Request, *, correlates: bool = True, has_priors: bool = False
+    ) -> list[Pass]:
+        """Priors may lengthen any edge, which only the search for loops allows for."""
         survey = self.cpu.survey_for(request)
         searches: list[dict[str, Any]] = []
         has_loops = False
         if survey is not None and request.gap and not gaps_need_host(survey, request):
-            has_loops = lacks_potentials(survey)
-            if survey not in self._plans:
+            has_loops = has_priors or lacks_potentials(survey)
+            if (survey, has_loops) not in self._plans:
                 groups = (loop_groups if has_loops else terminal_groups)(
                     survey, self.cpu.graph_plan.graph
                 )
-                self._plans[survey] = [self.uploaded(group) for group in groups]
+                self._plans[survey, has_loops] = [self.uploaded(group) for group in groups]
             searches = [
                 group | gap_arguments(survey, group, request) | {"adds_to_stats": int(at > 0)}
-                for at, group in enumerate(self._plans[survey])
+                for at, group in enumerate(self._plans[survey, has_loops])
             ]
         passes = list(self._first_pass) if correlates else []
         common = self._graph | (self._partners if correlates else {})
@@ -145,9 +152,10 @@ class DeviceTables:
             edge_chances(tables.first) @ np.diff(tables.partners.starts)
         )
         self._partners = self.uploaded(partner_updates(graph, tables.partners))
-        self.common["correction_words"] = words_for(len(tables.first.edges))
+        words = words_for(len(tables.first.edges))
+        self.common |= {"correction_words": words, "first_correction_words": words}
         first = graph_tables(tables.first, self.cpu.graph_engine.layout(True))
-        first |= _flip_tables(tables.first, 0)
+        first |= _flip_tables(tables.first, 0) | {"is_first_pass": 1}
         first |= herald_updates(tables.first, tables, tables.herald_first_updates)
         self._first_pass = [
             Pass(tables.first, self.uploaded(first), None, heralded(tables.herald_first_updates))

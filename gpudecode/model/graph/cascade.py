@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,6 +82,12 @@ class GraphCascade:
         graph = self.graph
         exits = graph.edges[graph.edges[:, 0] == BOUNDARY, 1]
         return bool(np.isin(graph.component[graph.decoded], graph.component[exits]).all())
+
+    def weights_alone(self, edges: NDArray[Any], lengths: NDArray[Any]) -> NDArray[np.int32]:
+        """As GraphCascade::weight_alone."""
+        usual = self.graph.edges[edges, 2]
+        moved = np.maximum(1, self.weights[self.faults.of_error[edges]] + lengths - usual)
+        return np.where(lengths < usual - usual // 4, lengths, moved)
 
     def native(self) -> _native.Cascade:
         faults = self.faults

@@ -2,6 +2,7 @@
 #include "cascade/graph_cascade.h"
 #include "hypergraph/summands.h"
 #include "hypergraph/tables.h"
+#include "levels.h"
 
 namespace gpudecode {
 namespace {
@@ -76,6 +77,17 @@ std::shared_ptr<Cascade> graph_cascade(nb::dict schedule, Graph& graph, Numbers 
   return tables;
 }
 
+// For the GPU: the arrays of a BeliefGraph, and then each check's level.
+auto belief_graph(const Cascade& cascade, std::optional<size_t> tile) {
+  const BeliefGraph& graph = static_cast<const GraphCascade&>(cascade).belief_graph(tile);
+  Lists<uint32_t> edges_of_check = graph.ends;
+  for (uint32_t& end : edges_of_check.items) end /= 2;
+  const auto of = [](const auto& values) { return to_numpy<int32_t>(values); };
+  return std::tuple(of(graph.detectors), of(graph.edges), of(graph.ends.starts),
+                    of(graph.ends.items), of(graph.weights), of(graph.partners.starts),
+                    of(graph.partners.items), of(levels_of(edges_of_check, graph.edges.size())));
+}
+
 Hypergraph to_hypergraph(nb::dict schedule, FaultTable& columns, Listed rows, Numbers checks,
                          Array<const int32_t, 2> tiles, Listed herald_updates) {
   Hypergraph graph{to_belief_schedule(schedule),
@@ -106,7 +118,7 @@ void make_hypergraph_engine(HypergraphEngine* self, const ShotLayout& shots, Hyp
 }  // namespace
 
 void bind_cascade(nb::module_& module) {
-  nb::class_<Cascade>(module, "Cascade");
+  nb::class_<Cascade>(module, "Cascade").def("belief_graph", belief_graph, "tile"_a.none());
   nb::class_<Calibration>(module, "Calibration").def(nb::new_(&to_calibration));
   nb::class_<FaultTable>(module, "FaultTable")
       .def(nb::new_(&to_faults))

@@ -149,9 +149,10 @@ bool predict_one(Engine& engine, const Request& request, nb::handle shot, nb::ha
 
 auto count(Engine& engine, const Sampler& sampler, const Request& request, uint64_t seed,
            uint64_t first_shot, size_t num_shots, bool with_stats, bool with_stages,
-           double bound_db, size_t above_bound_place, unsigned threads) {
-  const CountRequest counting{seed,        first_shot, num_shots,        with_stats,
-                              with_stages, bound_db,   above_bound_place};
+           double bound_db, size_t above_bound_place, Bytes postselected, unsigned threads) {
+  const CountRequest counting{
+      seed,        first_shot, num_shots,         with_stats,
+      with_stages, bound_db,   above_bound_place, {postselected.data(), postselected.size()}};
   const Tally tally = [&] {
     const nb::gil_scoped_release no_gil;
     return count_shots(engine, sampler, request, counting, threads, check_interrupt);

@@ -1,8 +1,7 @@
 // Belief propagation on one shot, with a check's columns in the lanes of a vector.
-//
-// A check waits only for the earlier ones that share a column with it. So checks go in *levels*,
-// whose columns are gathered and put back together, and the bits are those of one after another.
+// The columns of a level of checks are gathered, and put back, together.
 #include "hypergraph/beliefs.h"
+#include "levels.h"
 
 namespace gpudecode::hypergraph {
 
@@ -63,15 +62,11 @@ class LoneBeliefs final : public Beliefs {
   };
 
   void lay_out_levels() {
-    std::vector<uint32_t> level_of_column(graph_.num_columns());
+    const std::vector<uint32_t> levels = levels_of(graph_.rows, graph_.num_columns());
     std::vector<std::vector<Check>> checks;
     for (Check check = 0; check < graph_.num_checks(); check++) {
-      uint32_t level = 0;
-      for (const Fault column : graph_.rows[check])
-        level = std::max(level, level_of_column[column]);
-      for (const Fault column : graph_.rows[check]) level_of_column[column] = level + 1;
-      if (level == checks.size()) checks.emplace_back();
-      if (!graph_.rows[check].empty()) checks[level].push_back(check);
+      if (levels[check] == checks.size()) checks.emplace_back();
+      if (!graph_.rows[check].empty()) checks[levels[check]].push_back(check);
     }
     for (const std::vector<Check>& level : checks) {
       const size_t before = columns_.size();

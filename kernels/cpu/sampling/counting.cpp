@@ -15,6 +15,7 @@ struct alignas(128) Counter {
   std::vector<uint8_t> rows, predictions, stages;
   std::vector<double> gaps_db;
   std::vector<ShotStats> stats;
+  std::vector<size_t> kept;  // The shots that are in `rows`.
   Tally tally;
   std::optional<Engine::Loan> worker;
 
@@ -54,15 +55,21 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
   std::vector<Counter> counters(threads);
   const auto count_piece = [&](const Piece& piece) {
     Counter& counter = counters[piece.thread];
-    const size_t count = piece.last - piece.first;
-    counter.rows.resize(count * row_bytes);
+    counter.rows.resize((piece.last - piece.first) * row_bytes);
+    counter.kept.clear();
+    for (size_t shot = piece.first; shot < piece.last; shot++) {
+      uint8_t* row = &counter.rows[counter.kept.size() * row_bytes];
+      sampler.sample(counting.seed, counting.first_shot + shot, row);
+      uint8_t fired = 0;
+      for (size_t at = 0; at < counting.postselected.size(); at++)
+        fired |= row[at] & counting.postselected[at];
+      if (!fired) counter.kept.push_back(shot);
+    }
+    const size_t count = counter.kept.size();
+    if (count == 0) return Failure{};
     counter.predictions.resize(count * width);
     counter.gaps_db.resize(count * width);
     counter.stats.resize(count);
-    for (size_t at = 0; at < count; at++) {
-      sampler.sample(counting.seed, counting.first_shot + piece.first + at,
-                     &counter.rows[at * row_bytes]);
-    }
     counter.stages.resize(count);
     Results results{counter.predictions.data(), counter.gaps_db.data(),
                     counting.with_stats ? counter.stats.data() : nullptr};
@@ -71,7 +78,7 @@ Tally count_shots(Engine& engine, const Sampler& sampler, const Request& request
     const Failure failure = (*counter.worker)
                                 ->decode(request, {counter.rows.data(), count, row_bytes, true}, 0,
                                          count, results, piece.checkpoint);
-    if (failure) return Failure{failure.cause, piece.first + failure.shot};
+    if (failure) return Failure{failure.cause, counter.kept[failure.shot]};
     for (size_t at = 0; at < count; at++) {
       const uint8_t* true_flips = &counter.rows[at * row_bytes + sampler.first_observable / 8];
       counter.count_gap(true_flips, at, width, request.gap == kCluster, counting);

@@ -12,6 +12,8 @@ struct CountRequest {
   bool with_stats, with_stages;
   double bound_db;
   size_t above_bound_place;
+  std::span<const uint8_t> postselected =
+      {};  // Packed detectors. A shot in which one fires is left out.
 };
 
 struct Tally {

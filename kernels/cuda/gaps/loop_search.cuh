@@ -2,7 +2,8 @@
 
 #include "workspace.cuh"
 
-// Cluster gaps where logical loops lie in the bulk, for one word of observables: a lane for each.
+// Cluster gaps without potentials, for one word of observables: a lane for each. That is for
+// logical loops in the bulk, and for edges that get longer.
 //
 // A loop shorter than the bare one meets the boundary, a cluster or a changed edge, so a search by
 // delta-stepping starts from each of those. Nodes hold the flips on their way from the start, and
@@ -17,13 +18,16 @@ struct LoopSearch {
   int best = 0;
   int reach = 0;  // The longest of any lane. A search goes half as far.
 
-  // Returns false if edges that got longer make the gaps only lower bounds.
+  // Returns false if an edge got longer, and there may be a bare loop that no search would meet.
   DEVICE bool find(int* gap_steps) {
     const int answer = args.first_gap + lane_id();
     const bool has_loop = answer < args.end_gap && args.bare[answer] < kFar;
-    best = has_loop ? min(args.bare[answer], args.limit) : 0;
+    const bool is_short = has_loop && args.bare[answer] < args.limit;
+    if (shot.any_longer && args.has_bulk_loops && votes(is_short)) return false;
+    best = is_short && !shot.any_longer ? args.bare[answer] : has_loop ? args.limit : 0;
     reach = warp_max(best);
-    const int num_starts = num_sources + (shot.num_changed ? shot.changed.length : 0);
+    const int num_changed = shot.num_changed ? shot.changed.length : 0;
+    const int num_starts = args.has_bulk_loops ? num_sources + num_changed : 1;
     FOR_ALL_LANES (own, num_starts) {
       const int node = own < num_starts ? node_of_start(own) : -1;
       FOR_BITS (lanes, votes(node >= 0)) {
@@ -34,7 +38,7 @@ struct LoopSearch {
       }
     }
     if (answer < args.end_gap) gap_steps[answer] = has_loop ? best : kFar;
-    return !shot.any_longer || !votes(has_loop && best < args.limit);
+    return true;
   }
 
  private:
@@ -65,8 +69,10 @@ struct LoopSearch {
         to = edge_at(args, edge).high;
         length = shot.length_of(edge, args.edge_lengths[edge]);
       }
-      const bool exists = to != args.num_detectors && length < kFar;
-      const int other = shot.meet(exists, to);
+      const bool is_inside = to != args.num_detectors;
+      const bool exists =
+          (is_boundary ? edge < args.num_boundary_edges : is_inside) && length < kFar;
+      const int met = shot.meet(exists && is_inside, to), other = is_inside ? met : kBoundarySlot;
       const unsigned flips = exists && is_boundary ? args.edge_flips[edge] : 0;
       propose(to, other, exists ? max(0, length - radius_of(other)) : kFar, flips);
     }

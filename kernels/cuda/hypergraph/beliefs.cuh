@@ -5,9 +5,17 @@
 // Min-sum in signed bytes, with the bits of the CPU's iteration.h. Each check waits for the one
 // before, so the warp takes one at a time, and its lanes share the check's columns.
 struct Beliefs : PartScratch {
+  DEVICE void clear() const {
+    FOR_LANES (column, 0, args.num_columns) weights()[column] = args.column_weights[column];
+  }
+
   // Returns whether any check has fired.
   DEVICE bool load(long long shot) const {
     const unsigned* events = args.events + shot * args.words_per_shot;
+    FOR_LANES (word, 0, args.events_left && args.is_first_tile ? args.words_per_shot : 0) {
+      args.events_left[shot * args.words_per_shot + word] = events[word];
+    }
+    if (args.events_left) events = args.events_left + shot * args.words_per_shot;
     unsigned any = 0;
     __syncwarp();
     FOR_ALL_LANES (check, args.num_checks) {
@@ -21,8 +29,9 @@ struct Beliefs : PartScratch {
         reinterpret_cast<unsigned*>(beliefs)[at] = args.priors[at];
       }
       __syncwarp();
-      for_each_update(shot, [&](int column, int updated) {
-        if (updated >= weights()[column]) return;
+      for_each_change(shot, [&](int column, int updated, bool is_prior) {
+        const int weight = weights()[column];
+        if (!is_prior && (updated >= weight || (args.barred && weight >= args.barred))) return;
         weights()[column] = updated;
         beliefs[column] = belief(updated);
       });
@@ -32,8 +41,8 @@ struct Beliefs : PartScratch {
 
   DEVICE void unload(long long shot) const {
     __syncwarp();
-    for_each_update(shot,
-                    [&](int column, int) { weights()[column] = args.column_weights[column]; });
+    for_each_change(
+        shot, [&](int column, int, bool) { weights()[column] = args.column_weights[column]; });
   }
 
   // Returns whether the decision explains the shot. The first run has no memory.
@@ -61,21 +70,31 @@ struct Beliefs : PartScratch {
   static DEVICE int times(int a, int b) { return (a * b + 64) >> 7; }
   static DEVICE int magnitude(int value) { return max(value, -value); }
 
-  // The columns that one choice updates all differ, so the lanes can share them.
+  // Calls `visit(column, weight, is_prior)` for the shot's priors, and then for its updates.
   template <class Visit>
-  DEVICE void for_each_update(long long shot, Visit visit) const {
-    FOR_ALL_LANES (word, args.update_starts ? args.first_choice_words : 0) {
-      const unsigned own = word < args.first_choice_words
-                               ? args.first_choices[shot * args.first_choice_words + word]
-                               : 0;
-      FOR_BITS (lanes, votes(own)) {
-        FOR_BITS (first_choices, __shfl_sync(kAllLanes, own, lowest_bit(lanes))) {
-          const int first_choice =
-              32 * (word - lane_id() + lowest_bit(lanes)) + lowest_bit(first_choices);
-          FOR_LANES (at, args.update_starts[first_choice], args.update_starts[first_choice + 1]) {
-            visit(args.updates[2 * at], args.updates[2 * at + 1]);
+  DEVICE void for_each_change(long long shot, Visit visit) const {
+    // The columns of one list all differ, so the lanes can share them.
+    const auto in_list = [&](const int* starts, const int* items, bool is_prior) {
+      FOR_LANES (at, starts[0], starts[1]) {
+        const unsigned column = items[2ll * at] - args.first_tile_column;
+        if (column < unsigned(args.num_columns)) visit(column, items[2ll * at + 1], is_prior);
+      }
+      __syncwarp();
+    };
+    if (args.overrides) in_list(args.override_starts + shot, args.overrides, true);
+    FOR_EACH (is_choice, !args.herald_mask, 1 + (args.updates != nullptr)) {
+      const int count = is_choice ? args.first_choice_words : args.words_per_shot;
+      const unsigned* row = (is_choice ? args.first_choices : args.events) + shot * count;
+      const int* starts = is_choice ? args.update_starts : args.herald_starts;
+      FOR_ALL_LANES (word, count) {
+        const unsigned own = word >= count ? 0
+                             : is_choice   ? row[word]
+                                           : row[word] & args.herald_mask[word];
+        FOR_BITS (lanes, votes(own)) {
+          FOR_BITS (left, __shfl_sync(kAllLanes, own, lowest_bit(lanes))) {
+            const int list = 32 * (word - lane_id() + lowest_bit(lanes)) + lowest_bit(left);
+            in_list(starts + list, is_choice ? args.updates : args.herald_updates, false);
           }
-          __syncwarp();
         }
       }
     }
@@ -119,28 +138,44 @@ struct Beliefs : PartScratch {
     Pair pair = *next_pair;
     int both = is_fresh ? 0 : *told;
     FOR_EACH (word, 0, args.check_words) {
-      unsigned events = fired()[word], is_paired = args.is_paired[word];
+      unsigned events = fired()[word], is_paired = args.is_paired[word],
+               is_short = args.is_short[word];
       FOR_EACH (check, 32 * word, min(32 * word + 32, args.num_checks)) {
         const Pair next = *(next_pair += kWarpLanes);
         const int next_both = is_fresh ? 0 : told[kWarpLanes];
-        if (is_paired & 1) {
-          const int low = pair.low(), high = pair.high();
-          const int a = low < 0 ? 127 : saturated(beliefs[low] - (signed char)both);
-          const int b = high < 0 ? 127 : saturated(beliefs[high] - (both >> 8));
-          const Telling telling(min(magnitude(a), magnitude(b)), max(magnitude(a), magnitude(b)),
-                                a ^ b, events, rules::kMessageClip, args.scaling);
-          const int after_a = telling.posterior(a), after_b = telling.posterior(b);
-          if (low >= 0) beliefs[low] = after_a;
-          if (high >= 0) beliefs[high] = after_b;
-          *told = ((after_a - a) & 255) | (after_b - b) * 256;
-        } else {
+        if (!(is_paired & 1)) {
           pass_any_check(beliefs, check, events, is_fresh);
+        } else if (is_short & 1) {
+          *told = pass_pair(beliefs, pair.low(), -1, both, events);
+        } else {
+          *told = pass_pair(beliefs, pair.low(), pair.high(), both, events);
         }
         __syncwarp();
         pair = next, both = next_both, told += kWarpLanes;
-        events >>= 1, is_paired >>= 1;
+        events >>= 1, is_paired >>= 1, is_short >>= 1;
       }
     }
+  }
+
+  // `both` has the last messages to the lane's two columns, a byte each. Returns the new ones.
+  DEVICE int pass_pair(signed char* beliefs, int low, int high, int both,
+                       unsigned has_fired) const {
+    int a = low < 0 ? 127 : min(beliefs[low] - (signed char)both, 127);
+    int b = high < 0 ? 127 : min(beliefs[high] - (both >> 8), 127);
+    int after_a, after_b;
+    if (votes(min(a, b) < rules::kMessageClip) || has_fired & 1) {
+      a = max(a, -128), b = max(b, -128);
+      const Telling telling(min(magnitude(a), magnitude(b)), max(magnitude(a), magnitude(b)), a ^ b,
+                            has_fired, rules::kMessageClip, args.scaling);
+      after_a = telling.posterior(a), after_b = telling.posterior(b);
+    } else {  // As for most checks after the first iteration: there is nothing to find the least
+              // of.
+      const int message = times(rules::kMessageClip, args.scaling);
+      after_a = min(a + message, 127), after_b = min(b + message, 127);
+    }
+    if (low >= 0) beliefs[low] = after_a;
+    if (high >= 0) beliefs[high] = after_b;
+    return ((after_a - a) & 255) | (after_b - b) * 256;
   }
 
   // What each column has heard waits in `beliefs`.

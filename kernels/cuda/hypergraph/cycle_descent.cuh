@@ -89,10 +89,14 @@ struct CycleDescent : Elimination {
     return flips;
   }
 
-  DEVICE Rival cycle_of(int column) const {
+  DEVICE Rival cycle_of(int column, bool& is_cut) const {
     Rival cycle{0, weights()[column]};
-    cycle.logical_class =
-        for_each_slot_of(column, [&](int slot) { cycle.cost += changes()[slot]; });
+    const bool may_be_cut = args.first_cut_column < args.num_columns;
+    is_cut = column >= args.first_cut_column;
+    cycle.logical_class = for_each_slot_of(column, [&](int slot) {
+      cycle.cost += changes()[slot];
+      if (may_be_cut) is_cut |= pivots()[slot] >= args.first_cut_column;
+    });
     return cycle;
   }
 
@@ -102,12 +106,14 @@ struct CycleDescent : Elimination {
     for (int next = 0, left = num_dependent; left > 0;) {
       const int count = min(min(left, num_dependent - next), kWarpLanes);
       Rival cycle{};
+      bool is_cut = false;
       if (lane_id() < count) {
-        cycle = cycle_of(dependent()[next + lane_id()]);
-        rivals()[next + lane_id()] = {cycle.logical_class, max(0, min(cycle.cost, kFar))};
+        cycle = cycle_of(dependent()[next + lane_id()], is_cut);
+        rivals()[next + lane_id()] = {is_cut ? 0 : cycle.logical_class,
+                                      max(0, min(cycle.cost, kFar))};
       }
-      const unsigned lighter =
-          votes(cycle.cost < 0 && takes_left > 0 && (may_change_class || !cycle.logical_class));
+      const unsigned lighter = votes(cycle.cost < 0 && takes_left > 0 &&
+                                     (may_change_class || !(cycle.logical_class || is_cut)));
       if (lighter) {
         change += __shfl_sync(kAllLanes, cycle.cost, lowest_bit(lighter));
         take(next + lowest_bit(lighter));

@@ -8,7 +8,7 @@ struct Solver : PartScratch {
   int searches = 0;
 
   DEVICE void clear() const {
-    FOR_LANES (column, 0, args.num_columns) weights()[column] = args.column_weights[column];
+    Beliefs{*this}.clear();
     Elimination{*this}.clear();
   }
 
@@ -24,7 +24,7 @@ struct Solver : PartScratch {
         find_regions();
         if (num_regions == 0) return Outcome::kExplained;
       } else {
-        FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = 0;
+        find_unexplained();
       }
       if (const Outcome outcome = search_regions(); outcome != Outcome::kExplained) return outcome;
       const int weight = weigh_classes();
@@ -37,18 +37,29 @@ struct Solver : PartScratch {
     }
   }
 
+  // Adds this tile's share to those of the tiles before.
   DEVICE void write_result(long long shot) const {
+    __syncwarp();
+    hand_on(chosen(), shot);
     FOR_EACH (word, 0, args.flip_words) {
-      put(args.flips[shot * args.flip_words + word], chosen_flips(word));
+      unsigned &all = args.flips[shot * args.flip_words + word], own = 0;
+      for_each_kept(chosen(), [&](int column) { own ^= flips_of(column, word); });
+      put(all, warp_xor(own) ^ (args.is_first_tile ? 0 : all));
     }
     bool is_in_doubt = false;
     FOR_LANES (k, 0, args.num_gaps) {
-      const int margin = searches ? margins()[k] : kFar;
+      int& gap = args.gap_steps[shot * args.num_gaps + k];
+      const int margin = min(searches ? margins()[k] : kFar, args.is_first_tile ? kFar : gap);
       is_in_doubt |= margin < args.doubt;
-      args.gap_steps[shot * args.num_gaps + k] = min(margin, args.unseen_margins[k]);
+      gap = args.is_last_tile ? min(margin, args.unseen_margins[k]) : margin;
     }
-    if (args.stages) put(args.stages[shot], args.is_whole ? 3 : 1 + min(searches, 2));
-    if (args.evidence) write_evidence(shot);
+    const Progress all = progress_with_this_tile(shot);
+    if (!args.is_last_tile) return put(reinterpret_cast<Progress*>(args.progress)[shot], all);
+    if (args.stages) put(args.stages[shot], args.is_whole ? 3 : 1 + min(all.searches, 2));
+    if (args.evidence) {
+      put(args.evidence[2 * shot], all.searches ? all.disbelief : rules::kEasy);
+      put(args.evidence[2 * shot + 1], all.weight);
+    }
     if (args.passed_on && votes(is_in_doubt)) pass_on(args, lane_id() == 0, shot);
   }
 
@@ -105,7 +116,7 @@ struct Solver : PartScratch {
   }
 
   DEVICE void find_regions() {
-    const int count = args.num_checks, reach = args.reach;
+    const int count = args.end_of_search, reach = args.reach;
     const bool searches_all = args.easy_iterations == 0;
     __syncwarp();
     for (int first = 0; first < count;) {
@@ -116,14 +127,29 @@ struct Solver : PartScratch {
       }
       if (searches_all || own.is_unsettled || own.count >= rules::kLeastEarlyViolations ||
           own.is_late) {
-        const int last = searches_all ? first + 2 * reach : own.last;
+        const int last = searches_all ? min(first + 2 * reach, count - 1) : own.last;
         const int wanted = args.candidates + args.candidates_per_violation * own.count;
-        put(regions()[num_regions++], Region{max(0, first - reach), min(last + reach + 1, count),
-                                             wanted << own.is_unsettled, kFar});
+        put(regions()[num_regions++],
+            Region{max(0, first - reach), min(last + reach + 1, args.num_checks),
+                   wanted << own.is_unsettled, kFar});
         violations = max(violations, own.count);
       }
       first += 2 * reach + 1;
     }
+  }
+
+  // Searches explain every check but those deep in a tile's buffer.
+  DEVICE void find_unexplained() const {
+    const bool has_buffer = args.end_of_search < args.num_checks;
+    FOR_LANES (word, 0, args.check_words) unsatisfied()[word] = has_buffer ? fired()[word] : 0;
+    __syncwarp();
+    if (!has_buffer) return;
+    for_each_chosen([&](int column) {
+      FOR_EACH (at, args.column_starts[column], args.column_starts[column + 1]) {
+        toggle_bit(unsatisfied(), args.column_checks[at]);
+      }
+    });
+    __syncwarp();
   }
 
   DEVICE int gap_of(int margin) const {
@@ -171,14 +197,15 @@ struct Solver : PartScratch {
     return warp_xor(flips);
   }
 
-  DEVICE void write_evidence(long long shot) const {
+  DEVICE Progress progress_with_this_tile(long long shot) const {
+    const Progress before =
+        args.is_first_tile ? Progress{} : reinterpret_cast<Progress*>(args.progress)[shot];
     int weight = 0;
-    for_each_chosen([&](int column) {
+    for_each_kept(chosen(), [&](int column) {
       weight = min(weight + args.column_weights[column], rules::kMostEvidence);
     });
-    weight = min(warp_sum(weight), rules::kMostEvidence);
-    put(args.evidence[2 * shot], searches ? max(disbelief, open_disbelief) : rules::kEasy);
-    put(args.evidence[2 * shot + 1], weight);
+    return {max(before.searches, searches), max(before.disbelief, max(disbelief, open_disbelief)),
+            min(before.weight + warp_sum(weight), rules::kMostEvidence), 0};
   }
 
   // Turns the margins into gaps. Returns the weight of what is chosen, unless it is too large.
@@ -205,15 +232,20 @@ struct Solver : PartScratch {
 extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 8)
     propagate_beliefs(const PartArguments args) {
   const Beliefs beliefs{{args, global_workspace(args)}};
+  if (args.overrides || args.herald_mask) beliefs.clear();
   for_each_queued(args, [&](long long shot) {
+    unsigned* choices = args.first_choices + shot * args.first_choice_words;
+    FOR_LANES (word, 0, args.is_first_tile ? args.first_choice_words : 0) choices[word] = 0;
     const bool has_events = beliefs.load(shot);
     FOR_EACH (done, 0, has_events ? args.first_iterations : 0) {
       if (beliefs.iterate(0, done == 0)) break;
     }
-    FOR_LANES (word, 0, args.column_words) {
-      args.first_choices[shot * args.column_words + word] =
-          has_events ? beliefs.decided()[word] : 0;
-    }
+    beliefs.unload(shot);
+    if (!has_events) return;
+    beliefs.hand_on(beliefs.decided(), shot);
+    beliefs.for_each_kept(beliefs.decided(), [&](int column) {
+      toggle_bit(choices, args.first_tile_column + column);
+    });
   });
 }
 
@@ -222,13 +254,15 @@ extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
   const Beliefs beliefs{{args, global_workspace(args)}};
   bool is_new = true;
   for_each_queued(args, [&](int shot) {
+    if (args.events_left && args.needs_host[shot]) return;
     Solver solver{beliefs};
     if (is_new) solver.clear();
     is_new = false;
     const Outcome outcome = solver.solve(beliefs.load(shot));
     beliefs.unload(shot);
-    if (outcome == Outcome::kExplained) solver.write_result(shot);
-    if (outcome == Outcome::kOutgrown) leave_to_host(args, shot);
-    if (outcome == Outcome::kUnexplained && !args.is_whole) report_no_correction(args, shot);
+    if (outcome == Outcome::kExplained) return solver.write_result(shot);
+    // What one tile has kept may leave the next with no explanation. The CPU then tries it whole.
+    if (outcome == Outcome::kOutgrown || args.events_left) return leave_to_host(args, shot);
+    if (!args.is_whole) report_no_correction(args, shot);
   });
 }

@@ -3,7 +3,8 @@
 #include "arguments.cuh"
 #include "bit_rows.cuh"
 
-// For propagate_beliefs and search_clusters: one part of a model, as a Hypergraph on the CPU.
+// For propagate_beliefs and search_clusters: one part of a model or one tile of it, as a
+// Hypergraph on the CPU.
 struct PartArguments : QueueArguments {
   int num_checks;
   int num_columns;
@@ -12,6 +13,7 @@ struct PartArguments : QueueArguments {
   const int* detector_of_check;
   const int* row_starts;
   const int* row_columns;
+  const unsigned* is_short;           // A bit for each check: it has at most 32 columns.
   const unsigned* is_paired;          // A bit for each check: it has from 2 to 64 columns.
   const unsigned char* column_pairs;  // Those, by check and then by lane. There is a spare check.
   const int* column_starts;
@@ -41,6 +43,24 @@ struct PartArguments : QueueArguments {
   unsigned* first_choices;   // By shot: the columns of the first pass that it decided on.
   const int* update_starts;  // By choice of the first pass. Null unless those update this part.
   const int* updates;
+  const unsigned* herald_mask;  // Null unless heralds update this part.
+  const int* herald_starts;     // By detector.
+  const int* herald_updates;
+  const int* override_starts;  // By shot. Null unless shots have priors.
+  const int* overrides;
+  int barred;  // No update lightens a column of this weight or more. Or 0.
+
+  // Updates and overrides number the columns of the whole part.
+  int first_tile_column;
+  int num_kept_columns;  // Those before the tile's buffer.
+  int first_cut_column;
+  int end_of_search;  // A check.
+  int is_first_tile;
+  int is_last_tile;
+  const int* kept_starts;  // By kept column: all its detectors. Null in the last tile.
+  const int* kept_detectors;
+  unsigned* events_left;  // By shot: what earlier tiles leave to explain. Null if there are none.
+  int* progress;          // Rows of Progress.
 
   int is_whole;  // It decodes doubtful shots again.
   int doubt;     // Shots with a margin under this are passed on, if there is a list for them.
@@ -89,6 +109,11 @@ struct PartArguments : QueueArguments {
 
 using rules::kKeys;
 
+// A shot's, over its tiles so far.
+struct alignas(16) Progress {
+  int searches, disbelief, weight, unused;
+};
+
 // Two columns, or -1.
 struct NarrowPair {
   int both;
@@ -103,13 +128,19 @@ struct alignas(8) WidePair {
   DEVICE int high() const { return columns[1]; }
 };
 
-// A warp's arrays in global memory. `part_arrays` in plans/hypergraph.py sizes them.
+// Those of a word's bits that lie from `low` up to `high` in its row.
+DEVICE unsigned bits_between(int word, int low, int high) {
+  const unsigned from = ~0u << max(0, low - 32 * word);
+  return high - 32 * word < 32 ? from & ~(~0u << (high - 32 * word)) : from;
+}
+
+// A warp's arrays in global memory. `_arrays` in plans/hypergraph.py sizes them.
 struct PartScratch {
   const PartArguments& args;
   unsigned char* memory;
 
   SCRATCH(signed char, posteriors)
-  SCRATCH(int, weights)  // With this shot's updates.
+  SCRATCH(int, weights)  // With this shot's priors and updates.
   // These have a bit for each check, and then for each column.
   SCRATCH(unsigned, fired)
   SCRATCH(unsigned, unsatisfied)
@@ -129,15 +160,28 @@ struct PartScratch {
     use(reinterpret_cast<signed char*>(shared_workspace(args.shared_bytes) + start), NarrowPair{});
   }
 
+  // One lane calls `visit(column)` for each column of the row that lies before the tile's buffer.
+  template <class Visit>
+  DEVICE void for_each_kept(const unsigned* row, Visit visit) const {
+    FOR_LANES (word, 0, (args.num_kept_columns + 31) / 32) {
+      FOR_BITS (left, row[word] & bits_between(word, 0, args.num_kept_columns))
+        visit(32 * word + lowest_bit(left));
+    }
+  }
+
+  // For the next tile.
+  DEVICE void hand_on(const unsigned* row, long long shot) const {
+    if (args.is_last_tile) return;
+    for_each_kept(row, [&](int column) {
+      FOR_EACH (at, args.kept_starts[column], args.kept_starts[column + 1]) {
+        toggle_bit(args.events_left + shot * args.words_per_shot, args.kept_detectors[at]);
+      }
+    });
+  }
+
   DEVICE unsigned flips_of(int column, int word) const {
     return args.column_flips[(long long)column * args.flip_words + word];
   }
 
   DEVICE int belief(int weight) const { return rules::prior_of(weight, args.units_per_step); }
 };
-
-// Those of a word's bits that lie from `low` up to `high` in its row.
-DEVICE unsigned bits_between(int word, int low, int high) {
-  const unsigned from = ~0u << max(0, low - 32 * word);
-  return high - 32 * word < 32 ? from & ~(~0u << (high - 32 * word)) : from;
-}

@@ -59,6 +59,7 @@ T atomically(T* address, Change change) {
     return atomically(address, [=](T old) { return T(result); }); \
   }
 ATOMIC(atomicAdd, old + value)
+ATOMIC(atomicExch, (void(old), value))
 ATOMIC(atomicAnd, old& value)
 ATOMIC(atomicOr, old | value)
 ATOMIC(atomicXor, old ^ value)

@@ -4,8 +4,10 @@
 
 #include "cuda_shim.h"
 //
+#include "cascade/edge_beliefs.cu"
 #include "cascade/ensemble.cu"
 #include "cascade/sift.cu"
+#include "cascade/tiles.cu"
 #include "decode.cu"
 #include "finish.cu"
 #include "hypergraph/solver.cu"
@@ -31,7 +33,11 @@ std::function<void()> find_kernel(const char* name, const void* arguments, size_
   KERNEL(decode_loops);
   KERNEL(decode_loops_in_global_memory);
   KERNEL(sift_shots);
+  KERNEL(propagate_edge_beliefs);
   KERNEL(run_ensemble);
+  KERNEL(cut_tile);
+  KERNEL(merge_tile);
+  KERNEL(end_tiles);
   KERNEL(propagate_beliefs);
   KERNEL(search_clusters);
   KERNEL(finish_shots);

@@ -12,6 +12,7 @@ from gpudecode.backends.protocol import Request
 from gpudecode.model.hypergraph.plan import HypergraphPlan
 
 MAX_SPAN_STEPS = 1 << 25  # kLastRound in workspace.cuh.
+MOST_TILES = 512  # Each has launches and tables of its own.
 # With hyperedges, a rank holds a column, and a cycle's cost fits an int.
 _MAX_COLUMNS, _MAX_WEIGHT_STEPS = (1 << 23) - 1, 1 << 19
 
@@ -19,14 +20,19 @@ _MAX_COLUMNS, _MAX_WEIGHT_STEPS = (1 << 23) - 1, 1 << 19
 def plan_steps(tables: DeviceTables, request: Request, pressure: float = 1) -> list[Step]:
     plan = tables.cpu.plan
     steps = [Step("flip_events", tables.flip_arguments, lanes=32)] if tables.flips_events else []
+    if count_tiles(tables.cpu) > MOST_TILES:
+        return [step_to_host(request)]
     if isinstance(plan, HypergraphPlan):
-        parts = [part.tables for part in plan.parts.values()]
-        if any(len(part.tiles) or len(part.herald_updates.items) for part in parts):
-            return [step_to_host(request)]
         return steps + plan_hypergraph(tables, plan, request)
     if cascade := tables.cpu.graph_plan.cascade:
         return steps + plan_graph_cascade(tables, cascade, request, pressure)
     return steps + plan_union_find(tables, request, pressure)
+
+
+def count_tiles(cpu: CpuBackend) -> int:
+    if isinstance(cpu.plan, HypergraphPlan):
+        return max(len(part.tables.tiles) for part in cpu.plan.parts.values())
+    return len(cascade.tiling.tiles) if (cascade := cpu.graph_plan.cascade) else 0
 
 
 def exceeded_limit(cpu: CpuBackend) -> str | None:

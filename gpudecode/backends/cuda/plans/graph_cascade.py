@@ -1,158 +1,109 @@
-"""The steps of the cascade on a graph-like model."""
+"""The steps of the cascade on a graph-like model. They follow the CPU's cascade_worker.cpp."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpudecode import _native
-from gpudecode.backends.cuda import sizing
-from gpudecode.backends.cuda.plans.union_find import (
-    add_passes,
-    cascade_finish_step,
-    evidence_for,
-    step_to_host,
-)
-from gpudecode.backends.cuda.steps import PerShot, ShotList, Step, Warps, laid_out
+from gpudecode.backends.cuda.plans.ensemble import ensemble_tables
+from gpudecode.backends.cuda.plans.graph_stages import Sieve, Stages
+from gpudecode.backends.cuda.plans.union_find import EVIDENCE, add_passes, cascade_finish_step
+from gpudecode.backends.cuda.steps import PerShot, ShotList, Step
 from gpudecode.backends.cuda.tables import (
     DeviceTables,
-    classes_of,
-    expected_events,
-    graph_tables,
-    herald_updates,
-    partner_updates,
+    Pass,
     rows_to_words,
-    to_words,
     words_for,
 )
 from gpudecode.backends.protocol import Request
 from gpudecode.model.graph.cascade import GraphCascade
-from gpudecode.model.graph.decoding_graph import BOUNDARY
-from gpudecode.model.graph.plan import GraphPlan
-
-_DOUBTFUL_PRESSURE = 1.5  # The shots that pass a sieve are the busier ones.
+from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
+from gpudecode.model.lists import Lists, grouped
 
 
 def plan_graph_cascade(
     tables: DeviceTables, cascade: GraphCascade, request: Request, pressure: float
 ) -> list[Step]:
-    """The device has no beliefs on a graph and no tiles, so the CPU takes shots that need them."""
-    schedule, is_tiled = cascade.schedule, len(cascade.tiling.tiles) > 1
-    is_correlated = "correction_words" in tables.common
-    bounds = {1: schedule.plain_bound} if schedule.sifts_whole_shots else {}
-    if is_correlated and not (is_tiled or schedule.skips_second_stage):
-        bounds[2] = schedule.correlated_bound
-    if not bounds:
-        return [step_to_host(request)]
-    steps: list[Step] = []
-    listed = None
-    for stage, bound in bounds.items():
-        goes_on = stage < max(bounds) or schedule.most_passes > 0
-        own = Request(gap="bounded" if goes_on or request.gap else None, bound_steps=bound)
-        is_last = stage == max(bounds)
-        goes_to_host = is_last and (is_tiled or schedule.belief_turns > 0)
-        passes = tables.passes(own, correlates=stage == 2)
-        busier = pressure * (_DOUBTFUL_PRESSURE if listed else 1)
-        add_passes(steps, tables, passes, own, busier, listed, defers_failure=stage == 2)
-        sieve = evidence_for(request) | {
-            "decoded_mask": passes[-1].arguments["decoded_mask"],
-            "stage": stage,
-            "bound": bound,
-            "doubt": schedule.doubt_bound if is_last and not is_tiled else bound,
-            "goes_to_host": int(goes_to_host),
-            "last_bound": schedule.correlated_bound,
-            "compares": int(listed is not None),
-            "earlier_flips": PerShot("earlier_flips", tables.flip_words),
-        }
-        doubtful = ShotList("doubtful", stage) if goes_on and not goes_to_host else None
-        steps.append(Step("sift_shots", sieve, takes=listed, passes_on=doubtful))
-        listed = doubtful
-    if listed:
-        steps.append(_ensemble_step(tables, cascade, listed, pressure))
-    return [*steps, cascade_finish_step(tables, request, _native.FAR)]
+    stages = Stages(tables, cascade, request, pressure, [])
+    if len(cascade.tiling.tiles) == 1:
+        stages.add_all(None)
+    else:
+        listed = None
+        if request.priors:  # Tiles start from the model's own lengths.
+            stages.add_all(stages.sift(Sieve.WITH_PRIORS, None))
+            listed = stages.sift(Sieve.WITHOUT_PRIORS, None)
+        _add_tiles(replace(stages, request=replace(request, priors=None)), listed)
+    return [*stages.steps, cascade_finish_step(tables, request, _native.FAR)]
 
 
-def most_faults(cascade: GraphCascade, events: float) -> int:
-    """In an explanation: several times what is usual, if their weights add up within an int."""
-    heaviest = int(cascade.weights.max(initial=1))
-    return min(int(4 * events) + 256, _native.FAR // heaviest)
+def _add_tiles(stages: Stages, takes: ShotList | None) -> None:
+    tables, cascade, steps = stages.tables, stages.cascade, stages.steps
+    graph, own = cascade.graph, ensemble_tables(tables, cascade)
+    if cascade.schedule.sifts_whole_shots:
+        takes = stages.add_first(takes)
+    words = words_for(len(graph.edges))
+    whole = {"corrections": PerShot("whole_corrections", words), "correction_words": words}
+    plain = Pass(graph, own | whole | {"partner_starts": None}, None, 0)
+    add_passes(steps, tables, [plain], Request(), stages.pressure, takes, defers_failure=True)
+    case = {
+        "events": PerShot("case_events", tables.words_per_shot),
+        "gap_steps": PerShot("case_gaps", graph.num_observables, np.int32),
+        "evidence": PerShot("case_evidence", 2, np.int32),
+        "stages": PerShot("case_stages", 1, np.uint8),
+        **stages.case_corrections(),
+    }
+    common = tables.kept("tiles", lambda: _tile_tables(tables, cascade)) | EVIDENCE
+    common |= {array.name: array for array in case.values() if isinstance(array, PerShot)} | {
+        "whole_corrections": whole["corrections"],
+        "edge_words": words,
+        "correction_words": case.pop("correction_words"),
+        "edges": own["edges"],
+        "own_edge": own["own_edge"],
+        "decoded_mask": tables.decoded_mask,
+    }
+    del case["corrections"]
+    case |= {"shots": case["events"], "flipped_detectors": None}
+    for tile in range(len(cascade.tiling.tiles)):
+        place = tables.kept(("tile", tile), partial(_tables_of_tile, tables, cascade, tile))
+        arguments = common | place | {"is_first_tile": int(tile == 0)}
+        steps.append(Step("cut_tile", arguments, lanes=32, takes=takes))
+        # With more, since a tile's errors are as crowded as the whole shot's.
+        share = min(1, 1.5 * place["num_tile_edges"] / len(graph.edges))
+        renamed = case | {"wanted_gaps": place["wanted_gaps"]}
+        part = replace(stages, pressure=stages.pressure * share, tile=tile, renamed=renamed)
+        steps.append(Step("merge_tile", arguments, lanes=32, takes=part.add_all(takes)))
+    steps.append(Step("end_tiles", common, lanes=32, takes=takes))
 
 
-def _ensemble_step(
-    tables: DeviceTables, cascade: GraphCascade, takes: ShotList, pressure: float
-) -> Step:
-    graph, schedule = cascade.graph, cascade.schedule
-    arguments = tables.kept(cascade, lambda: _ensemble_tables(tables, cascade))
-    nodes, events = int(graph.decoded.sum()) + 1, pressure * expected_events(graph)
-    most = most_faults(cascade, events)
-    arrays = ensemble_arrays(cascade, nodes, most, "herald_mask" in arguments)
-    places = laid_out(arrays, start=sizing.workspace_bytes(nodes, 4, None))
-    sizes = {"capacity": nodes, "most_faults": most, "peels": 1}
-    slots = min(nodes, sizing.expected_slots(events, nodes) / (1 + cascade.sides.any()) + 16)
-    cycles = (
-        schedule.most_passes
-        // 2
-        * sizing.growth_cycles(slots, tables.words_per_shot, is_global=True)
+def _flips_of_edges(graph: DecodingGraph) -> Any:
+    owner = np.repeat(np.arange(len(graph.labels)), [len(label) for label in graph.labels])
+    flipped = np.array([k for label in graph.labels for k in label], np.int32)
+    labels: Lists = grouped(owner, len(graph.labels), flipped)
+    return labels.matrix(graph.num_observables)[graph.edges[:, 3]]
+
+
+def _tile_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, Any]:
+    flips = rows_to_words(_flips_of_edges(cascade.graph), tables.flip_words)
+    return {"decoded_edge": cascade.decoded_edge.astype(np.int32), "flips_of_edge": flips}
+
+
+def _tables_of_tile(tables: DeviceTables, cascade: GraphCascade, tile: int) -> dict[str, Any]:
+    graph, decoded, (low, high) = (
+        cascade.graph,
+        tables.cpu.graph_plan.graph,
+        cascade.tiling.tiles[tile],
     )
-    warps = Warps(sizing.GLOBAL_WARPS, cycles, global_bytes=places["workspace_bytes"])
-    return Step("run_ensemble", arguments | schedule._asdict() | places | sizes, warps, takes=takes)
-
-
-def ensemble_arrays(
-    cascade: GraphCascade, nodes: int, most: int, has_heralds: bool
-) -> dict[str, int]:
-    edges, detectors = len(cascade.graph.edges), cascade.graph.num_detectors + 1
-    ints = {
-        **dict.fromkeys(("lengths", "disturbed"), edges),
-        **dict.fromkeys(("least_changed", "owners"), detectors),
-        **dict.fromkeys(("is_heralded", "is_used"), words_for(edges)),
-        **dict.fromkeys(("unsorted", "lifted", "base"), most),
-        **dict.fromkeys(("savings", "taken", "pieces"), 2 * most),
-        "counts": 4,
-        "own_weights": len(cascade.weights) * has_heralds,
-        "corrected": 2 * nodes,
-        "kept": 4 * _native.MOST_CLASSES,
-        "kept_faults": _native.MOST_CLASSES * most,
-        "differences": 8 * most,
-        "second_stage": cascade.graph.num_observables,
-    }
-    return {name: 4 * count for name, count in ints.items()}
-
-
-def _ensemble_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, Any]:
-    graph, faults, decoded = cascade.graph, cascade.faults, tables.cpu.graph_plan.graph
-    found = graph_tables(graph, GraphPlan(graph).native().layout(False))
-    found |= partner_updates(graph, cascade.partners)
-    if reweighting := tables.cpu.graph_plan.reweighting:
-        found |= herald_updates(graph, reweighting, cascade.herald_updates)
-    detectors, flips = faults.detectors.sorted_indices(), faults.flips
-    by_detector = detectors.T.tocsr()
-    row = np.repeat(np.arange(len(faults)), np.diff(detectors.indptr))
-    padded = np.full((len(faults), 4), -1, np.int32)
-    padded[row, np.arange(detectors.nnz) - detectors.indptr[row]] = detectors.indices
-    first = np.repeat(np.arange(len(graph.edges), dtype=np.int32), np.diff(cascade.pairs.starts))
-    pairs = np.column_stack([first, cascade.pairs.items, 0 * first])
-    unseen = np.full(graph.num_observables, _native.FAR, np.int32)
-    for _, _, length, label in decoded.edges[decoded.edges[:, 1] == BOUNDARY]:
-        np.minimum.at(unseen, list(decoded.labels[label]), length)
-    return found | {
-        "neighbor_blocks": None,
-        "num_edges": len(graph.edges),
-        "num_faults": len(faults),
-        "has_two_sides": int(cascade.sides.any()),
-        "side_masks": np.array([to_words(graph.decoded & (cascade.sides == k)) for k in (0, 1)]),
-        "edge_sides": cascade.sides[graph.edges[:, 1]],
-        "edge_flips": np.zeros(len(graph.edges), np.uint32),
-        "fault_of_edge": faults.of_error.astype(np.int32),
-        "pair_starts": cascade.pairs.starts,
-        "pairs": pairs[np.lexsort(pairs.T[::-1])],
-        "fault_starts": by_detector.indptr.astype(np.int32),
-        "faults_of_detector": by_detector.indices.astype(np.int32),
-        "observed_mask": to_words(decoded.decoded),
-        "fault_weights": cascade.weights,
-        "fault_detectors": padded,
-        "fault_flips": rows_to_words(flips, tables.flip_words),
-        "fault_classes": classes_of(flips),
-        "unseen_margins": unseen,
-    }
+    ends = graph.edges[:, :2]
+    layers = cascade.tiling.layers[np.where(ends == BOUNDARY, ends[:, 1:], ends)]
+    is_inside = (low <= layers) & (layers < high)
+    labels = [graph.labels[label] for label in np.unique(graph.edges[is_inside.any(axis=1), 3])]
+    if tile == 0:  # An error with no detector is everywhere.
+        labels += [decoded.labels[label] for label in decoded.edges[decoded.edges[:, 1] < 0, 3]]
+    wanted = np.zeros(graph.num_observables + 1, np.uint8)
+    wanted[[k for label in labels for k in label]] = 1
+    edges = np.flatnonzero(is_inside.all(axis=1)).astype(np.int32)
+    return {"tile_edges": edges, "num_tile_edges": len(edges), "wanted_gaps": wanted}

@@ -12,6 +12,8 @@ from gpudecode.backends.cuda.steps import PerShot, ShotList, Step
 from gpudecode.backends.cuda.tables import DeviceTables, Pass
 from gpudecode.backends.protocol import Request
 
+EVIDENCE = {"evidence": PerShot("evidence", 2, np.int32)}
+
 
 def plan_union_find(tables: DeviceTables, request: Request, pressure: float) -> list[Step]:
     passes = tables.passes(request)
@@ -39,15 +41,11 @@ def step_to_host(request: Request) -> Step:
     return finish_step(request, 0, {"all_gaps_on_host": 1})
 
 
-def evidence_for(request: Request) -> dict[str, Any]:
-    return {"evidence": PerShot("evidence", 2, np.int32)} if request.calibration else {}
-
-
 def cascade_finish_step(tables: DeviceTables, request: Request, limit: int) -> Step:
     if (rule := request.calibration) is None:
         return finish_step(request, limit)
     arrays = tables.kept(rule, lambda: {"most_gaps": rule.most_gaps, "offsets": rule.offsets})
-    return finish_step(request, limit, rule.fields | arrays | evidence_for(request))
+    return finish_step(request, limit, rule.fields | arrays | EVIDENCE)
 
 
 def add_passes(
@@ -66,11 +64,11 @@ def add_passes(
         sizes = size_pass(one, request, pressure).filling(tables.runtime.device)
         arguments, listed = one.arguments | {"defers_failure": int(defers_failure)}, takes
         if one.flip_word is None:
-            arguments |= {"corrections": corrections, "peels": 1}
+            arguments = {"corrections": corrections, "peels": 1} | arguments
         else:
             arguments["flips"] = PerShot("flips", tables.flip_words, np.uint32, one.flip_word)
-            if "partner_starts" in arguments:
-                arguments["first_corrections"] = corrections
+        if arguments.get("partner_starts") is not None:
+            arguments["first_corrections"] = corrections
         if sizes.settles_first and sizes.capacity and listed is None:
             listed = ShotList("pending", len(steps))
             steps.append(Step("settle_shots", arguments, passes_on=listed))
