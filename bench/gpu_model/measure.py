@@ -54,6 +54,7 @@ CASES = (
     Case(11, p=0.004),
     *(Case(d, correlated=True) for d in (5, 11, 25)),
     *(Case(d, effort=1) for d in (5, 11)),
+    Case(7, p=0.003, effort=1),
 )
 if workloads.CORPUS.exists():
     CASES += Case("pm_toric_d5"), Case("tess_colour_d5", effort=1)

@@ -6,6 +6,7 @@ A task's id covers its decoder's name and not its settings: give other settings 
 from __future__ import annotations
 
 import multiprocessing
+import re
 import secrets
 import time
 from dataclasses import replace
@@ -35,7 +36,7 @@ from gpudecode.model.sampler import make_sampler
 from gpudecode.model.stim_model import StimModel
 
 _SECONDS_PER_BATCH = 0.25
-_MOST_BATCH_BYTES = 1 << 25
+_MOST_BATCH_BYTES, _MOST_COUNTED_SHOTS = 1 << 25, 1 << 30
 
 
 def _checked(
@@ -49,8 +50,8 @@ def _checked(
 
 
 def _here(options: dict[str, Any]) -> dict[str, Any]:
-    """Sinter's workers are child processes, which are numbered in turn."""
-    number = multiprocessing.current_process().name.rpartition("-")[2]
+    """Sinter's workers are child processes, numbered in turn: Process-4, or Process-1:4."""
+    number = re.split("[-:]", multiprocessing.current_process().name)[-1]
     if not number.isdigit():
         return options
     shared = DecoderOptions(backend=options["backend"], device=options.get("device", 0))
@@ -173,6 +174,8 @@ class _CompiledGapSampler(sinter.CompiledSampler):
         self._stim_sampler = None if self._counter else task.circuit.compile_detector_sampler()
         self._batch = 256
         self._largest_batch = max(256, _MOST_BATCH_BYTES // (model.num_detectors // 8 + 16))
+        if self._counter:  # It keeps no batch on the host.
+            self._largest_batch = _MOST_COUNTED_SHOTS
 
     def _engine_counter(self) -> ShotCounter | None:
         """None where only Stim's sampler will do: for masks, and noise with no exact model."""

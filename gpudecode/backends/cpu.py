@@ -26,6 +26,7 @@ from gpudecode.shots.arrays import (
     byte_chunks,
     is_on_device,
     no_correction,
+    on_the_host,
     packed_width,
 )
 
@@ -116,7 +117,7 @@ class CpuBackend:
     def decode(self, shots: Any, request: Request) -> Decoded:
         if not is_on_device(shots):
             return self._decode_on_host(shots, request)
-        arrays = vars(self._decode_on_host(shots.get(), request)).values()
+        arrays = vars(self._decode_on_host(on_the_host(shots), request)).values()
         return Decoded(*(None if array is None else beside(shots, array) for array in arrays))
 
     @cached_property

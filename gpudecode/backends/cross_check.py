@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.backend import CudaBackend
 from gpudecode.backends.protocol import Backend, Decoded, Request
+from gpudecode.shots.arrays import on_the_host
 
 
 def probe_shots(cpu: CpuBackend, count: int) -> NDArray[np.uint8]:
@@ -30,7 +31,7 @@ def differences(backend: Backend, cpu: CpuBackend, request: Request, count: int 
     expected, tried = vars(cpu.decode(shots, request)), [backend.decode(shots, request)]
     if isinstance(backend, CudaBackend):
         found = vars(backend.decode(backend.upload(shots[:4]), request)).values()
-        tried.append(Decoded(*(None if array is None else array.get() for array in found)))
+        tried.append(Decoded(*map(on_the_host, found)))
     return [
         name
         for name, array in expected.items()

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="resume from this and append to it (default: stdout)",
     )
+    add("--no_stats", action="store_true", help="count only errors and gaps, which is faster")
     flags.add_run_flags(parser)
 
 
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> None:
             client=client,
             show_progress=not args.quiet,
             postselected_detectors=flags.postselected_detectors(args),
+            stats=not args.no_stats,
             **flags.decoder_options(args),
             **flags.cascade_options(args),
         )

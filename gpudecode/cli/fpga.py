@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> None:
     from gpudecode.studies.plots import distance_of, labels_of
 
     every = read_counts(*args.inputs)
-    if not (rows := [row for row in every if settings_of(row) and not row.shots_by_stage]):
-        way = "Run `gpudecode collect`."
+    if not (rows := [row for row in every if settings_of(row) and row.shots_by_growth_rounds]):
+        way = "Run `gpudecode collect`, without --no_stats."
         if any(row.shots_by_stage for row in every):
             way = "The cascade counts none: collect without --cascade."
         raise ValueError(f"{', '.join(args.inputs)}: no growth rounds. {way}")

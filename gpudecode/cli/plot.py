@@ -67,7 +67,9 @@ def _rows_for(kind: str, rows: Rows) -> tuple[Rows, str]:
     usable = [row for row in rows if settings_of(row) and row.shots]
     if kind != "flagged" and usable and all(row.shots_by_stage for row in usable):
         return [], "growth statistics, and the cascade counts none: collect without --cascade"
-    usable = [row for row in usable if kind == "flagged" or not row.shots_by_stage]
+    if kind != "flagged" and usable and not any(row.shots_by_growth_rounds for row in usable):
+        return [], "growth statistics: collect without --no_stats"
+    usable = [row for row in usable if kind == "flagged" or row.shots_by_growth_rounds]
     if kind not in _BY_DISTANCE:
         return usable, "rows from `gpudecode collect`"
     usable = [row for row in usable if distance_of(row)]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from gpudecode.common.current_device import using_device
 
 # Bounds the copies made while converting, whatever the number of shots.
 CHUNK_BYTES = 1 << 24
@@ -104,7 +106,7 @@ def as_array(shots: Any) -> Any:
         # On any device but its own, CuPy would copy the array.
         address = shots.__cuda_array_interface__["data"][0]
         owner = cupy.cuda.runtime.pointerGetAttributes(address).device if address else None
-        with cupy.cuda.Device(owner):
+        with using_device(owner):
             return cupy.asarray(shots)
     if is_sparse(shots):
         return shots.toarray()
@@ -124,7 +126,12 @@ def as_array(shots: Any) -> Any:
 
 
 def on_the_host(array: Any) -> Any:
-    return array.get() if is_on_device(array) else array
+    with _where(array):  # CuPy waits for the current device's stream, whichever that is.
+        return array.get() if is_on_device(array) else array
+
+
+def _where(array: Any) -> AbstractContextManager[None]:
+    return using_device(array.device.id) if is_on_device(array) else nullcontext()
 
 
 def beside(shots: Any, result: NDArray[Any]) -> Any:
@@ -133,7 +140,7 @@ def beside(shots: Any, result: NDArray[Any]) -> Any:
         return result
     import cupy
 
-    with shots.device:
+    with _where(shots):
         return cupy.asarray(result)
 
 
@@ -156,7 +163,8 @@ class ShotShape:
         row, width = as_array(shot), self.num_detectors
         checks = width // self.repetitions
         if row.shape in ((checks, self.repetitions), (width, 1), (1, width)):
-            row = row.T.reshape(-1)
+            with _where(row):
+                row = row.T.reshape(-1)
         if self.boundary_nodes and row.ndim == 1:
             row = self._padded(row[None], packed=False)[0]
         if row.shape != (width,):
@@ -176,7 +184,8 @@ class ShotShape:
             least, most = packed_width(least), packed_width(most)
         if shots.ndim != 2 or not least <= shots.shape[1] < most:
             return shots
-        return np.pad(shots, ((0, 0), (0, most - shots.shape[1])))
+        with _where(shots):
+            return np.pad(shots, ((0, 0), (0, most - shots.shape[1])))
 
 
 def packed_rows(shots: NDArray[Any], num_detectors: int, *, packed: bool) -> NDArray[np.uint8]:

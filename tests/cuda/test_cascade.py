@@ -102,6 +102,13 @@ def test_random_models(runtime, seed):
 BUSY_MEMORY = cases.surface_circuit(5, 0.015)  # It has no second stage.
 LONG_MEMORY, LONG_COLOUR = cases.surface_circuit(3, 0.006, 60), colour_circuit(3, 200, 0.002)
 LONG_QUIET_MEMORY = cases.surface_circuit(7, 0.0015, 80)
+LONG_CHAIN = stim.Circuit.generated(  # With no correlations.
+    "repetition_code:memory",
+    distance=3,
+    rounds=200,
+    before_measure_flip_probability=0.05,
+    before_round_data_depolarization=0.05,
+)
 ERASED_BICYCLE = workloads.with_erasure(BICYCLE, 0.02)
 
 
@@ -112,11 +119,11 @@ ERASED_BICYCLE = workloads.with_erasure(BICYCLE, 0.02)
         (BUSY_MEMORY, 9, {}),
         (LONG_MEMORY, 6, {}),
         (LONG_COLOUR, 3, {}),
-        (ERASED_BICYCLE, 6, {"use_heralds": True}),
-        (ERASURES, 12, {"use_heralds": True}),
+        (ERASED_BICYCLE, 6, {}),
+        (ERASURES, 12, {}),
         (TORUS, 12, {}),
         pytest.param(LONG_QUIET_MEMORY, 12, {}, marks=pytest.mark.slow),
-        pytest.param(LONG_MEMORY, 6, {"correlated": False}, marks=pytest.mark.slow),
+        pytest.param(LONG_CHAIN, 6, {}, marks=pytest.mark.slow),
         pytest.param(LONG_MEMORY, 6, {"gap": None}, marks=pytest.mark.slow),
         pytest.param(LONG_COLOUR, 3, {"effort": 2}, marks=pytest.mark.slow),
         pytest.param(MEMORY, 40, {"effort": 0}, marks=pytest.mark.slow),

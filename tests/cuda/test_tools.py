@@ -14,7 +14,6 @@ from gpudecode.backends.cuda.source import kernel_fields
 from gpudecode.cli import report
 from gpudecode.cli.main import main
 from tests import cases
-from tests.cuda.test_cascade import without_beliefs_on_graphs
 
 
 @pytest.mark.slow
@@ -76,7 +75,7 @@ def test_the_model_runs_the_cascades_machine_code(emulator, device):
     pytest.importorskip("cuda.bindings.nvrtc")
     run = set()
     for case in Case(3, 0.01, effort=1), Case("bicycle", 0.002, effort=1, rounds=2):
-        with cases.taking_shortcuts(), without_beliefs_on_graphs():
+        with cases.taking_shortcuts():
             row, launches = model_case(DEVICES[device], case, 64)
         run |= {one.kernel for one in launches if one.shots}
         assert row["shots_left_to_the_cpu"] == 0

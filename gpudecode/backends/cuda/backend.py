@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,11 @@ from gpudecode.backends.cuda.devices import CudaUnavailable, chosen_devices, fin
 from gpudecode.backends.cuda.jobs import Counting, DeviceDecoding, PinnedDecoding, StagedDecoding
 from gpudecode.backends.cuda.pipeline import NO_ROOM, Pipeline
 from gpudecode.backends.cuda.plans.choice import exceeded_limit
-from gpudecode.backends.cuda.runtime import CupyRuntime
+from gpudecode.backends.cuda.runtime import CupyRuntime, raising_memory_errors
 from gpudecode.backends.cuda.sharing import share_among
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import CountRequest, Decoded, Request
+from gpudecode.common.current_device import has_opened_device, using_device
 from gpudecode.shots.arrays import is_on_device, numbered_from
 
 
@@ -48,6 +50,11 @@ class CudaBackend:
                 results = self._cpu.allocate(len(shots), request, self._cupy)
                 self._pipeline().run(DeviceDecoding(shots, request, results, 1), len(shots))
             return results
+        self._refuse_after_fork()
+        if (
+            has_opened_device()
+        ):  # It may be filling pinned shots, and other threads cannot see that.
+            self._cupy.cuda.get_current_stream().synchronize()
         results = self._cpu.allocate(len(shots), request)
         threads = max(1, self._cpu.threads // len(self._devices))
 
@@ -76,16 +83,25 @@ class CudaBackend:
         return sum(parts, Counter())
 
     def upload(self, array: Any) -> Any:
-        with self._using(self._devices[0]):
+        """To the first device that has room."""
+        for device in self._devices[:-1]:
+            with suppress(MemoryError), self._using(device):
+                return self._pipeline().tables.runtime.upload(array)
+        with self._using(self._devices[-1]):
             return self._pipeline().tables.runtime.upload(array)
 
-    def _using(self, device: int) -> Any:
+    @contextmanager
+    def _using(self, device: int) -> Iterator[None]:
+        self._refuse_after_fork()
+        with raising_memory_errors(), using_device(device):
+            yield
+
+    def _refuse_after_fork(self) -> None:
         if os.getpid() != self._process:
             raise CudaUnavailable(
                 "This decoder was made before a fork, which CUDA does not survive. Start worker "
                 "processes with 'spawn', or use backend=\"cpu\"."
             )
-        return self._cupy.cuda.Device(device)
 
     def _pipeline(self) -> Pipeline:
         device = self._cupy.cuda.Device().id

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gpudecode.backends.cuda.chunk import Chunk, row_bytes
 from gpudecode.backends.cuda.devices import DeviceInfo
 from gpudecode.backends.cuda.plans.choice import plan_steps
+from gpudecode.backends.cuda.runtime import raising_memory_errors
 from gpudecode.backends.cuda.steps import Step
 from gpudecode.backends.cuda.tables import DeviceTables
 from gpudecode.backends.protocol import Request
@@ -108,12 +109,13 @@ class Pipeline:
         done = 0
         while done < count:
             try:
-                for finished, is_cramped in self._take_turns(job, outfit, done, count):
-                    done = finished
-                    checkpoint()
-                    if is_cramped and outfit.pressure < _MOST_PRESSURE:
-                        outfit = self._plan(job, 1.5 * outfit.pressure)
-                        break
+                with raising_memory_errors():
+                    for finished, is_cramped in self._take_turns(job, outfit, done, count):
+                        done = finished
+                        checkpoint()
+                        if is_cramped and outfit.pressure < _MOST_PRESSURE:
+                            outfit = self._plan(job, 1.5 * outfit.pressure)
+                            break
             except MemoryError as error:
                 rows = min(outfit.most_rows, count)
                 if rows == 1 and outfit.room == 0 and not self._kept:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
@@ -18,8 +18,10 @@ from gpudecode.backends.cuda.source import (
     struct_type,
     whole_source,
 )
+from gpudecode.common.current_device import using_device
 
 DeviceArray = Any
+_OUT_OF_MEMORY = 2  # In both the runtime and the driver.
 
 
 class Shape(NamedTuple):
@@ -78,6 +80,17 @@ class Launch:
             self.struct[field.name] = value
 
 
+@contextmanager
+def raising_memory_errors() -> Iterator[None]:
+    """CuPy raises MemoryError only from its pool, not for pinned memory, modules or contexts."""
+    try:
+        yield
+    except RuntimeError as error:
+        if getattr(error, "status", None) == _OUT_OF_MEMORY:
+            raise MemoryError(str(error)) from error
+        raise
+
+
 @cache
 def _kernels(device: int) -> dict[str, Any]:
     """Compiled once for each device. CuPy also keeps the binary on disk between processes."""
@@ -86,7 +99,7 @@ def _kernels(device: int) -> dict[str, Any]:
 
     with suppress(OSError, RuntimeError):
         nvrtc.nvrtcVersion()  # Loads pip's copy, which CuPy 13 does not look for.
-    with cupy.cuda.Device(device):
+    with using_device(device):
         module = cupy.RawModule(code=whole_source(), options=COMPILE_OPTIONS)
         return {name: module.get_function(name) for name in kernel_fields()}
 

@@ -13,7 +13,7 @@ import numpy as np
 from gpudecode.backends.cuda.source import struct_type
 from tests.cuda.emulator.program import holder_of, run_on
 
-OUT_OF_MEMORY = 2
+OUT_OF_MEMORY, UNAVAILABLE = 2, 46
 HOST, DEVICE = 1, 2
 # An sm_80 with one multiprocessor.
 ATTRIBUTES = {1: 1024, 5: 2**31 - 1, 16: 1, 75: 8, 76: 0, 81: 164 * 1024}
@@ -38,6 +38,10 @@ class SimulatedDevice:
     def reset(self):
         self.memory_limit = self.reported_free = 1 << 30
         self.full_devices = set()
+        self.held_devices = set()  # By another process, in exclusive mode.
+        self.no_room_for_context = set()
+        self.most_pinned_bytes = 1 << 30  # In one allocation.
+        self.opened = set()  # Since the reset.
         self.build = "plain"
         self.refused_allocations = 0
         self.log = []  # Of (what, stream), in the order that the host asked.
@@ -50,7 +54,17 @@ class SimulatedDevice:
         return self.current
 
     def setDevice(self, device):
+        """Since CUDA 12 this opens a context."""
+        if device in self.held_devices | self.no_room_for_context:
+            _fail(UNAVAILABLE if device in self.held_devices else OUT_OF_MEMORY)
+        self.opened.add(device)
         self.thread.device = device
+
+    def _ensure_context(self):
+        self.setDevice(self.current)
+
+    def ctxGetCurrent(self):
+        return int(hasattr(self.thread, "device"))
 
     def deviceGetAttribute(self, attribute, device):
         return ATTRIBUTES[attribute]
@@ -64,12 +78,11 @@ class SimulatedDevice:
         return self.reported_free, 1 << 30
 
     def malloc(self, size):
+        self._ensure_context()
         used = sum(map(len, list(self.device_memory.values())))
         if size + used > self.memory_limit or self.current in self.full_devices:
-            from cupy_backends.cuda.api.runtime import CUDARuntimeError
-
             self.refused_allocations += 1
-            raise CUDARuntimeError(OUT_OF_MEMORY)
+            _fail(OUT_OF_MEMORY)
         address = _allocate(self.device_memory, size)
         self.owner[address] = self.current
         return address
@@ -79,6 +92,10 @@ class SimulatedDevice:
         del self.device_memory[address]
 
     def hostAlloc(self, size, flags):
+        self._ensure_context()
+        if size > self.most_pinned_bytes:
+            self.refused_allocations += 1
+            _fail(OUT_OF_MEMORY)
         return _allocate(self.pinned_memory, size)
 
     def freeHost(self, address):
@@ -116,6 +133,7 @@ class SimulatedDevice:
         self.queues[stream].append(lambda: ctypes.memset(address, value, size))
 
     def _new_handle(self, *_):
+        self._ensure_context()
         return next(self.handles)
 
     streamCreateWithFlags = streamCreateWithPriority = _new_handle
@@ -124,7 +142,7 @@ class SimulatedDevice:
     def _nothing(self, *_):
         return None
 
-    _ensure_context = streamDestroy = eventDestroy = moduleUnload = _nothing
+    streamDestroy = eventDestroy = moduleUnload = _nothing
 
     def streamIsCapturing(self, stream):
         return False
@@ -187,6 +205,12 @@ class SimulatedDevice:
         )
         assert all(self.owner[start] == device for start in given), "memory of another device"
         self.after_launch(kernel, np.frombuffer(struct, struct_type(kernel))[0])
+
+
+def _fail(status):
+    from cupy_backends.cuda.api.runtime import CUDARuntimeError
+
+    raise CUDARuntimeError(status)
 
 
 def _allocate(memory, size):
