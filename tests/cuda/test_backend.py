@@ -231,7 +231,7 @@ def test_pinned_shots_are_not_staged(cupy, monkeypatch, shots):
     assert_as_on_cpu(on_gpu(), pinned, packed=shots is PACKED)
 
 
-@pytest.mark.parametrize("width", [1, 7, 32, 59, 120, 130, 1000])
+@pytest.mark.parametrize("width", [1, 7, 32, 59, 120, 130, 256, 1000, 1320])
 def test_staging_packs_as_numpy_does(width):
     bits = np.random.default_rng(width).random((3_000_000 // (width + 20), width)) < 0.3
     packed = np.packbits(bits, axis=1, bitorder="little")

@@ -9,8 +9,9 @@ namespace {
 
 constexpr size_t kPieceBytes = 1 << 20;
 constexpr size_t kOverrun = 32;
+constexpr size_t kNarrowestStreamed = 32, kWidestStreamed = 2048;
 
-void copy_loosely(const uint8_t* from, size_t width, uint8_t* to, size_t stride, size_t count) {
+GPUDECODE_INLINE void copy_loosely(const uint8_t* from, size_t width, uint8_t* to, size_t stride, size_t count) {
   if (width == stride) {
     std::memcpy(to, from, count * width);
   } else if (width <= 16) {
@@ -38,7 +39,34 @@ GPUDECODE_AVX2 bool pack_loosely(const uint8_t* from, size_t width, uint8_t* to,
   }
   return _mm256_testz_si256(seen, _mm256_set1_epi8(~1));
 }
+
+// Rows gather in the cache, and go out in stores that pass it by, which spares reading the lines
+// that they replace. Two runs of rows take turns, to keep more reads on their way. Returns how many
+// rows it has copied.
+GPUDECODE_AVX2 size_t stream_rows(const uint8_t* from, size_t width, uint8_t* to, size_t stride,
+                                  size_t count) {
+  constexpr size_t kRows = 8;  // So many strides are whole vectors.
+  alignas(32) uint8_t gathered[kRows * kWidestStreamed + kOverrun];
+  size_t first = 0;
+  while (first < kRows && reinterpret_cast<uintptr_t>(to + first * stride) % 32) first++;
+  if (first == kRows || count < first) return 0;
+  copy_loosely(from, width, to, stride, first);
+  const size_t half = (count - first) / (2 * kRows) * kRows;
+  for (size_t turn = 0; turn < 2 * half / kRows; turn++) {
+    const size_t row = first + turn / 2 * kRows + turn % 2 * half;
+    for (size_t at = 0; at < kRows * width; at += 64)
+      _mm_prefetch(reinterpret_cast<const char*>(from) + row * width + at + 2048, _MM_HINT_T1);
+    copy_loosely(from + row * width, width, gathered, stride, kRows);
+    for (size_t at = 0; at < kRows * stride; at += 32) {
+      _mm256_stream_si256(reinterpret_cast<__m256i*>(to + row * stride + at),
+                          _mm256_load_si256(reinterpret_cast<const __m256i*>(gathered + at)));
+    }
+  }
+  _mm_sfence();
+  return first + 2 * half;
+}
 #else
+size_t stream_rows(const uint8_t*, size_t, uint8_t*, size_t, size_t) { return 0; }
 bool pack_loosely(const uint8_t*, size_t, uint8_t*, size_t) { return false; }
 #endif
 
@@ -54,7 +82,9 @@ Failure stage_shots(const Shots& shots, uint8_t* rows, unsigned threads) {
     const uint8_t* from = shots.data + piece.first * width;
     uint8_t* to = rows + piece.first * stride;
     if (shots.packed) {
-      copy_loosely(from, width, to, stride, loose);
+      const bool streams = cpu_has_avx2() && kNarrowestStreamed <= width && width <= kWidestStreamed;
+      const size_t done = streams ? stream_rows(from, width, to, stride, loose) : 0;
+      copy_loosely(from + done * width, width, to + done * stride, stride, loose - done);
     } else if (!cpu_has_avx2() || !pack_loosely(from, width, to, loose)) {
       loose = 0;
     }

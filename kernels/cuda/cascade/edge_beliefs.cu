@@ -225,10 +225,11 @@ struct EdgeBeliefs {
       reinterpret_cast<BelievedSpan*>(args.believed_spans)[shot] = fits ? span : BelievedSpan{};
       if (!fits) args.needs_host[shot] = 1;
     }
+    pass_on(args, leads && !fits, int(shot));  // So that the next plan has more room.
   }
 };
 
-extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 8)
+extern "C" __global__ void __launch_bounds__(kMostBlockThreads, 4)
     propagate_edge_beliefs(const EdgeBeliefArguments args) {
   const int end = min(int(*args.num_listed), args.first_ticket + args.most_tickets);
   for (int first;

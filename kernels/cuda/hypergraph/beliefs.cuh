@@ -138,21 +138,35 @@ struct Beliefs : PartScratch {
     Pair pair = *next_pair;
     int both = is_fresh ? 0 : *told;
     FOR_EACH (word, 0, args.check_words) {
-      unsigned events = fired()[word], is_paired = args.is_paired[word],
-               is_short = args.is_short[word];
-      FOR_EACH (check, 32 * word, min(32 * word + 32, args.num_checks)) {
-        const Pair next = *(next_pair += kWarpLanes);
-        const int next_both = is_fresh ? 0 : told[kWarpLanes];
-        if (!(is_paired & 1)) {
-          pass_any_check(beliefs, check, events, is_fresh);
-        } else if (is_short & 1) {
-          *told = pass_pair(beliefs, pair.low(), -1, both, events);
+      const unsigned events = fired()[word], is_paired = args.is_paired[word];
+      const unsigned is_short = args.is_short[word];
+      for (int at = 0, end = min(32, args.num_checks - 32 * word); at < end;) {
+        // Checks of one kind come in runs, whose loops have no choice to make.
+        const unsigned changes = (is_paired ^ is_paired << 1) | (is_short ^ is_short << 1);
+        const unsigned later = changes & ~1u << at;
+        const int stop = later ? min(end, lowest_bit(later)) : end;
+        const auto advance = [&](auto pass) {
+          const Pair next = *(next_pair += kWarpLanes);
+          const int next_both = is_fresh ? 0 : told[kWarpLanes];
+          pass(events >> at);
+          __syncwarp();
+          pair = next, both = next_both, told += kWarpLanes, at++;
+        };
+        if (!(is_paired >> at & 1)) {
+          advance([&](unsigned has_fired) {
+            pass_any_check(beliefs, 32 * word + at, has_fired, is_fresh);
+          });
+        } else if (is_short >> at & 1) {
+#pragma unroll 2
+          while (at < stop) advance([&](unsigned has_fired) {
+            *told = pass_pair(beliefs, pair.low(), -1, both, has_fired);
+          });
         } else {
-          *told = pass_pair(beliefs, pair.low(), pair.high(), both, events);
+#pragma unroll 2
+          while (at < stop) advance([&](unsigned has_fired) {
+            *told = pass_pair(beliefs, pair.low(), pair.high(), both, has_fired);
+          });
         }
-        __syncwarp();
-        pair = next, both = next_both, told += kWarpLanes;
-        events >>= 1, is_paired >>= 1, is_short >>= 1;
       }
     }
   }
@@ -168,8 +182,7 @@ struct Beliefs : PartScratch {
       const Telling telling(min(magnitude(a), magnitude(b)), max(magnitude(a), magnitude(b)), a ^ b,
                             has_fired, rules::kMessageClip, args.scaling);
       after_a = telling.posterior(a), after_b = telling.posterior(b);
-    } else {  // As for most checks after the first iteration: there is nothing to find the least
-              // of.
+    } else {  // As for most checks after the first iteration.
       const int message = times(rules::kMessageClip, args.scaling);
       after_a = min(a + message, 127), after_b = min(b + message, 127);
     }

@@ -31,6 +31,7 @@ def beliefs_step(
     tile: int | None,
     takes: ShotList,
     more: dict[str, Any],
+    spilled: ShotList,
 ) -> Step:
     whole = ensemble_tables(tables, cascade)
     heralds = {name: array for name, array in whole.items() if name.startswith("herald_")}
@@ -49,7 +50,7 @@ def beliefs_step(
     cycles = (cascade.schedule.belief_turns + 2) * turn
     warps = Warps(_WARPS, cycles, global_bytes=max(32, places["workspace_bytes"]))
     arguments = cascade.schedule._asdict() | heralds | own | places | sizes | more
-    return Step("propagate_edge_beliefs", arguments, warps, takes=takes)
+    return Step("propagate_edge_beliefs", arguments, warps, takes=takes, passes_on=spilled)
 
 
 def _belief_tables(tables: DeviceTables, cascade: GraphCascade, tile: int | None) -> dict[str, Any]:

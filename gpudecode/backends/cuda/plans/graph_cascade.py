@@ -67,12 +67,15 @@ def _add_tiles(stages: Stages, takes: ShotList | None) -> None:
     }
     del case["corrections"]
     case |= {"shots": case["events"], "flipped_detectors": None}
-    for tile in range(len(cascade.tiling.tiles)):
-        place = tables.kept(("tile", tile), partial(_tables_of_tile, tables, cascade, tile))
+    places = [
+        tables.kept(("tile", tile), partial(_tables_of_tile, tables, cascade, tile))
+        for tile in range(len(cascade.tiling.tiles))
+    ]
+    # With more, since a tile's errors are as crowded as the whole shot's.
+    share = min(1, 1.5 * max(place["num_tile_edges"] for place in places) / len(graph.edges))
+    for tile, place in enumerate(places):
         arguments = common | place | {"is_first_tile": int(tile == 0)}
         steps.append(Step("cut_tile", arguments, lanes=32, takes=takes))
-        # With more, since a tile's errors are as crowded as the whole shot's.
-        share = min(1, 1.5 * place["num_tile_edges"] / len(graph.edges))
         renamed = case | {"wanted_gaps": place["wanted_gaps"]}
         part = replace(stages, pressure=stages.pressure * share, tile=tile, renamed=renamed)
         steps.append(Step("merge_tile", arguments, lanes=32, takes=part.add_all(takes)))

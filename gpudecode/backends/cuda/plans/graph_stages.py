@@ -49,9 +49,10 @@ class Stages:
 
     @property
     def expected_believed(self) -> float:
-        """In a shot or a tile. Every tile gets the same, so that they share one pool."""
-        tiles = len(self.cascade.tiling.tiles) if self.tile is not None else 1
-        return _BELIEVED_FOR_EVENT * expected_events(self.cascade.graph) * min(1, 2 / tiles)
+        """For each shot, or each tile of one. Only some get as far as beliefs."""
+        schedule = self.cascade.schedule
+        share = 1 if schedule.skips_second_stage else 0.5 if schedule.plain_bound < 0 else 0.1
+        return _BELIEVED_FOR_EVENT * expected_events(self.cascade.graph) * share * self.pressure
 
     def add_all(self, takes: ShotList | None) -> ShotList | None:
         """Returns the shots that the first stage left in doubt."""
@@ -75,7 +76,8 @@ class Stages:
         if schedule.belief_turns:
             believed = believed_arrays(self.cascade, self.expected_believed)
             more |= believed
-            self.steps.append(beliefs_step(tables, self.cascade, self.tile, listed, more))
+            spilled = ShotList("spilled", len(self.steps))
+            self.steps.append(beliefs_step(tables, self.cascade, self.tile, listed, more, spilled))
             self._decode(bound, listed, believed=believed)
             self._peel(listed, believed=believed)
             listed = self.sift(Sieve.AFTER_BELIEFS, listed)
