@@ -15,10 +15,9 @@ from hypothesis import strategies as st
 from bench.workloads import model_of_circuit, surface_circuit
 from gpudecode import _native
 from gpudecode.backends.protocol import Request
-from gpudecode.engines.calibration import calibration_of
+from gpudecode.cli.hard_cases import made_up_calibration
 from gpudecode.engines.evidence import Evidence, Verdict
 from gpudecode.engines.hypergraph import HypergraphEngine
-from gpudecode.model.layout import Calibration
 from gpudecode.model.sampler import make_sampler
 from gpudecode.model.stim_model import StimModel
 
@@ -249,15 +248,7 @@ def keeps_hyperedges(decoder):
 
 
 def with_made_up_calibration(decoder):
-    """Every term of it shows in the gaps, and it takes no trial shots."""
-    engine = decoder._engine
-    usual = calibration_of(None, engine._most_gaps_db(), engine.cpu.layout.step_db)
-    ceiling = usual.fields["easy_ceiling"]
-    fields = {"rival_slope": 70_000, "floor": ceiling // 20, "ceiling": 2 * ceiling}
-    fields |= {"per_doubt": 3000 * ceiling, "per_size": 70_000, "easy_per_size": 20_000}
-    fields |= {"near_gap": ceiling // 2, "for_near_rival": ceiling // 5}
-    offsets = np.arange(len(usual.offsets), dtype=np.int32) // 7
-    engine.calibration = Calibration(usual.fields | fields, usual.most_gaps, offsets)
+    decoder._engine.calibration = made_up_calibration(decoder._engine)
     return decoder
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +26,18 @@ def probe_shots(cpu: CpuBackend, count: int) -> NDArray[np.uint8]:
     return np.array(rows, dtype=np.uint8)
 
 
-def differences(backend: Backend, cpu: CpuBackend, request: Request, count: int = 64) -> list[str]:
-    """The names of the results in which the two differ. A GPU also gets shots that it must pack."""
-    shots, request = probe_shots(cpu, count), replace(request, packed_shots=True)
+def differences(
+    backend: Backend, cpu: CpuBackend, request: Request, shots: Any = None, *, packs: bool = True
+) -> list[str]:
+    """The results in which the two differ, for packed shots. A GPU also gets some to pack."""
+    shots = probe_shots(cpu, 64) if shots is None else shots
+    request = replace(request, packed_shots=True)
     expected, tried = vars(cpu.decode(shots, request)), [backend.decode(shots, request)]
-    if isinstance(backend, CudaBackend):
-        found = vars(backend.decode(backend.upload(shots[:4]), request)).values()
-        tried.append(Decoded(*map(on_the_host, found)))
+    if packs and isinstance(backend, CudaBackend):
+        first, bits = request.of_shots(slice(0, 4)), cpu.layout.num_detectors
+        for packed, own in (True, shots[:4]), (False, np.unpackbits(shots[:4], 1, bits, "little")):
+            found = backend.decode(backend.upload(own), replace(first, packed_shots=packed))
+            tried.append(Decoded(*map(on_the_host, vars(found).values())))
     return [
         name
         for name, array in expected.items()

@@ -29,11 +29,11 @@ TIMED = ((5, 2_000_000, False), (11, 500_000, False), (11, 500_000, True), (25, 
 _DEFAULT_SCALE = 50
 
 
-def memory_circuit(distance: int, p: float) -> stim.Circuit:
+def memory_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
     return stim.Circuit.generated(
         "surface_code:rotated_memory_z",
         distance=distance,
-        rounds=distance,
+        rounds=rounds or distance,
         after_clifford_depolarization=p,
         before_round_data_depolarization=p,
         before_measure_flip_probability=p,

@@ -15,6 +15,7 @@ from gpudecode import CascadeDecoder
 from gpudecode.backends.cuda import jobs, pipeline
 from gpudecode.backends.cuda.plans import choice, edge_beliefs, ensemble, hypergraph
 from gpudecode.backends.protocol import Request
+from gpudecode.cli.hard_cases import varied
 from gpudecode.engines import graph_schedules
 from gpudecode.shots.priors import changes_of
 from tests import cases
@@ -43,16 +44,6 @@ def assert_cascade_matches(
     if isinstance(runtime, EmulatedRuntime):
         runtime.lane_order = (runtime.lane_order + 1) % 7
     return found.stages if gap else None
-
-
-def varied(usual, count):
-    """In three shots of four, some weights are lighter, heavier, erased or barred."""
-    rng = np.random.default_rng(count)
-    weights = np.tile(np.abs(usual), (count, 1))
-    factors = rng.choice([1, 0, 0.5, 0.9, 1.6, np.inf], weights.shape, p=[0.9, *[0.02] * 5])
-    factors[::4] = 1
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(weights * factors, posinf=np.inf) * np.where(usual < 0, -1, 1)
 
 
 def shots_of(circuit, count):

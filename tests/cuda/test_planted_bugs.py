@@ -1,100 +1,95 @@
-"""Bugs planted in the cascade's kernels and the loop search fail the checks that those pass."""
+"""The cases of `selftest` catch bugs that are planted in the kernels.
+
+pytest tests/cuda/test_planted_bugs.py -m ""
+"""
 
 import hashlib
 import shutil
+from functools import partial
 
 import pytest
 
-from gpudecode.backends.cuda.source import kernel_folder
-from tests import cases
+from gpudecode.backends.cuda.backend import CudaBackend
+from gpudecode.backends.cuda.source import kernel_fields, kernel_folder
+from gpudecode.cli.hard_cases import hard_cases
 from tests.cuda.emulator import program
-from tests.cuda.emulator.runtime import EmulatedRuntime
-from tests.cuda.test_cascade import (
-    BICYCLE,
-    COLOUR,
-    ERASURES,
-    MEMORY,
-    NOISY_MEMORY,
-    TORUS,
-    assert_cascade_matches,
-    shots_of,
-)
-from tests.cuda.test_kernels import assert_kernels_match
+from tests.cuda.planted_bugs import BUGS, SYNC
 from tests.native_build import BUILD
 
-pytestmark = pytest.mark.slow
+LISTED = [(site, bug) for site, bugs in BUGS.items() for bug in bugs]
+QUICK = "count_shots", "cascade/lifting.cuh", "hypergraph/column_order.cuh"
 
-SYNC, NO_SYNC = "__syncwarp()", "void()"
-# The file, what comes before the expression, the expression, and what replaces it.
-BUGS = [
-    ("cascade/sift.cu", "is_in_doubt |= ", "gaps[at] <= args.doubt", "gaps[at] < args.doubt / 2"),
-    ("cascade/ensemble.cu", "rules::gap_of_ensemble(", "margin", "margin * 3 / 4"),
-    ("cascade/disturbed_shot.cuh", "noise_of(edge, pass, ", "args.noise", "0"),
-    ("cascade/disturbed_shot.cuh", "is_heralded()[word] = 0;\n    ", SYNC, NO_SYNC),
-    ("cascade/lifting.cuh", "if (", "cost >= 0", "cost >= -100"),
-    ("cascade/explanations.cuh", "start.weight - gain + ", "max(piece.gain, -piece.gain)", "0"),
-    ("cascade/lists.cuh", "keys[other] = first;\n      }\n      ", SYNC, NO_SYNC),
-    ("hypergraph/beliefs.cuh", "const int message = ", "magnitude(heard) == least", "false"),
-    ("hypergraph/beliefs.cuh", "events, is_fresh);\n        }\n        ", SYNC, NO_SYNC),
-    ("hypergraph/beliefs.cuh", "const int drawn = ((", "restart * rules::kRestartStride", "0"),
-    ("hypergraph/column_order.cuh", "key = max(key - ", "2 * kEventPull", "0"),
-    ("hypergraph/elimination.cuh", "const bool is_private = ", "votes(own)", "1u"),
-    ("hypergraph/cycle_descent.cuh", "put(changes()[lost], ", "-weights()[column]", "0"),
-    ("hypergraph/cluster_search.cuh", "if (", "is_chosen", "false"),
-    ("hypergraph/solver.cu", "rules::gap_of_search(margin, ", "violations", "0"),
-    (
-        "cascade/sift.cu",
-        "count += __popc(events & ",
-        "args.decoded_mask[word]",
-        "0u",
-    ),
-    ("hypergraph/cluster_search.cuh", "disbelief += max(", "0", "9"),
-    ("hypergraph/solver.cu", "weight + ", "args.column_weights[column]", "0"),
-    ("gaps/loop_search.cuh", "const bool improves = through < ", "(reach + 1) / 2", "reach / 4"),
-    ("gaps/loop_search.cuh", "through) > through;\n    ", SYNC, NO_SYNC),
-]
-CIRCUITS = {"cascade": [MEMORY, NOISY_MEMORY, ERASURES], "hypergraph": [BICYCLE, COLOUR]}
+
+def with_bugs(name):
+    """The file with all of its bugs, of which a variable of the environment chooses one."""
+    text, places = (kernel_folder() / name).read_text(), {}
+    for number, (_, bug) in enumerate(LISTED):
+        if bug.file == name:
+            assert text.count(bug.before + bug.right) == 1, bug
+            start = text.index(bug.before + bug.right) + len(bug.before)
+            place = start, start + len(bug.right)
+            places[place] = f"(kBug == {number} ? ({bug.wrong}) : ({places.get(place, bug.right)}))"
+    for (start, end), choice in sorted(places.items(), reverse=True):
+        text = text[:start] + choice + text[end:]
+    return text
 
 
 @pytest.fixture(scope="module")
 def planted(emulator, worker_id):
-    """One build has them all, and a variable of the environment chooses among them."""
     folder = BUILD / f"planted-{worker_id}"
     shutil.copytree(kernel_folder(), folder, dirs_exist_ok=True)
-    for number, (name, before, right, wrong) in enumerate(BUGS):
-        text = (folder / name).read_text()
-        assert text.count(before + right) == 1, (name, right)
-        choice = f'(atoi(getenv("PLANTED_BUG")) == {number} ? ({wrong}) : ({right}))'
-        (folder / name).write_text(text.replace(before + right, before + choice))
+    for name in {bug.file for _, bug in LISTED}:
+        (folder / name).write_text(with_bugs(name))
+    with (folder / "warp.cuh").open("a") as header:
+        header.write('const int kBug = atoi(getenv("PLANTED_BUG"));\n')
     version = hashlib.sha256(repr(BUGS).encode()).hexdigest()
     for build in "plain", "thread":
         flags, linking = program.BUILDS[build]
-        program.BUILDS[f"{folder.name}-{build}"] = (
-            [*flags, f"-I{folder}", f"-DBUGS_{version}"],
-            linking,
-        )
+        own = [*flags, f"-I{folder}", f"-DBUGS_{version}"]
+        program.BUILDS[f"{folder.name}-{build}"] = own, linking
     return folder.name
 
 
-def check(planted, family, finds_races):
-    runtime = EmulatedRuntime(f"{planted}-{'thread' if finds_races else 'plain'}")
-    count = 4 if finds_races else 100
-    for circuit in CIRCUITS.get(family, ()):
-        assert_cascade_matches(runtime, circuit, shots_of(circuit, count))
-    if family == "gaps":
-        assert_kernels_match(runtime, TORUS, cases.sample(TORUS, count), ["bounded"], 60)
+def first_problem(site=""):
+    """The likeliest cases go first."""
+    is_hypergraph = site.startswith(("hypergraph", "search", "propagate_beliefs"))
+    word = "hyperedges" if is_hypergraph else "tiles" if "tile" in site else "cascade"
+    is_plain = "cascade/" not in BUGS.get(site, [("",)])[0][0] and not is_hypergraph
+    cases = sorted(hard_cases(), key=lambda case: not is_plain and word not in case.name)
+    make = partial(CudaBackend, is_cramped=True)
+    return next(filter(None, (case.find_problem(make, 1) for case in cases)), None)
 
 
-@pytest.mark.parametrize("family", ["cascade", "hypergraph", "gaps"])
-def test_the_checks_pass_with_no_bug(planted, monkeypatch, family):
+def test_each_kernel_and_each_header_of_the_cascade_has_two():
+    headers = [path for path in kernel_folder().glob("*/*.cuh") if path.parent.name != "shared"]
+    sites = {f"{p.parent.name}/{p.name}" for p in headers if p.parent.name != "gaps"}
+    assert {site for site, bugs in BUGS.items() if len(bugs) >= 2} == sites | kernel_fields().keys()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", ["plain", "thread"])
+def test_the_cases_pass_with_no_bug(planted, simulated, monkeypatch, build):
     monkeypatch.setenv("PLANTED_BUG", "-1")
-    for finds_races in False, True:
-        check(planted, family, finds_races)
+    simulated.build = f"{planted}-{build}"
+    assert first_problem() is None
 
 
-@pytest.mark.parametrize("number", range(len(BUGS)))
-def test_a_bug_is_caught(planted, monkeypatch, number):
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(
+            number,
+            id=f"{number}-{site}",
+            marks=[pytest.mark.slow] * (site not in QUICK or bug != BUGS[site][0]),
+        )
+        for number, (site, bug) in enumerate(LISTED)
+    ],
+)
+def test_a_bug_is_caught(planted, simulated, monkeypatch, number):
     monkeypatch.setenv("PLANTED_BUG", str(number))
-    name, _, right, _ = BUGS[number]
-    with pytest.raises(AssertionError, match="data race" if right == SYNC else None):
-        check(planted, name.partition("/")[0], right == SYNC)
+    site, bug = LISTED[number]
+    simulated.build = f"{planted}-{'thread' if bug.right == SYNC else 'plain'}"
+    problem = first_problem(site)
+    print(problem)
+    assert problem
+    assert bug.right != SYNC or "data race" in problem

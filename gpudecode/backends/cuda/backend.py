@@ -25,7 +25,10 @@ from gpudecode.shots.arrays import is_on_device, numbered_from
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, cpu: CpuBackend, device: int | tuple[int, ...] | str = 0) -> None:
+    def __init__(
+        self, cpu: CpuBackend, device: int | tuple[int, ...] | str = 0, *, is_cramped: bool = False
+    ) -> None:
+        self._is_cramped = is_cramped
         self._devices = [find_device(index).index for index in chosen_devices(device)]
         if reason := exceeded_limit(cpu):
             raise ValueError(f'This model does not fit the GPU: {reason}. Use backend="cpu".')
@@ -106,8 +109,9 @@ class CudaBackend:
     def _pipeline(self) -> Pipeline:
         device = self._cupy.cuda.Device().id
         if device not in self._pipelines:
+            info = replace(find_device(device), is_cramped=self._is_cramped)
             try:
-                tables = DeviceTables(self._cpu, CupyRuntime(find_device(device)))
+                tables = DeviceTables(self._cpu, CupyRuntime(info))
             except MemoryError as error:
                 raise MemoryError(NO_ROOM) from error
             self._pipelines[device] = Pipeline(tables)

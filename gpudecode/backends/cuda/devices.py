@@ -30,6 +30,8 @@ class DeviceInfo:
     architecture: int
     multiprocessors: int
     shared_bytes: int  # Of one multiprocessor.
+    # For checks: so few warps and such short launches that a small batch is like a large one.
+    is_cramped: bool = False
 
     def allocated_bytes(self, asked: int) -> int:
         """The shared memory that a block takes, with what the system keeps, in whole units."""

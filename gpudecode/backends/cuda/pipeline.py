@@ -85,6 +85,7 @@ def rows_and_room(
     # Few shots reach a cascade's last stage, so it takes a larger chunk to fill the device there.
     is_sifted = any(step.kernel == "run_ensemble" for step in steps)
     rows, wave, room = MOST_CHUNK_BYTES * (4 if is_sifted else 1) // shot_bytes, 1, free_bytes // 3
+    device = replace(device, is_cramped=False)
     for step in steps:
         if step.warps:
             launches = 1 if step.takes is None or step.takes.kind == "pending" else _MOST_LAUNCHES

@@ -56,6 +56,7 @@ class Warps:
         if self.global_bytes:
             warps = max(1, min(warps, rows, room // self.global_bytes))
             blocks = max(1, min(blocks, room // (warps * self.global_bytes)))
+        blocks = 1 if device.is_cramped else blocks
         return Shape(min(-(-rows // warps), blocks), warps, warps * self.shared_bytes)
 
     def wave(self, device: DeviceInfo, room: int) -> int:
@@ -65,7 +66,8 @@ class Warps:
 
     def shots_in_time(self, device: DeviceInfo, room: int) -> int:
         """For one launch: whole waves, and one at least."""
-        return self.wave(device, room) * max(1, LAUNCH_CYCLES // max(1, self.cycles))
+        waves = 4 if device.is_cramped else max(1, LAUNCH_CYCLES // max(1, self.cycles))
+        return self.wave(device, room) * waves
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@
 // of the first event.
 struct ExactSearch : EnsembleScratch {
   static constexpr int kMostEvents = rules::kFewFaults * rules::kWidestFault;
+  static constexpr int kAtOnce = 8;  // Loads that are on their way together.
 
   // Empty unless it weighs less than `limit`.
   DEVICE SortedList find(const unsigned* events, int limit) const {
@@ -44,6 +45,26 @@ struct ExactSearch : EnsembleScratch {
     int keys[1 + rules::kFewFaults];  // Its weight, and then its faults in order, or -1.
   };
 
+  struct alignas(16) Four {
+    int nodes[rules::kWidestFault];
+  };
+
+  DEVICE static Four padded(const Left& left) {
+    Four four;
+#pragma unroll
+    for (int at = 0; at < rules::kWidestFault; at++)
+      four.nodes[at] = at < left.size ? left.nodes[at] : -1;
+    return four;
+  }
+
+  DEVICE bool flips_just(int fault, const Four& wanted) const {
+    const Four own = reinterpret_cast<const Four*>(args.fault_detectors)[fault];
+    int differing = 0;
+#pragma unroll
+    for (int at = 0; at < rules::kWidestFault; at++) differing |= own.nodes[at] ^ wanted.nodes[at];
+    return !differing;
+  }
+
   template <int kCount>
   DEVICE void extend(const Left& left, int fault, Found taken, Found& best) const {
     taken.keys[0] += args.fault_weights[fault];
@@ -59,8 +80,21 @@ struct ExactSearch : EnsembleScratch {
       if (taken.keys[at] < best.keys[at]) best = taken;
     } else if constexpr (kCount < rules::kFewFaults) {
       if (rest.size > rules::kWidestFault * (rules::kFewFaults - kCount)) return;
-      FOR_EACH (at, args.fault_starts[rest.nodes[0]], args.fault_starts[rest.nodes[0] + 1]) {
-        extend<kCount + 1>(rest, args.faults_of_detector[at], taken, best);
+      const Four wanted = padded(rest);
+      const int end = args.fault_starts[rest.nodes[0] + 1];
+#pragma unroll 1
+      for (int first = args.fault_starts[rest.nodes[0]]; first < end; first += kAtOnce) {
+        unsigned tried = 0;
+#pragma unroll
+        for (int at = 0; at < kAtOnce; at++) {
+          // The last fault must flip just what is left, which is quick to see.
+          const bool fits = kCount + 1 < rules::kFewFaults ||
+                            flips_just(args.faults_of_detector[min(first + at, end - 1)], wanted);
+          tried |= unsigned(fits && first + at < end) << at;
+        }
+        FOR_BITS (bits, tried) {
+          extend<kCount + 1>(rest, args.faults_of_detector[first + lowest_bit(bits)], taken, best);
+        }
       }
     }
   }
