@@ -17,6 +17,7 @@ from bench.gpu_model.devices import DEVICES, Device
 from bench.gpu_model.host import fastest
 from bench.gpu_model.measure import CASES, Case, ModelledChunk, engine_of, workload_of
 from bench.size import sized
+from gpudecode.backends.cuda.chunk import Status
 from gpudecode.backends.cuda.counting import ChunkCounter
 from gpudecode.backends.cuda.jobs import pack_arguments, stage
 from gpudecode.backends.protocol import CountRequest
@@ -37,15 +38,17 @@ def packing_cycles(own: ModelledChunk, shots: workloads.Packed) -> float:
 
 
 def collecting_cycles(
-    device: Device, case: Case, workload: workloads.Workload, count: int
+    device: Device, case: Case, workload: workloads.Workload, count: int, stats: bool
 ) -> dict[str, float]:
-    """By kernel, for `collect`. Raises unless the counts are the CPU's."""
+    """By kernel, for `collect`. Empty if the CPU takes every shot. Raises on a wrong count."""
     request = CountRequest(
         sampler=make_sampler(StimModel.of(workload.dem)),
         seed=1,
         shots=range(count),
         settings=GapSettings(case.gap, 20, 0.1),
-        details=case.effort is not None,
+        details=True,
+        stats=stats,
+        stages=case.effort is not None,
     )
     decoding = replace(request.decoding, packed_predictions=True)
     own = ModelledChunk(device, engine_of(workload, case), decoding)
@@ -53,6 +56,8 @@ def collecting_cycles(
     counter = ChunkCounter(chunk, request)
     counter.sample(1, 0)
     chunk.start()
+    if chunk.status[Status.NUM_FOR_HOST] == count:
+        return {}
     chunk.finish(chunk.status.tolist())
     if counter.count() != own.cpu.count(request):
         raise AssertionError("The machine code gives other counts than the CPU.")
@@ -64,7 +69,10 @@ def report(device: Device, case: Case, most_shots: int) -> None:
     workload = workload_of(case)
     own = ModelledChunk(device, engine_of(workload, case), case.request)
     count = own.share_to_run(most_shots)
-    cycles, shots = collecting_cycles(device, case, workload, count), workload.draw(count)[0]
+    shots = workload.draw(count)[0]
+    cycles = with_stats = collecting_cycles(device, case, workload, count, stats=False)
+    if case.effort is None:
+        with_stats = collecting_cycles(device, case, workload, count, stats=True)
     many = np.tile(shots, (sized(1 << 26, 1 << 16) // shots.nbytes + 1, 1))
     staging = np.ones((len(many), own.tables.words_per_shot), np.uint32)
     results = [a for a in vars(own.cpu.allocate(len(many), case.request)).values() if a is not None]
@@ -82,7 +90,10 @@ def report(device: Device, case: Case, most_shots: int) -> None:
     cells = [f"{rate / 1e6:.3g}" for rate in rates.values()]
     cells += [
         f"{rates[limit] / 1e6:.3g}, {limit}",
-        f"{cycles_a_second / sum(cycles.values()) / 1e6:.3g}",
+        *(
+            f"{cycles_a_second / sum(one.values()) / 1e6:.3g}" if one else "CPU"
+            for one in (with_stats, cycles)
+        ),
     ]
     cells += [
         f"{n:.0f}" for n in (packing_cycles(own, shots), cycles["sampling"], cycles["counting"])
@@ -95,6 +106,6 @@ if __name__ == "__main__":
     parser.add_argument("--device", choices=DEVICES, default="RTX 4090")
     args = parser.parse_args()
     print("| Millions of shots a second | Kernels | Bus | Host | decode_soft | collect ", end="")
-    print("| Cycles: packing | sampling | counting |")
+    print("| stats=False | Cycles: packing | sampling | counting |")
     for one in sized(CASES, CASES[:1]):
         report(DEVICES[args.device], one, sized(8192, 64))

@@ -106,6 +106,8 @@ class ModelledChunk:
         """Raises unless the machine code gives the CPU's results."""
         chunk = self.make(len(shots))
         stage(shots, chunk.shots, packed=True, threads=1)
+        if self.request.has_own_weights:
+            chunk.set_weights(self.request)
         chunk.start()
         status = chunk.status.tolist()
         chunk.finish(status)

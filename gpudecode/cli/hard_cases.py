@@ -7,17 +7,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
-import stim
 from numpy.typing import NDArray
 
 from gpudecode import _native
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cross_check import differences, probe_shots
 from gpudecode.backends.protocol import CountRequest, Request
+from gpudecode.cli import hard_models as models
 from gpudecode.cli.report import Maker, memory_circuit
 from gpudecode.common.gap_bins import GapSettings
 from gpudecode.common.options import GAPS, DecoderOptions, bound_steps, with_cascade
@@ -27,6 +26,7 @@ from gpudecode.engines.cascade import CascadeEngine
 from gpudecode.engines.counting import sampled
 from gpudecode.engines.protocol import NativeEngine
 from gpudecode.model.circuits import circuit_model
+from gpudecode.model.hypergraph.plan import HypergraphPlan
 from gpudecode.model.layout import Calibration
 from gpudecode.model.sampler import make_sampler
 from gpudecode.model.stim_model import StimModel
@@ -34,6 +34,15 @@ from gpudecode.shots.arrays import packed_width
 from gpudecode.shots.priors import changes_of
 
 _BOUNDED = (("bounded", False),)
+_BLIND: tuple[tuple[str, int], ...] = (
+    ("belief_turns", 0),
+    ("noise", 6),
+    ("searches_exactly", 1),
+    ("most_passes", 8),
+)
+_BLIND += ("skips_second_stage", 0), ("doubt_bound", 200), ("correlated_bound", 200)
+_FEW_CANDIDATES = ("candidates", 1), ("candidates_per_violation", 0), ("first_iterations", 2)
+_GROWING = *_FEW_CANDIDATES, ("first_iterations", 1), ("most_searches", 1)
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,11 @@ class HardCase:
     model: StimModel
     options: DecoderOptions
     shots: int
-    kinds: tuple[tuple[str, bool], ...] = _BOUNDED  # Gaps, each with or without statistics.
+    kinds: tuple[tuple[str | None, bool], ...] = _BOUNDED  # Gaps, each with or without statistics.
     bound_db: float = 20
     has_priors: bool = False
+    weakened: tuple[tuple[str, int], ...] = ()  # Changes to the schedule, so that rare paths count.
+    rare_shots: tuple[int, ...] = ()  # Numbers of sampled shots that are known to meet a rare tie.
     is_counted: bool = False  # Then the device also samples, packs and post-selects.
 
     @cached_property
@@ -53,23 +64,42 @@ class HardCase:
         assert isinstance(engine, NativeEngine)
         if isinstance(engine, CascadeEngine):
             engine.calibration = made_up_calibration(engine)
+        plan, changes = engine.cpu.plan, dict(self.weakened)
+        if changes and isinstance(plan, HypergraphPlan):
+            main = plan.main._replace(schedule=plan.main.schedule._replace(**changes))
+            engine.cpu = CpuBackend(replace(plan, main=main))
+        elif changes and (cascade := engine.cpu.graph_plan.cascade):
+            cascade.schedule = cascade.schedule._replace(**changes)
+            engine.cpu = CpuBackend(plan)
         return engine
+
+    def hard_shots(self, request: Request, count: int) -> tuple[NDArray[np.uint8], Request]:
+        """In thirds: with errors chosen evenly, as they come, and the least sure of many."""
+        engine, even = self.engine, count // 3
+        drawn = max(12 * count, 1 + max(self.rare_shots, default=0))
+        shots = sampled(make_sampler(self.model), 1, range(drawn), 0).shots
+        shots = np.ascontiguousarray(shots[:, : packed_width(engine.shots.num_detectors)])
+        shots[:even] = probe_shots(engine.cpu, even)
+        if self.has_priors:
+            assert isinstance(engine, CascadeEngine)
+            changes = changes_of(varied(engine.columns.weights, drawn), drawn, engine.columns)
+            request = replace(request, priors=engine.priors_of(changes))
+        gaps_db = engine.cpu.decode(shots, request).gaps_db.min(axis=1)
+        gaps_db[: 2 * even] = 0
+        gaps_db[list(self.rare_shots)] = -1
+        rows = np.random.default_rng(0).permutation(np.argsort(gaps_db, kind="stable")[:count])
+        return shots[rows], request.of_shots(rows)
 
     def find_problem(self, make: Maker, scale: int) -> str | None:
         """Compares a back end with the CPU's plainest path."""
         engine, count, sampler = self.engine, scale * self.shots, make_sampler(self.model)
         plain = CpuBackend(engine.cpu.plan, threads=1, without=_native.SHORTCUTS)
         settings = GapSettings("bounded", 20, self.options.step_db)
-        request = Request(calibration=engine.calibration)
-        if isinstance(engine, CascadeEngine):
-            shots = sampled(sampler, 1, range(count), 0).shots
-            shots = np.ascontiguousarray(shots[:, : packed_width(engine.shots.num_detectors)])
-            if self.has_priors:
-                changes = changes_of(varied(engine.columns.weights, count), count, engine.columns)
-                request = replace(request, priors=engine.priors_of(changes))
-        else:
-            shots = probe_shots(plain, count)
-            request = replace(request, bound_steps=bound_steps(self.bound_db, settings.step_db))
+        bound = 0 if engine.calibration else bound_steps(self.bound_db, settings.step_db)
+        request = Request(
+            gap="bounded", bound_steps=bound, packed_shots=True, calibration=engine.calibration
+        )
+        shots, request = self.hard_shots(request, count)
         counting = CountRequest(
             sampler=sampler,
             seed=2,
@@ -106,31 +136,68 @@ def hard_cases() -> list[HardCase]:
     coarse, correlated = replace(plain, step_db=50.0), replace(plain, correlated=True)
     every = (*((gap, True) for gap in GAPS), *_BOUNDED)  # Statistics switch some shortcuts off.
     distances = (*_BOUNDED, ("cluster", False))
-    erased, two_bases = _with_heralds(memory(3, 0.008), " ^ "), _two_bases()
+    erased, two_bases = models.with_heralds(memory(3, 0.008), " ^ "), models.two_bases()
     beliefs = cascade(1, method="hypergraph")
     return [
         HardCase("d=3", memory(3, 0.005), plain, 100, every, is_counted=True),
         HardCase("ties", memory(5, 0.005), coarse, 40, every),
         HardCase("correlations", memory(5, 0.005), correlated, 20, every),
-        HardCase("heralds", erased, replace(plain, use_heralds=True), 30, every[:1]),
+        HardCase(
+            "heralds", erased, replace(plain, use_heralds=True), 60, (*_BOUNDED, (None, False))
+        ),
         HardCase("d=11", memory(11, 0.005), plain, 6, every),  # It outgrows shared memory.
-        HardCase("a ring of 6", _ring(6), plain, 8, distances, 40),
-        HardCase("a ring of 401", _ring(401), plain, 4, distances, 400),
-        HardCase("the cascade", memory(3, 0.006), cascade(1), 200, is_counted=True),
-        HardCase("the cascade on quiet shots", memory(5, 0.002), cascade(1), 100),
-        HardCase("the cascade with ties", memory(5, 0.007), cascade(2, step_db=1.0), 40),
-        HardCase("the cascade on busy shots", memory(5, 0.015), cascade(1), 20),
-        HardCase("the ensemble", _mostly_quiet(), cascade(2), 40),
-        HardCase("the cascade with heralds", erased, cascade(2), 60),
+        HardCase("a ring of 6", models.ring(6), plain, 8, distances, 40),
+        HardCase("a ring of 401", models.ring(401), plain, 4, distances, 400),
+        HardCase("the cascade", memory(3, 0.006), cascade(1), 60, is_counted=True),
+        HardCase("quiet shots", memory(5, 0.002), cascade(1), 40),
+        HardCase("busy shots", memory(5, 0.015), cascade(1), 20),
+        HardCase("the cascade with ties", memory(3, 0.006), cascade(1, step_db=2.0), 100),
+        HardCase("the cascade with heralds", erased, cascade(2), 40),
         HardCase("the cascade with priors", erased, cascade(2), 60, has_priors=True),
-        HardCase("the cascade with tiles", memory(3, 0.006, 45), cascade(1), 16),
-        HardCase("tiles and priors", memory(5, 0.0015, 60), cascade(1), 6, has_priors=True),
+        HardCase("the ensemble", models.mostly_quiet(), cascade(2), 60, has_priors=True),
+        HardCase("a weak ensemble", memory(3, 0.01), cascade(2, step_db=2.0), 80, weakened=_BLIND),
+        HardCase("many partners", models.many_partners(), cascade(1), 40, weakened=_BLIND),
+        HardCase("tiles", memory(3, 0.006, 45), cascade(1), 12),
+        HardCase("tiles with priors", memory(5, 0.0015, 60), cascade(1), 4, has_priors=True),
+        HardCase("patches", models.patches(), cascade(1), 40),
         HardCase("hyperedges", two_bases, cascade(2), 20),
-        HardCase("hyperedges with ties", _colour(5, 5, 0.003), replace(beliefs, step_db=3.0), 30),
-        HardCase("hyperedges with heralds", _with_heralds(two_bases, " "), cascade(1), 30),
+        HardCase(
+            "hyperedges with ties", models.colour(5, 5, 0.003), replace(beliefs, step_db=3.0), 60
+        ),
+        HardCase("hyperedges with heralds", models.with_heralds(two_bases, " "), cascade(2), 30),
         HardCase("hyperedges with priors", two_bases, cascade(1), 30, has_priors=True),
-        HardCase("hyperedges with tiles", _colour(3, 400, 0.002), beliefs, 6),
-        HardCase("wide hyperedges", _wide(), beliefs, 8),
+        HardCase(
+            "hyperedges with tiles",
+            models.colour(3, 400, 0.003),
+            beliefs,
+            6,
+            weakened=_FEW_CANDIDATES,
+        ),
+        HardCase("a wide check", models.dense(), cascade(2, method="hypergraph"), 30),
+        HardCase(
+            "a wide error",
+            models.random(150, 400, 34, 5),
+            beliefs,
+            9,
+            weakened=_GROWING,
+            rare_shots=(5, 6, 257),
+        ),
+        HardCase(
+            "tied rivals",
+            models.random(40, 210, 3, 1),
+            cascade(2, method="hypergraph"),
+            9,
+            weakened=(("candidates", 200), ("most_searches", 1)),
+            rare_shots=(170, 250, 252),
+        ),
+        HardCase(
+            "tied classes",
+            models.repetition(),
+            cascade(2, step_db=2.0),
+            9,
+            weakened=(*_BLIND, ("sure_gap", 1000), ("searches_exactly", 0)),
+            rare_shots=(78, 164, 204),
+        ),
     ]
 
 
@@ -153,59 +220,3 @@ def varied(usual: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     with np.errstate(invalid="ignore"):
         sizes = np.nan_to_num(np.abs(usual) * factors, posinf=np.inf)
     return np.asarray(np.copysign(sizes, usual))
-
-
-def _with_heralds(model: StimModel, joiner: str) -> StimModel:
-    """Some errors get a herald, and some of those are then likelier than not."""
-    errors = [one for one in stim.DetectorErrorModel(model.text).flattened() if one.type == "error"]
-    targets = [str(one).partition(") ")[2] for one in errors]
-    lines = [model.text]
-    for at, own in enumerate([own for own in targets if "^" not in own][::3]):
-        herald = f"D{model.num_detectors + at}"
-        lines += [
-            f"error(0.02) {herald}",
-            f"error({0.02 if at % 4 else 0.05}) {herald}{joiner}{own}",
-        ]
-    return StimModel("\n".join(lines))
-
-
-def _colour(distance: int, rounds: int, p: float) -> StimModel:
-    noise = {"after_clifford_depolarization": p, "before_measure_flip_probability": p}
-    circuit = stim.Circuit.generated(
-        "color_code:memory_xyz", distance=distance, rounds=rounds, **noise
-    )
-    return StimModel.of(circuit.detector_error_model())
-
-
-def _wide(checks: int = 70) -> StimModel:
-    """With errors of over 32 checks, a check of over 64 errors, and over 64 observables."""
-    rng, lines = np.random.default_rng(0), []
-    for at in range(210):
-        own = {*rng.choice(checks, 36 if at % 15 == 0 else 3, replace=False).tolist()}
-        named = " ".join(f"D{k}" for k in sorted(own | {0} if at % 2 else own))
-        lines.append(f"error({rng.choice([0.02, 0.04])}) {named} L{at % 70}")
-    return StimModel("\n".join(lines))
-
-
-def _mostly_quiet() -> StimModel:
-    """One noisy corner fills the third stage, and the rest is too quiet for beliefs."""
-    ends = "D0 L0", "D0 D1", "D1 D2", "D0 D2", "D2", "D1"
-    lines = [f"error({0.1 + at / 100}) {own}" for at, own in enumerate(ends)]
-    return StimModel("\n".join([*lines, *(f"error(1e-5) D{at} D{at + 1}" for at in range(2, 600))]))
-
-
-def _ring(size: int) -> StimModel:
-    """Its logical loop lies in the bulk, and one of its errors is likelier than not."""
-    lines = [f"error(0.3) D{at - 1} D{at}" for at in range(1, size)]
-    return StimModel("\n".join([*lines, f"error(0.6) D0 D{size - 1} L0"]))
-
-
-def _two_bases(size: int = 64) -> StimModel:
-    """Two cyclic codes, with errors on three checks of either, or of both."""
-    shapes = [(0, 1, 3), (0, 4, 9), (0, 6, 13), (0, 8, 18)]
-    lines = []
-    for at, shape in product(range(size), shapes):
-        own, other = (" ".join(f"D{(at + k) % size + first}" for k in shape) for first in (0, size))
-        own += " L0" * (at < 8 and shape[1] == 1)
-        lines += [f"error(0.004) {own}", f"error(0.004) {other}", f"error(4e-5) {own} {other}"]
-    return StimModel("\n".join(lines))

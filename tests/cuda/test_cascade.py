@@ -199,6 +199,11 @@ def test_through_cupy_on_two_devices(simulated, cupy, monkeypatch, circuit):
         for name, found in vars(decoder.decode_soft(given)).items():
             assert isinstance(found, type(given))
             assert_array_equal(cupy.asnumpy(found), expected[name], name)
+    weights, on_cpu = varied(decoder.weights, 30), CascadeDecoder(circuit, backend="cpu")
+    simulated.log.clear()
+    found, wanted = (one.decode_soft(shots, edge_weights=weights) for one in (decoder, on_cpu))
+    assert_array_equal(found.gaps_db, wanted.gaps_db)
+    assert "finish_shots" in {what for what, _ in simulated.log}
     copy = pickle.loads(pickle.dumps(decoder))
     assert_array_equal(copy.decode_batch(shots[:3]), expected["predictions"][:3])
     assert copy.backend == "cuda"

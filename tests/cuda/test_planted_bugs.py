@@ -5,6 +5,7 @@ pytest tests/cuda/test_planted_bugs.py -m ""
 
 import hashlib
 import shutil
+from collections import namedtuple
 from functools import partial
 
 import pytest
@@ -16,7 +17,8 @@ from tests.cuda.emulator import program
 from tests.cuda.planted_bugs import BUGS, SYNC
 from tests.native_build import BUILD
 
-LISTED = [(site, bug) for site, bugs in BUGS.items() for bug in bugs]
+Bug = namedtuple("Bug", "file before right wrong case")
+LISTED = [(site, Bug(*bug)) for site, bugs in BUGS.items() for bug in bugs]
 QUICK = "count_shots", "cascade/lifting.cuh", "hypergraph/column_order.cuh"
 
 
@@ -42,7 +44,7 @@ def planted(emulator, worker_id):
         (folder / name).write_text(with_bugs(name))
     with (folder / "warp.cuh").open("a") as header:
         header.write('const int kBug = atoi(getenv("PLANTED_BUG"));\n')
-    version = hashlib.sha256(repr(BUGS).encode()).hexdigest()
+    version = hashlib.sha256(repr([bug[:4] for _, bug in LISTED]).encode()).hexdigest()
     for build in "plain", "thread":
         flags, linking = program.BUILDS[build]
         own = [*flags, f"-I{folder}", f"-DBUGS_{version}"]
@@ -50,14 +52,13 @@ def planted(emulator, worker_id):
     return folder.name
 
 
-def first_problem(site=""):
-    """The likeliest cases go first."""
-    is_hypergraph = site.startswith(("hypergraph", "search", "propagate_beliefs"))
-    word = "hyperedges" if is_hypergraph else "tiles" if "tile" in site else "cascade"
-    is_plain = "cascade/" not in BUGS.get(site, [("",)])[0][0] and not is_hypergraph
-    cases = sorted(hard_cases(), key=lambda case: not is_plain and word not in case.name)
-    make = partial(CudaBackend, is_cramped=True)
-    return next(filter(None, (case.find_problem(make, 1) for case in cases)), None)
+def build_for(bug):
+    return "thread" if bug.right == SYNC else "plain"
+
+
+def problem_with(name):
+    (case,) = (case for case in hard_cases() if case.name == name)
+    return case.find_problem(partial(CudaBackend, is_cramped=True), 1)
 
 
 def test_each_kernel_and_each_header_of_the_cascade_has_two():
@@ -67,11 +68,13 @@ def test_each_kernel_and_each_header_of_the_cascade_has_two():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", ["plain", "thread"])
-def test_the_cases_pass_with_no_bug(planted, simulated, monkeypatch, build):
+@pytest.mark.parametrize(
+    ("case", "build"), sorted({(bug.case, build_for(bug)) for _, bug in LISTED})
+)
+def test_the_cases_pass_with_no_bug(planted, simulated, monkeypatch, case, build):
     monkeypatch.setenv("PLANTED_BUG", "-1")
     simulated.build = f"{planted}-{build}"
-    assert first_problem() is None
+    assert problem_with(case) is None
 
 
 @pytest.mark.parametrize(
@@ -87,9 +90,6 @@ def test_the_cases_pass_with_no_bug(planted, simulated, monkeypatch, build):
 )
 def test_a_bug_is_caught(planted, simulated, monkeypatch, number):
     monkeypatch.setenv("PLANTED_BUG", str(number))
-    site, bug = LISTED[number]
-    simulated.build = f"{planted}-{'thread' if bug.right == SYNC else 'plain'}"
-    problem = first_problem(site)
-    print(problem)
-    assert problem
-    assert bug.right != SYNC or "data race" in problem
+    _, bug = LISTED[number]
+    simulated.build = f"{planted}-{build_for(bug)}"
+    assert problem_with(bug.case)

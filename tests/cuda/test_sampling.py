@@ -75,3 +75,25 @@ def test_collect(cupy, gap, monkeypatch):
     )
     assert on_gpu.task_stats.custom_counts == on_cpu.task_stats.custom_counts
     assert on_gpu.errors == on_cpu.errors > 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"stats": False},
+        {"postselected_detectors": [0, 9]},
+        {"cascade": True, "postselected_detectors": [3]},
+    ],
+    ids=str,
+)
+def test_collect_with_less(simulated, options):
+    on_cpu, on_gpu = (
+        gpudecode.collect(cases.surface_circuit(3, 0.01), max_shots=60, backend=backend, **options)[
+            0
+        ]
+        for backend in ("cpu", "cuda")
+    )
+    assert on_gpu.task_stats.custom_counts == on_cpu.task_stats.custom_counts
+    assert on_gpu.discards == on_cpu.discards
+    assert (on_gpu.discards > 0) == ("postselected_detectors" in options)
+    assert {"sample_shots", "count_shots"} <= {what for what, _ in simulated.log}

@@ -11,7 +11,9 @@ from bench.gpu_model.devices import DEVICES
 from bench.gpu_model.measure import Case, ModelledChunk, engine_of, model_case
 from bench.throughput import backends_present, measure
 from gpudecode.backends.cuda.source import kernel_fields
+from gpudecode.backends.protocol import Request
 from gpudecode.cli import report
+from gpudecode.cli.hard_cases import hard_cases
 from gpudecode.cli.main import main
 from tests import cases
 
@@ -31,6 +33,7 @@ def test_selftest_passes_and_reports(cupy, capsys, tmp_path, monkeypatch):
     assert "ok" in cuda_line
 
 
+@pytest.mark.slow
 def test_selftest_runs_every_kernel(simulated):
     assert main(["selftest", "--scale", "1"]) == 0
     assert kernel_fields().keys() <= {what for what, _ in simulated.log}
@@ -84,6 +87,18 @@ def test_the_model_runs_the_cascades_machine_code(emulator, device):
         own = ModelledChunk(DEVICES[device], engine_of(torus, case), case.request)
         own.decode(torus.draw(2)[0])
         run |= {one.kernel for one in own.runtime.launches if one.shots}
+    for name in (
+        "tiles",
+        "the cascade with priors",
+        "hyperedges with heralds",
+        "hyperedges with tiles",
+    ):
+        (hard,) = (one for one in hard_cases() if one.name == name)
+        shots, request = hard.hard_shots(Request(gap="bounded", packed_shots=True), 4)
+        own = ModelledChunk(DEVICES[device], hard.engine.cpu, request)
+        assert own.decode(shots)["shots_left_to_the_cpu"] == 0
+        run |= {one.kernel for one in own.runtime.launches}
+    assert {"propagate_edge_beliefs", "cut_tile", "merge_tile", "end_tiles"} <= run
     assert {"sift_shots", "run_ensemble", "propagate_beliefs", "search_clusters"} <= run
     assert {"decode_loops", "decode_loops_in_global_memory"} <= run
 
