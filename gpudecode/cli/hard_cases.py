@@ -146,13 +146,13 @@ def hard_cases() -> list[HardCase]:
             "heralds", erased, replace(plain, use_heralds=True), 60, (*_BOUNDED, (None, False))
         ),
         HardCase("d=11", memory(11, 0.005), plain, 6, every),  # It outgrows shared memory.
-        HardCase("a ring of 6", models.ring(6), plain, 8, distances, 40),
+        HardCase("a ring of 6", models.ring(6), plain, 30, distances, 40),
         HardCase("a ring of 401", models.ring(401), plain, 4, distances, 400),
         HardCase("the cascade", memory(3, 0.006), cascade(1), 60, is_counted=True),
         HardCase("quiet shots", memory(5, 0.002), cascade(1), 40),
         HardCase("busy shots", memory(5, 0.015), cascade(1), 20),
         HardCase("the cascade with ties", memory(3, 0.006), cascade(1, step_db=2.0), 100),
-        HardCase("the cascade with heralds", erased, cascade(2), 40),
+        HardCase("the cascade with heralds", erased, cascade(2), 90),
         HardCase("the cascade with priors", erased, cascade(2), 60, has_priors=True),
         HardCase("the ensemble", models.mostly_quiet(), cascade(2), 60, has_priors=True),
         HardCase("a weak ensemble", memory(3, 0.01), cascade(2, step_db=2.0), 80, weakened=_BLIND),
@@ -162,17 +162,18 @@ def hard_cases() -> list[HardCase]:
         HardCase("patches", models.patches(), cascade(1), 40),
         HardCase("hyperedges", two_bases, cascade(2), 20),
         HardCase(
-            "hyperedges with ties", models.colour(5, 5, 0.003), replace(beliefs, step_db=3.0), 60
+            "hyperedges with ties", models.colour(5, 5, 0.003), replace(beliefs, step_db=3.0), 150
         ),
         HardCase("hyperedges with heralds", models.with_heralds(two_bases, " "), cascade(2), 30),
-        HardCase("hyperedges with priors", two_bases, cascade(1), 30, has_priors=True),
+        HardCase("hyperedges with priors", two_bases, cascade(1), 90, has_priors=True),
         HardCase(
             "hyperedges with tiles",
             models.colour(3, 400, 0.003),
             beliefs,
-            6,
+            15,
             weakened=_FEW_CANDIDATES,
         ),
+        HardCase("regions", models.colour(3, 400, 0.003), beliefs, 6, weakened=_FEW_CANDIDATES),
         HardCase("a wide check", models.dense(), cascade(2, method="hypergraph"), 30),
         HardCase(
             "a wide error",

@@ -53,7 +53,9 @@ def run_trials(cpu: CpuBackend, faults: Faults, costs: Costs) -> Outcomes:
     scale, size, work, failures = 1.0, min(most, 8), 0.0, 0
     levels: list[tuple[float, int]] = []
     batches: list[tuple[Any, ...]] = []
-    while not _is_enough(len(levels), work, failures):
+    # With thousands of observables a batch holds few shots, and more batches only cost memory.
+    most_batches = _BATCHES * (4 if width < 1000 else 1)
+    while len(levels) < most_batches and not _is_enough(len(levels), work, failures):
         drawn = draw_counts(scale * rates, size, _FIRST_SEED + len(levels))
         draws = drawn @ np.ones(len(rates))
         symptoms = odd_entries(odd_entries(drawn) @ faults.symptoms)
@@ -84,7 +86,7 @@ def _is_enough(batches: int, work: float, failures: int) -> bool:
     if failures >= wanted and batches >= _BATCHES:  # Sure shots fail seldom, even where many do.
         return True
     budgets = 1 + (failures < wanted / 2) + 2 * (failures < wanted / 4)
-    return work >= budgets * _BATCHES * _BATCH_WORK or batches >= 4 * _BATCHES
+    return work >= budgets * _BATCHES * _BATCH_WORK
 
 
 def log_weights(

@@ -162,7 +162,8 @@ BUGS = {
     "propagate_beliefs": [
         ("hypergraph/solver.cu", "FOR_LANES (word, 0, args.is_first_tile ? ",
          "args.first_choice_words", "0", "hyperedges with priors"),
-        ("hypergraph/solver.cu", "beliefs.iterate(0, ", "done == 0", "true", "hyperedges with priors"),
+        ("hypergraph/solver.cu", "beliefs.iterate(0, ", "done == 0", "true",
+         "hyperedges with priors"),
     ],
     "search_clusters": [
         ("hypergraph/solver.cu", "rules::gap_of_search(margin, ", "violations", "0",
@@ -180,7 +181,7 @@ BUGS = {
         ("hypergraph/solver_arguments.cuh", "if (", "args.is_last_tile", "1",
          "hyperedges with tiles"),
         ("hypergraph/solver_arguments.cuh", "const unsigned from = ~0u << ",
-         "max(0, low - 32 * word)", "0", "hyperedges with tiles"),
+         "max(0, low - 32 * word)", "0", "regions"),
     ],
     "hypergraph/beliefs.cuh": [
         ("hypergraph/beliefs.cuh", "const int message = ", "magnitude(heard) == least", "false",
