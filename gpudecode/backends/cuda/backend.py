@@ -11,7 +11,13 @@ from typing import Any
 
 from gpudecode.backends.cpu import CpuBackend
 from gpudecode.backends.cuda.devices import CudaUnavailable, chosen_devices, find_device
-from gpudecode.backends.cuda.jobs import Counting, DeviceDecoding, PinnedDecoding, StagedDecoding
+from gpudecode.backends.cuda.jobs import (
+    Counting,
+    DeviceDecoding,
+    PinnedDecoding,
+    StagedDecoding,
+    is_pinned,
+)
 from gpudecode.backends.cuda.pipeline import NO_ROOM, Pipeline
 from gpudecode.backends.cuda.plans.choice import exceeded_limit
 from gpudecode.backends.cuda.runtime import CupyRuntime, raising_memory_errors
@@ -54,9 +60,8 @@ class CudaBackend:
                 self._pipeline().run(DeviceDecoding(shots, request, results, 1), len(shots))
             return results
         self._refuse_after_fork()
-        if (
-            has_opened_device()
-        ):  # It may be filling pinned shots, and other threads cannot see that.
+        if has_opened_device() and shots.size and is_pinned(shots.ctypes.data):
+            # The caller's stream may still be filling them, and other threads cannot see it.
             self._cupy.cuda.get_current_stream().synchronize()
         results = self._cpu.allocate(len(shots), request)
         threads = max(1, self._cpu.threads // len(self._devices))

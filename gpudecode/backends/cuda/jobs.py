@@ -20,6 +20,12 @@ from gpudecode.shots.arrays import bad_value, byte_chunks, is_on_device
 _PINNED = 1  # A type of memory.
 
 
+def is_pinned(address: int) -> bool:
+    import cupy
+
+    return bool(cupy.cuda.runtime.pointerGetAttributes(address).type == _PINNED)
+
+
 class Decoding:
     """Copies the results out. A subclass brings the shots in."""
 
@@ -93,12 +99,10 @@ class PinnedDecoding(Decoding):
 
     @staticmethod
     def suits(shots: NDArray[Any]) -> bool:
-        import cupy
-
         if shots.dtype.itemsize != 1 or not shots.flags.c_contiguous or not shots.size:
             return False
         ends = shots.ctypes.data, shots.ctypes.data + shots.nbytes - 1
-        return all(cupy.cuda.runtime.pointerGetAttributes(end).type == _PINNED for end in ends)
+        return all(map(is_pinned, ends))
 
     def equip(self, lane: Lane) -> tuple[Any, Launch]:
         raw = lane.chunk.tables.runtime.empty(lane.chunk.rows * self.extra_row_bytes, np.uint8)

@@ -45,7 +45,8 @@ class _Tile(NamedTuple):
 def plan_hypergraph(tables: DeviceTables, plan: HypergraphPlan, request: Request) -> list[Step]:
     doubt, bound = plan.bounds
     unseen = tables.kept(plan, lambda: {"unseen_margins": plan.unseen_margins})
-    common, steps = unseen | EVIDENCE | {"doubt": doubt}, []
+    common = unseen | EVIDENCE | {"doubt": doubt}
+    steps: list[Step] = []
 
     def add(name: str, more: dict[str, Any], takes: ShotList | None = None) -> None:
         priors = {"priors_for": name} if request.priors else {}
