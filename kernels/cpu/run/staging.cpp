@@ -9,9 +9,9 @@ namespace {
 
 constexpr size_t kPieceBytes = 1 << 20;
 constexpr size_t kOverrun = 32;
-constexpr size_t kNarrowestStreamed = 32, kWidestStreamed = 2048;
+constexpr size_t kNarrowestStreamed = 32, kWidestStreamed = 512;
 
-GPUDECODE_INLINE void copy_loosely(const uint8_t* from, size_t width, uint8_t* to, size_t stride, size_t count) {
+void copy_loosely(const uint8_t* from, size_t width, uint8_t* to, size_t stride, size_t count) {
   if (width == stride) {
     std::memcpy(to, from, count * width);
   } else if (width <= 16) {
@@ -45,18 +45,24 @@ GPUDECODE_AVX2 bool pack_loosely(const uint8_t* from, size_t width, uint8_t* to,
 // rows it has copied.
 GPUDECODE_AVX2 size_t stream_rows(const uint8_t* from, size_t width, uint8_t* to, size_t stride,
                                   size_t count) {
-  constexpr size_t kRows = 8;  // So many strides are whole vectors.
+  constexpr size_t kRows = 16;  // So many strides are whole lines of the cache.
   alignas(32) uint8_t gathered[kRows * kWidestStreamed + kOverrun];
   size_t first = 0;
-  while (first < kRows && reinterpret_cast<uintptr_t>(to + first * stride) % 32) first++;
+  while (first < kRows && reinterpret_cast<uintptr_t>(to + first * stride) % 64) first++;
   if (first == kRows || count < first) return 0;
   copy_loosely(from, width, to, stride, first);
   const size_t half = (count - first) / (2 * kRows) * kRows;
   for (size_t turn = 0; turn < 2 * half / kRows; turn++) {
     const size_t row = first + turn / 2 * kRows + turn % 2 * half;
-    for (size_t at = 0; at < kRows * width; at += 64)
-      _mm_prefetch(reinterpret_cast<const char*>(from) + row * width + at + 2048, _MM_HINT_T1);
-    copy_loosely(from + row * width, width, gathered, stride, kRows);
+    for (size_t own = 0; own < kRows; own++) {
+      const uint8_t* source = from + (row + own) * width;
+      for (size_t at = 0; at < width; at += 32) {
+        if (at % 64 == 0)
+          _mm_prefetch(reinterpret_cast<const char*>(source) + at + 2048, _MM_HINT_T1);
+        _mm256_storeu_si256(reinterpret_cast<__m256i*>(gathered + own * stride + at),
+                            _mm256_loadu_si256(reinterpret_cast<const __m256i*>(source + at)));
+      }
+    }
     for (size_t at = 0; at < kRows * stride; at += 32) {
       _mm256_stream_si256(reinterpret_cast<__m256i*>(to + row * stride + at),
                           _mm256_load_si256(reinterpret_cast<const __m256i*>(gathered + at)));
@@ -82,7 +88,8 @@ Failure stage_shots(const Shots& shots, uint8_t* rows, unsigned threads) {
     const uint8_t* from = shots.data + piece.first * width;
     uint8_t* to = rows + piece.first * stride;
     if (shots.packed) {
-      const bool streams = cpu_has_avx2() && kNarrowestStreamed <= width && width <= kWidestStreamed;
+      const bool streams =
+          cpu_has_avx2() && kNarrowestStreamed <= width && width <= kWidestStreamed;
       const size_t done = streams ? stream_rows(from, width, to, stride, loose) : 0;
       copy_loosely(from + done * width, width, to + done * stride, stride, loose - done);
     } else if (!cpu_has_avx2() || !pack_loosely(from, width, to, loose)) {
