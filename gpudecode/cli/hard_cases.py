@@ -76,7 +76,7 @@ class HardCase:
     def hard_shots(self, request: Request, count: int) -> tuple[NDArray[np.uint8], Request]:
         """In thirds: with errors chosen evenly, as they come, and the least sure of many."""
         engine, even = self.engine, count // 3
-        drawn = max(12 * count, 1 + max(self.rare_shots, default=0))
+        drawn = max(min(12 * count, count + 2000), 1 + max(self.rare_shots, default=0))
         shots = sampled(make_sampler(self.model), 1, range(drawn), 0).shots
         shots = np.ascontiguousarray(shots[:, : packed_width(engine.shots.num_detectors)])
         shots[:even] = probe_shots(engine.cpu, even)
