@@ -111,8 +111,8 @@ std::optional<hypergraph::Hypergraph> read_hypergraph() {
   if (schedule.empty()) return {};
   hypergraph::Hypergraph part{
       schedule[0], read_faults(), read_lists<Fault>(), read_array<int32_t>(), {}, {}};
-  for (const auto [low, buffer, high] : read_array<std::array<hypergraph::Check, 3>>())
-    part.add_tile(low, buffer, high);
+  for (const auto [low, buffer, cut, high] : read_array<std::array<hypergraph::Check, 4>>())
+    part.add_tile(low, buffer, cut, high);
   part.herald_updates = read_lists<Update>();
   hypergraph::find_summands(part.columns, part.rows);
   return part;

@@ -144,7 +144,7 @@ def input_and_output(dem, shots, step_db, is_packed, method):
         expected += [result.predictions, np.round(result.gaps_db / step_db)] * 2
     request = engine.cpu.native_request(Request(gap="bounded", bound_steps=bound))
     counted = engine.cpu.engine.count(
-        _native.Sampler(model, 2), request, 0, 0, len(shots), True, False, 0, 1, 1
+        _native.Sampler(model, 2), request, 0, 0, len(shots), True, False, 0, 1, np.uint8([]), 1
     )
     return as_bytes(arrays, [*expected, counted[1]])
 
