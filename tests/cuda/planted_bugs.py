@@ -162,7 +162,7 @@ BUGS = {
     "propagate_beliefs": [
         ("hypergraph/solver.cu", "FOR_LANES (word, 0, args.is_first_tile ? ",
          "args.first_choice_words", "0", "hyperedges with priors"),
-        ("hypergraph/solver.cu", "beliefs.iterate(0, ", "done == 0", "true",
+        ("hypergraph/solver.cu", "toggle_bit(choices, args.first_tile_column + ", "column", "0",
          "hyperedges with priors"),
     ],
     "search_clusters": [

@@ -157,15 +157,17 @@ struct Beliefs : PartScratch {
             pass_any_check(beliefs, 32 * word + at, has_fired, is_fresh);
           });
         } else if (is_short >> at & 1) {
-#pragma unroll 2
-          while (at < stop) advance([&](unsigned has_fired) {
-            *told = pass_pair(beliefs, pair.low(), -1, both, has_fired);
-          });
+#pragma unroll 1
+          while (at < stop)
+            advance([&](unsigned has_fired) {
+              *told = pass_pair(beliefs, pair.low(), -1, both, has_fired);
+            });
         } else {
-#pragma unroll 2
-          while (at < stop) advance([&](unsigned has_fired) {
-            *told = pass_pair(beliefs, pair.low(), pair.high(), both, has_fired);
-          });
+#pragma unroll 1
+          while (at < stop)
+            advance([&](unsigned has_fired) {
+              *told = pass_pair(beliefs, pair.low(), pair.high(), both, has_fired);
+            });
         }
       }
     }
