@@ -44,7 +44,7 @@ REPORTS = {
     "fitting cost": (r"Fitting takes # s, # .+ MB\.", 1),
     "gpu_model --device T4 --case 0 --shots 8": (r"Modelled: .+ cycles_per_shot #, shots 8, .+", 1),
     "gpu_model.corpus": (r"\| .+ \| # of # \| # .+", 1),
-    "gpu_model.end_to_end": (r"\| d = 5( \| #){3} \| #, \w+( \| #){4} \|", 1),
+    "gpu_model.end_to_end": (r"\| d = 5( \| #){3} \| #, \w+( \| #){5} \|", 1),
     "gpu_model.host": (r"\| d = #, \w+( \| #.*){3}", 6),
     "gpu_model.launches": (r"\| .+( \| #.*){3} \| #% \|", 1),
     "hyperedges peers --folder .": (r"\| .+ \| effort=# \| # of # \| #.* \| # \| .+", 21),
