@@ -45,7 +45,7 @@ def beliefs_step(
         "room_for_each": more["believed"].width // 4,
         "spare_room": more["believed"].spare // 4,
     }
-    # The factors bound what the cycle model gives a T4.
+    # A rough estimate, which has not been fitted to the cycle model.
     turn = 400 * links + 40 * len(own["partners"]) * (1 + 3 * own["is_serial"])
     cycles = (cascade.schedule.belief_turns + 2) * turn
     warps = Warps(_WARPS, cycles, global_bytes=max(32, places["workspace_bytes"]))

@@ -21,8 +21,7 @@ from gpudecode.backends.cuda.tables import (
 )
 from gpudecode.backends.protocol import Request
 from gpudecode.model.graph.cascade import GraphCascade
-from gpudecode.model.graph.decoding_graph import BOUNDARY, DecodingGraph
-from gpudecode.model.lists import Lists, grouped
+from gpudecode.model.graph.decoding_graph import BOUNDARY, flips_of_labels
 
 
 def plan_graph_cascade(
@@ -54,19 +53,19 @@ def _add_tiles(stages: Stages, takes: ShotList | None) -> None:
         "gap_steps": PerShot("case_gaps", graph.num_observables, np.int32),
         "evidence": PerShot("case_evidence", 2, np.int32),
         "stages": PerShot("case_stages", 1, np.uint8),
-        **stages.case_corrections(),
     }
+    corrections = stages.case_corrections()
     common = tables.kept("tiles", lambda: _tile_tables(tables, cascade)) | EVIDENCE
-    common |= {array.name: array for array in case.values() if isinstance(array, PerShot)} | {
+    common |= {array.name: array for array in case.values()} | {
+        "case_corrections": corrections["corrections"],
+        "correction_words": corrections["correction_words"],
         "whole_corrections": whole["corrections"],
         "edge_words": words,
-        "correction_words": case.pop("correction_words"),
         "edges": own["edges"],
         "own_edge": own["own_edge"],
         "decoded_mask": tables.decoded_mask,
     }
-    del case["corrections"]
-    case |= {"shots": case["events"], "flipped_detectors": None}
+    of_case = case | {"shots": case["events"], "flipped_detectors": None}
     places = [
         tables.kept(("tile", tile), partial(_tables_of_tile, tables, cascade, tile))
         for tile in range(len(cascade.tiling.tiles))
@@ -76,21 +75,16 @@ def _add_tiles(stages: Stages, takes: ShotList | None) -> None:
     for tile, place in enumerate(places):
         arguments = common | place | {"is_first_tile": int(tile == 0)}
         steps.append(Step("cut_tile", arguments, lanes=32, takes=takes))
-        renamed = case | {"wanted_gaps": place["wanted_gaps"]}
+        renamed = of_case | {"wanted_gaps": place["wanted_gaps"]}
         part = replace(stages, pressure=stages.pressure * share, tile=tile, renamed=renamed)
         steps.append(Step("merge_tile", arguments, lanes=32, takes=part.add_all(takes)))
     steps.append(Step("end_tiles", common, lanes=32, takes=takes))
 
 
-def _flips_of_edges(graph: DecodingGraph) -> Any:
-    owner = np.repeat(np.arange(len(graph.labels)), [len(label) for label in graph.labels])
-    flipped = np.array([k for label in graph.labels for k in label], np.int32)
-    labels: Lists = grouped(owner, len(graph.labels), flipped)
-    return labels.matrix(graph.num_observables)[graph.edges[:, 3]]
-
-
 def _tile_tables(tables: DeviceTables, cascade: GraphCascade) -> dict[str, Any]:
-    flips = rows_to_words(_flips_of_edges(cascade.graph), tables.flip_words)
+    graph = cascade.graph
+    by_edge = flips_of_labels(graph.labels, graph.num_observables)[graph.edges[:, 3]]
+    flips = rows_to_words(by_edge, tables.flip_words)
     return {"decoded_edge": cascade.decoded_edge.astype(np.int32), "flips_of_edge": flips}
 
 
